@@ -1,0 +1,203 @@
+"""The input distributions that meet all budgets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cost import Cost
+from .errors import ModelError
+from .information import EPS, FLOOR, TINY, Array, Indices, Mask, normalized, softmax
+
+# Below this, a margin from the linear program is not told apart from zero.
+_MARGIN_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Budgets:
+    """The polytope {p : pᵀ·excess ≤ 0}, with what engines need to know of it.
+
+    A budget that only just suffices shuts some inputs out, and leaves an interior-point method no
+    interior. Engines therefore see only the ``usable`` inputs and the ``binding`` costs, and
+    ``all_prices`` restores the rest. The certificate checks against the whole of ``excess``, so
+    a mistake in this reduction can widen a bracket but cannot falsify it.
+    """
+
+    excess: Array  # N×K: cost minus budget, each column divided by its scale
+    scale: Array
+    usable: Mask
+    binding: Indices
+    exclusions: tuple[Array, ...]  # prices y with excess·y ≥ 0, positive on inputs shut out
+    anchor: Array  # a distribution within budget, as far within as can be
+
+    @property
+    def reduced(self) -> Array:
+        """The excess of the usable inputs under the binding costs."""
+        return self.excess[np.ix_(self.usable, self.binding)]
+
+    def repair(self, p: Array) -> Array:
+        """The distribution within budget that is nearest to ``p`` in relative entropy."""
+        full = np.zeros(len(p))
+        full[self.usable] = _tilt(np.maximum(p[self.usable], FLOOR), self.reduced)
+        return full if _affordable(full, self.excess) else self.anchor
+
+    def all_prices(self, prices: Array, divergences: Array) -> Array:
+        """The binding costs' ``prices``, extended so that no input that is shut out pays off."""
+        full = np.zeros(len(self.scale))
+        full[self.binding] = np.maximum(prices, 0.0)
+        settled = self.usable.copy()
+        for direction in reversed(self.exclusions):
+            net, charge = divergences - self.excess @ full, self.excess @ direction
+            shut_out = ~settled & _charged(self.excess, direction)
+            # The extra nat keeps their large rounding errors out of the maximum.
+            needed = (net[shut_out] - net[settled].max() + 1) / charge[shut_out]
+            full += needed.max(initial=0.0) * direction
+            settled |= shut_out
+        return full
+
+
+def analyse(costs: Sequence[Cost], inputs: int) -> Budgets:
+    """The polytope of ``costs``; an empty one is refused."""
+    excess = np.zeros((inputs, len(costs)))
+    for k, cost in enumerate(costs):
+        _check(cost, k, inputs)
+        # Halves cannot overflow.
+        excess[:, k] = cost.per_input / 2 - cost.budget / 2
+    usable, exclusions = np.ones(inputs, bool), []
+    while True:
+        # Scaled by its greatest saving, a cost has a price of the order of one nat.
+        saving, size = -excess[usable].min(axis=0), np.abs(excess).max(axis=0)
+        scale = np.maximum(np.where(saving > 0, saving, size), np.maximum(size * FLOOR, TINY))
+        scaled = excess / scale
+        binding = np.flatnonzero(scaled[usable].max(axis=0) > 0)
+        interior, exclusion = _probe(scaled[np.ix_(usable, binding)])
+        if exclusion is None:
+            break
+        direction = np.zeros(len(costs))
+        direction[binding] = exclusion
+        usable &= ~_charged(scaled, direction)
+        if not usable.any():
+            raise _unaffordable(len(costs))
+        exclusions.append((direction, scale))
+
+    anchor = np.zeros(inputs)
+    anchor[usable] = _tilt(np.maximum(interior, FLOOR), scaled[np.ix_(usable, binding)])
+    if not _affordable(anchor, scaled):
+        raise _unaffordable(len(costs))
+    directions = tuple(direction * (scale / then) for direction, then in exclusions)
+    return Budgets(scaled, 2 * scale, usable, binding, directions, anchor)
+
+
+def _check(cost: Cost, k: int, inputs: int) -> None:
+    if len(cost.per_input) != inputs:
+        raise ModelError(
+            f"Cost {k} has {len(cost.per_input)} entries and the channel has {inputs} inputs; "
+            "give one cost per input (row)."
+        )
+    cheapest = float(cost.per_input.min())
+    if cost.budget < cheapest:
+        raise ModelError(
+            f"No input meets the budget {cost.budget!r} of cost {k}: the cheapest costs "
+            f"{cheapest!r}; raise the budget to at least that."
+        )
+
+
+def _unaffordable(count: int) -> ModelError:
+    return ModelError(
+        f"No input distribution meets all {count} budgets together, though each can be met "
+        "alone; raise a budget or drop a cost."
+    )
+
+
+def _charged(excess: Array, prices: Array) -> Mask:
+    return excess @ prices > _MARGIN_TOLERANCE * (np.abs(excess) @ prices)
+
+
+def _affordable(p: Array, excess: Array) -> bool:
+    """Whether ``p`` is within budget, up to the rounding of the sum that says so."""
+    return bool(np.all(p @ excess <= 8 * EPS * (p @ np.abs(excess))))
+
+
+def _probe(excess: Array) -> tuple[Array, Array | None]:
+    """A distribution with the widest margin, and prices that shut inputs out if there are any."""
+    inputs, count = excess.shape
+    worst = excess.max(axis=1, initial=-1.0)
+    best_single = np.eye(1, inputs, int(worst.argmin()))[0]
+    if worst.min() < 0:
+        return best_single, None
+    tight = np.flatnonzero(excess.min(axis=0) >= 0)
+    if tight.size:
+        return best_single, np.eye(1, count, int(tight[0]))[0]
+
+    from scipy.optimize import linprog
+
+    # Scaling an input's excess only rescales its weight, and suits the solver's tolerances.
+    weight = 1 / np.maximum(np.abs(excess).max(axis=1), FLOOR)
+    balanced = excess * weight[:, None]
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    widest = linprog(
+        np.append(np.zeros(inputs), -1.0),
+        A_ub=np.column_stack([balanced.T, np.ones(count)]),
+        b_ub=np.zeros(count),
+        A_eq=np.append(np.ones(inputs), 0.0)[None],
+        b_eq=[1.0],
+        bounds=[(0, None)] * inputs + [(None, None)],
+        options=options,
+    )
+    if not widest.success:
+        return best_single, None
+    interior = normalized(np.maximum(widest.x[:-1], 0.0) * weight)
+    if widest.x[-1] > _MARGIN_TOLERANCE:
+        return interior, None
+    cone = linprog(
+        -balanced.sum(axis=0), A_ub=-balanced, b_ub=np.zeros(inputs), bounds=(0, 1), options=options
+    )
+    shuts_out = cone.success and _charged(excess, np.maximum(cone.x, 0.0)).any()
+    return interior, np.maximum(cone.x, 0.0) if shuts_out else None
+
+
+def _tilt(p: Array, excess: Array) -> Array:
+    """p·exp(−excess·θ), normalised, with the θ ≥ 0 that minimises its sum: Newton's method."""
+    p = normalized(p)
+    theta = np.zeros(excess.shape[1])
+    for _ in range(200):
+        if np.all(p @ excess <= 0):
+            break
+        mean, size = p @ excess, np.maximum(p @ np.abs(excess), TINY)
+        if np.all(mean <= 2 * EPS * size):
+            break
+        step = _newton_step(p, excess, theta)
+        logits = np.log(np.maximum(p, TINY))
+        change = excess @ step
+        for _ in range(80):
+            # log Σ p·exp(−change) falls, or changes by less than its rounding error.
+            small = np.abs(change).max() < 0.1
+            if small or np.logaddexp.reduce(logits - change) < 0.01 * -(p @ change) + 4 * EPS:
+                break
+            step, change = step / 2, change / 2
+        # A product keeps the last digits, which a round trip through logarithms would lose.
+        p = normalized(p * np.exp(-change)) if change.min() > -30 else softmax(logits - change)
+        theta = theta + step
+    return p
+
+
+def _newton_step(p: Array, excess: Array, theta: Array) -> Array:
+    """The step d ≥ −θ that minimises the quadratic model of log Σ p·exp(−excess·d)."""
+    mean = p @ excess
+    centred = excess - mean
+    hessian = (centred.T * p) @ centred
+    unit = np.sqrt(np.diag(hessian) + 1e-3 * mean**2 + TINY)
+    hessian = hessian / np.outer(unit, unit)
+    np.fill_diagonal(hessian, 1 + 1e-10)
+    if len(theta) == 1:
+        return np.maximum(mean / unit**2, -theta)
+
+    from scipy.optimize import lsq_linear
+
+    root = np.linalg.cholesky(hessian)
+    target = np.linalg.solve(root, mean / unit)
+    # The solver's tolerance is absolute, and the last steps are tiny.
+    size = max(float(np.max(mean / unit)), TINY)
+    fit = lsq_linear(root.T, target / size, bounds=(-theta * unit / size, np.inf), method="bvls")
+    step: Array = fit.x * size / unit
+    return step

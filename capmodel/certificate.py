@@ -1,0 +1,139 @@
+"""From any engine's proposal to bounds on C = max over p of min over Q of I(p, Q).
+
+Upper: for any member Q, distribution q and prices λ ≥ 0,
+    C ≤ maxₙ D(Qₙ‖q) − λ·(costₙ − budget).
+Lower: for any p within budget and scores G with Σₙ pₙ·exp(Gₙₘ) ≤ 1 for each m,
+    C ≥ min over members Q of Σ pₙ·Qₙₘ·Gₙₘ.
+
+A proposal is repaired until it meets these conditions, and each bound is widened by an allowance
+for rounding. Nothing here trusts the engine.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .information import EPS, FLOOR, TINY, Array, log, normalized, row_dot
+from .problem import Model
+from .sets.geometry import Member
+
+_LARGEST_SCORE = 690.0
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """An engine's guess. It may be inaccurate, infeasible or not even finite."""
+
+    p: Array
+    q: Array
+    prices: Array  # of the binding costs, scaled as in ``Budgets``
+    point: Array | None = None  # None: the member whose rows are nearest to q
+    scores: Array | None = None  # None: log(Q/pQ) at the point
+
+
+@dataclass(frozen=True, eq=False)
+class LowerBound:
+    """An input distribution, and the scores that prove the rate which it guarantees."""
+
+    nats: float
+    input_distribution: Array
+    scores: Array | None = None  # None for one channel or scenarios, and where the bound is 0
+    split: tuple[Array, ...] = ()  # for an intersection, each part's share of p·scores
+    proven: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class UpperBound:
+    """A member of the set, an output distribution and prices, which together cap the rate.
+
+    For scenarios the member is the wide channel [w₁·Q¹, …, w_S·Qˢ], and w are its parameters.
+    """
+
+    nats: float
+    channel: Array
+    parameters: Array | None
+    output_distribution: Array
+    prices: Array  # nats per unit of cost
+    proven: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """The data from which both bounds can be evaluated again, in nats."""
+
+    lower: LowerBound
+    upper: UpperBound
+
+    @property
+    def gap(self) -> float:
+        return self.upper.nats - self.lower.nats
+
+
+def first_certificate(model: Model) -> Certificate:
+    """Bounds that need no engine: 0, and the upper bound at the uniform output."""
+    outputs = model.geometry.shape[1]
+    q = np.full(outputs, 1 / outputs)
+    prices = np.zeros(len(model.budgets.binding))
+    upper = _upper(model, model.geometry.member(q, None), q, prices)
+    return Certificate(LowerBound(0.0, model.budgets.anchor), upper)
+
+
+def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certificate | None:
+    """On each side, the better of ``best`` and what ``proposal`` proves."""
+    parts = (proposal.p, proposal.q, proposal.prices, proposal.point)
+    if not all(part is None or np.isfinite(part).all() for part in parts):
+        return best
+    q = normalized(np.maximum(proposal.q, FLOOR))
+    member = model.geometry.member(q, proposal.point)
+    upper = _upper(model, member, q, proposal.prices)
+    lower = _lower(model, member, model.budgets.repair(proposal.p), proposal.scores)
+    # Written so that a NaN loses.
+    if best is None:
+        if not upper.nats < np.inf:
+            return None
+        best = Certificate(LowerBound(0.0, model.budgets.anchor), upper)
+    if lower.nats <= 0 and best.lower.nats == 0:
+        lower = LowerBound(0.0, lower.input_distribution)
+    return Certificate(
+        lower if lower.nats >= best.lower.nats else best.lower,
+        upper if upper.nats <= best.upper.nats else best.upper,
+    )
+
+
+def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> UpperBound:
+    budgets = model.budgets
+    cross_entropies = -(member.matrix @ np.log(q))
+    divergences = cross_entropies - member.entropies
+    prices = budgets.all_prices(binding_prices, divergences)
+    rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
+    rounding += (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
+    nats = float(np.max(divergences - budgets.excess @ prices + rounding))
+    return UpperBound(
+        nats + (member.doubt or 0.0),
+        member.matrix,
+        member.parameters,
+        q,
+        prices / budgets.scale,
+        proven=member.doubt is None,
+    )
+
+
+def _lower(model: Model, member: Member, p: Array, scores: Array | None) -> LowerBound:
+    geometry = model.geometry
+    terms = sum(geometry.shape) + 16
+    exact = geometry.guarantee(p)
+    if exact is not None:
+        return LowerBound(exact - terms * EPS * (1 + 2 * np.log(geometry.shape[1])), p)
+
+    # exp(scores), up to a factor for each column. The floor keeps a zero that the set lets grow
+    # from making the bound −∞.
+    if scores is None:
+        odds = np.maximum(member.proposed, TINY)
+    else:
+        odds = np.exp(np.clip(np.nan_to_num(scores), -_LARGEST_SCORE, _LARGEST_SCORE))
+    scores = np.log(odds)
+    scores -= log(p @ odds)
+    minimum = geometry.minimum(p, scores)
+    sizes = np.abs(scores, out=odds)
+    rounding = EPS * p @ (terms * (1 + row_dot(member.matrix, sizes)) + 16 * sizes.max(axis=1))
+    return LowerBound(float(minimum.value - rounding), p, scores, minimum.split, minimum.proven)

@@ -1,0 +1,166 @@
+"""Run engines on a problem: certify their proposals, keep the best bounds, decide when to stop."""
+
+import contextlib
+import math
+import time
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .certificate import Certificate, certify, first_certificate
+from .engines.base import Engine, Step
+from .errors import CapmodelError
+from .information import Units, nats_per
+from .problem import Problem, model_of
+from .progress import Bar
+from .result import Result, Snapshot, Status
+
+# A long run is certified at least this often, so that its progress shows.
+_SECONDS_BETWEEN_CHECKS = 1.0
+
+
+class Run:
+    """One solve. To an engine it is the ``Control``."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        units: Units,
+        time_limit: float,
+        report: Callable[[Snapshot], object] | None,
+        bar: Bar | None,
+    ) -> None:
+        self._problem, self._model = problem, model_of(problem)
+        self._units, self._unit, self._tol = units, nats_per(units), tol
+        self._time_limit, self._report, self._bar = time_limit, report, bar
+        self._started = time.perf_counter()
+        self._best: Certificate | None = None
+        self._history: list[Snapshot] = []
+        self._notes: list[str] = []
+        self._iterations = 0
+        self._engine = ""  # the last to improve a bound
+
+    @property
+    def tol(self) -> float:
+        return self._tol * self._unit
+
+    @property
+    def gap(self) -> float:
+        return math.inf if self._best is None else self._best.gap
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self._time_limit - self._seconds, 0.0)
+
+    def pulse(self) -> None:
+        if self._bar is not None:
+            self._bar.show(self._seconds, self._history[-1] if self._history else None)
+
+    @property
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def _closed(self) -> bool:
+        return bool(self._history) and self._history[-1].gap <= self._tol
+
+    def solve(self, engines: Sequence[Engine]) -> Result:
+        """Each engine in turn, until the gap is closed or the time is up."""
+        status: Status = "stalled"
+        # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
+        with np.errstate(all="ignore"):
+            for position, engine in enumerate(engines):
+                self._engine = self._engine or engine.name
+                status = self._drive(engine)
+                if status in ("optimal", "time_limit"):
+                    break
+                if position + 1 < len(engines):
+                    after = engines[position + 1].name
+                    self._notes.append(f"{engine.name} ended as {status}, and {after} took over.")
+            if self._best is None:
+                self._best = first_certificate(self._model)
+                self._record(self._best, self._engine)
+            return self._result(self._best, "optimal" if self._closed else status)
+
+    def _drive(self, engine: Engine) -> Status:
+        status: Status
+        unchecked: Step | None = None
+        checked_at = self._seconds
+        with contextlib.closing(engine.steps(self._model, self)) as steps:
+            while True:
+                try:
+                    step = next(steps)
+                except StopIteration as end:
+                    status = end.value
+                    break
+                except Exception as error:
+                    said = error if isinstance(error, CapmodelError) else repr(error)
+                    self._notes.append(f"{engine.name} failed: {said}")
+                    status = "engine_failed"
+                    break
+                self._iterations += step.iterations
+                unchecked = step
+                if step.promising or self._seconds - checked_at > _SECONDS_BETWEEN_CHECKS:
+                    self._check(step, engine.name)
+                    unchecked, checked_at = None, self._seconds
+                    if self._closed:
+                        return "optimal"
+                self.pulse()
+                if not self.seconds_left:
+                    status = "time_limit"
+                    break
+            if unchecked is not None:
+                self._check(unchecked, engine.name)
+        return "optimal" if self._closed else status
+
+    def _check(self, step: Step, engine: str) -> None:
+        before = self.gap
+        for proposal in step.proposals():
+            self._best = certify(self._model, proposal, self._best)
+            if self.gap < self.tol / 2:
+                break
+        if self.gap < before:
+            self._engine = engine
+        if self._best is not None:
+            self._record(self._best, engine)
+
+    def _record(self, best: Certificate, engine: str) -> None:
+        lower, upper = best.lower.nats / self._unit, best.upper.nats / self._unit
+        self._history.append(Snapshot(self._iterations, self._seconds, lower, upper, engine))
+        if self._report is not None:
+            self._report(self._history[-1])
+
+    def _result(self, best: Certificate, status: Status) -> Result:
+        lower, upper, last = best.lower, best.upper, self._history[-1]
+        worst_case, output = self._model.geometry.report(
+            upper.channel, upper.output_distribution, lower.input_distribution
+        )
+        unproven = [name for name, side in (("lower", lower), ("upper", upper)) if not side.proven]
+        if unproven:
+            sides = f"{unproven[0]} bound rests" if len(unproven) == 1 else "two bounds rest"
+            self._notes.append(f"The {sides} on a solver's tolerance, not on a proof.")
+        prices = upper.prices / self._unit
+        # They may be the model's own arrays, or the certificate's.
+        for array in (lower.input_distribution, output, worst_case, prices):
+            array.flags.writeable = False
+        return Result(
+            value=last.lower,
+            lower=last.lower,
+            upper=last.upper,
+            gap=last.gap,
+            units=self._units,
+            status=status,
+            input_distribution=lower.input_distribution,
+            output_distribution=output,
+            worst_case=worst_case,
+            prices=prices,
+            certificate=best,
+            engine=self._engine,
+            iterations=self._iterations,
+            seconds=self._seconds,
+            history=tuple(self._history),
+            notes=tuple(self._notes),
+            inputs=self._problem.channels.inputs,
+            outputs=self._problem.channels.outputs,
+        )

@@ -1,0 +1,79 @@
+"""What an engine is: a value with settings, which yields steps to the driver."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import dataclass
+from typing import Protocol, TypeAlias
+
+import numpy as np
+
+from ..certificate import Proposal
+from ..errors import ModelError
+from ..problem import Model
+from ..result import Status
+from ..sets.geometry import Smooth
+
+INTERIOR_POINT_TOL = 1e-8
+FIRST_ORDER_TOL = 1e-4
+
+
+class Control(Protocol):
+    """What an engine may know of the run. Amounts of information are in nats."""
+
+    @property
+    def tol(self) -> float: ...
+
+    @property
+    def gap(self) -> float:
+        """The gap certified so far."""
+
+    @property
+    def seconds_left(self) -> float: ...
+
+    def pulse(self) -> None:
+        """Keep the progress bar moving during a long step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Progress made. Certifying costs about an iteration, so not every step is ``promising``."""
+
+    proposals: Callable[[], Iterable[Proposal]]
+    promising: bool
+    iterations: int = 1
+
+
+# Ends with the reason why the engine can do no more.
+Steps: TypeAlias = Generator[Step, None, Status]
+
+
+class Engine(ABC):
+    @property
+    @abstractmethod
+    def name(self) -> str: ...
+
+    @property
+    @abstractmethod
+    def default_tol(self) -> float: ...
+
+    @abstractmethod
+    def check(self, model: Model) -> None:
+        """Raise if this engine cannot take ``model``, before any work is done."""
+
+    @abstractmethod
+    def steps(self, model: Model, control: Control) -> Steps: ...
+
+
+def smooth_geometry(model: Model, engine: str) -> Smooth:
+    if not isinstance(model.geometry, Smooth):
+        raise ModelError(
+            f'The engine "{engine}" takes one channel or one built-in set; a ConvexSet or an '
+            'intersection needs a conic engine: "auto", "clarabel", "scs" or "mosek".'
+        )
+    return model.geometry
+
+
+def usable_geometry(model: Model, engine: str) -> Smooth:
+    """The set, for the inputs that the budgets allow."""
+    geometry, usable = smooth_geometry(model, engine), model.budgets.usable
+    return geometry if usable.all() else geometry.take(np.flatnonzero(usable))

@@ -1,0 +1,268 @@
+"""One step of a primal–dual interior-point method on (D).
+
+With dₙ(q, ξ) the set's least D(Qₙ‖q), the problem is
+
+    min t + Σq  subject to  dₙ(q, ξ) − λ·excessₙ + sₙ = t,  s ≥ 0,  λ ≥ 0,  ξ in its domain.
+
+Scaling q by c lowers every dₙ by log c, so the term Σq does the work of Σq = 1. The multipliers
+of the N rows are the input distribution p. The bounds on λ and ξ are called walls. The central
+path is
+
+    q = pQ + μ',  Σp = 1,  pₙ·sₙ = μ,  wall·multiplier = μ,  stationarity in λ and ξ.
+
+A step is Mehrotra's predictor and corrector. As dₙ has no second derivative where a row's active
+constraints change, a line search on a barrier-and-penalty merit guards it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..information import EPS, FLOOR, Array, normalized
+from ..sets.geometry import Local, Smooth
+from .newton_system import System
+
+import os
+
+P = dict(
+    qw=0.3, mu0=1.0, tau=0.995, sig=3, err=0.1, pen=1.1, dual=1, low=1, damp=1, smin=1e-4, ref=1
+)
+P.update(eval(os.environ.get("P", "{}")))
+STATS = dict(evals=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Iterate:
+    geometry: Smooth
+    excess: Array
+    q: Array
+    t: float
+    prices: Array
+    parameters: Array
+    slacks: Array
+    p: Array
+    wall_multipliers: Array
+    local: Local
+    damping: float = 0.0  # shortens steps in q after one that had to be cut
+
+    @cached_property
+    def net(self) -> Array:
+        """Each input's divergence less its charge."""
+        return self.local.divergences - self.excess @ self.prices
+
+    @cached_property
+    def walls(self) -> Array:
+        return np.append(self.prices, self.geometry.domain.slacks(self.parameters))
+
+    @cached_property
+    def violations(self) -> Array:
+        return self.net + self.slacks - self.t
+
+    @cached_property
+    def output(self) -> Array:
+        return self.p @ self.local.rows
+
+    @property
+    def pairs(self) -> int:
+        return len(self.p) + len(self.walls)
+
+    @cached_property
+    def complementarity(self) -> float:
+        return float(self.p @ self.slacks + self.walls @ self.wall_multipliers)
+
+    @cached_property
+    def error(self) -> float:
+        """Roughly the gap, but for the first-order effect of q ≠ pQ on the lower bound."""
+        total = self.p.sum()
+        mismatch = (self.q - self.output) ** 2 / (self.q + self.output)
+        return float(
+            self.net.max()
+            - self.p @ self.net / total
+            + self.walls @ self.wall_multipliers
+            + mismatch.sum()
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _Direction:
+    delta: Array  # dq/q
+    t: float
+    prices: Array
+    parameters: Array
+    slacks: Array
+    walls: Array
+    p: Array
+    wall_multipliers: Array
+
+
+def start(geometry: Smooth, excess: Array, q: Array, parameters: Array) -> Iterate:
+    """A strictly feasible point at ``q``, with p on the central path."""
+    local = geometry.local(q, parameters)
+    prices = np.full(excess.shape[1], 0.3 / max(excess.shape[1], 1))
+    net = local.divergences - excess @ prices
+    top = float(net.max())
+    margin = P["mu0"] * max(top - float(np.median(net)), 0.1 * float(local.divergences.max()), 1e-3)
+    margin = min(margin, 1.0)
+    slacks = top + margin - net
+    p = normalized(1 / slacks)
+    walls = np.append(prices, geometry.domain.slacks(parameters))
+    mu = p @ slacks / len(p)
+    return Iterate(
+        geometry, excess, q, top + margin, prices, parameters, slacks, p, mu / walls, local
+    )
+
+
+def advance(x: Iterate, least_gap: float) -> Iterate | None:
+    """The next iterate, aiming at no gap below ``least_gap``; None if no step makes progress."""
+    newton = _Newton(x)
+    mu = x.complementarity / x.pairs
+    predictor = newton.direction(0.0, 0.0, 0.0, refinements=0)
+    primal, dual = _primal_room(x, predictor, 1.0), _dual_room(x, predictor, 1.0)
+    reached = (x.p + dual * predictor.p) @ (x.slacks + primal * predictor.slacks) + (
+        x.wall_multipliers + dual * predictor.wall_multipliers
+    ) @ (x.walls + primal * predictor.walls)
+    target = mu * max((max(reached, 0.0) / x.complementarity) ** P["sig"], P["smin"])
+    # Where the model was wrong, μ waits until the true error has caught up.
+    surplus = x.error - x.complementarity
+    target = max(
+        target, min(P["err"] * surplus / x.pairs, P.get("up", 1) * mu), least_gap / x.pairs
+    )
+
+    corrector = newton.direction(
+        target,
+        target - min(primal, dual) ** P.get("cor", 1) * predictor.p * predictor.slacks,
+        target
+        - min(primal, dual) ** P.get("cor", 1) * predictor.wall_multipliers * predictor.walls,
+    )
+    moved = _search(x, corrector, target, shortest=0.1)
+    return moved or _search(x, newton.direction(target, target, target), target, shortest=1e-9)
+
+
+def _output_barrier(x: Iterate, mu: float) -> float:
+    """μ', the weight of log q, so that the outputs together weigh less than the inputs."""
+    return P["qw"] * mu * x.pairs / len(x.q)
+
+
+class _Newton:
+    """The linearised central-path equations at ``x``. The border is (dt, dλ, dξ in a basis)."""
+
+    def __init__(self, x: Iterate) -> None:
+        domain, costs = x.geometry.domain, len(x.prices)
+        self.x, self.basis = x, domain.tangent(x.parameters)
+        self.split = split = 1 + costs
+        size = split + self.basis.shape[1]
+        curvature = x.local.curvature(x.p)
+
+        self.normals = np.zeros((len(x.walls), size))
+        self.normals[:costs, 1:split] = np.eye(costs)
+        self.normals[costs:, split:] = domain.normals(x.parameters) @ self.basis
+        corner = (self.normals.T * (x.wall_multipliers / x.walls)) @ self.normals
+        bend = domain.bend(x.wall_multipliers[costs:]) * np.eye(domain.size)
+        corner[split:, split:] += self.basis.T @ (curvature.corner + bend) @ self.basis
+        cross = np.zeros((len(x.q), size))
+        cross[:, split:] = curvature.cross @ self.basis
+        self.border = np.column_stack([-np.ones(len(x.p)), -x.excess, x.local.slopes @ self.basis])
+
+        # q − pQ stands for the barrier's Hessian, which makes the equation q = pQ + μ' linear.
+        barrier = _output_barrier(x, x.complementarity / x.pairs)
+        diagonal = curvature.diagonal + np.maximum(x.q - x.output, barrier)
+        if P["low"] and not domain.size:
+            diagonal *= np.minimum(x.q / (x.output + barrier), 1.0)
+        diagonal += x.damping * x.q
+        self.system = System(
+            diagonal, curvature.factors, cross, corner, x.local.rows, self.border, x.slacks / x.p
+        )
+
+    def direction(
+        self,
+        mu: float,
+        row_goals: Array | float,
+        wall_goals: Array | float,
+        refinements: int = P["ref"],
+    ) -> _Direction:
+        """Towards pₙ·sₙ = row_goals and wall·multiplier = wall_goals."""
+        x, split = self.x, self.split
+        border = (wall_goals / x.walls) @ self.normals - x.p @ self.border
+        border[0] -= 1
+        # A charge of μ on each price keeps it finite where the budgets leave no interior.
+        border[1:split] -= mu
+        rows = x.slacks - x.violations - row_goals / x.p
+        outputs = x.output + _output_barrier(x, mu) - x.q
+        delta, y, dp = self.system.solve((outputs, border, rows), refinements)
+        walls = self.normals @ y
+        return _Direction(
+            delta=delta,
+            t=float(y[0]),
+            prices=y[1:split],
+            parameters=self.basis @ y[split:],
+            slacks=(row_goals - x.slacks * (x.p + dp)) / x.p,
+            walls=walls,
+            p=dp,
+            wall_multipliers=(wall_goals - x.wall_multipliers * (x.walls + walls)) / x.walls,
+        )
+
+
+def _room(fraction: float, *relative_changes: Array) -> float:
+    """The longest step, up to 1, that takes at most ``fraction`` off any positive quantity."""
+    steepest = -min(float(change.min(initial=0.0)) for change in relative_changes)
+    return fraction / max(steepest, fraction)
+
+
+def _primal_room(x: Iterate, d: _Direction, fraction: float) -> float:
+    return _room(fraction, d.slacks / x.slacks, d.walls / x.walls)
+
+
+def _dual_room(x: Iterate, d: _Direction, fraction: float) -> float:
+    return _room(fraction, d.p / x.p, d.wall_multipliers / x.wall_multipliers)
+
+
+def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | None:
+    """Backtrack until the merit falls."""
+    barrier = _output_barrier(x, mu)
+    penalty = P["pen"] * np.maximum(x.p, x.p + d.p)
+    slope = float(
+        d.t
+        + (x.q - barrier) @ d.delta
+        + mu * (d.prices.sum() - np.sum(d.slacks / x.slacks) - np.sum(d.walls / x.walls))
+        - penalty @ np.abs(x.violations)
+    )
+
+    def merit(y: Iterate) -> float:
+        logs = np.log(y.slacks).sum() + np.log(y.walls).sum()
+        outputs = y.q.sum() - barrier * np.log(y.q).sum()
+        return float(y.t + outputs + mu * (y.prices.sum() - logs) + penalty @ np.abs(y.violations))
+
+    before = merit(x)
+    noise = 100 * EPS * (1 + abs(before))
+    if not slope < noise:
+        return None
+    longest = min(_primal_room(x, d, P["tau"]), _room(P["tau"], d.delta))
+    dual = _dual_room(x, d, P["tau"])
+    if P["dual"] == 0:
+        longest = dual = min(longest, dual)
+    step = longest
+    while step >= shortest * longest:
+        moved = _moved(x, d, step, dual * step / longest if P["dual"] < 2 else dual)
+        rise = merit(moved) - before
+        if rise <= 1e-4 * step * slope + noise:
+            damping = (
+                x.damping / 10 if step == longest else max(x.damping, mu * x.pairs) * longest / step
+            )
+            return replace(moved, damping=P["damp"] * min(damping, 1.0))
+        # The minimum of the parabola through what is known.
+        shrink = -0.5 * step * slope / (rise - step * slope)
+        step *= min(shrink, 0.7) if shrink > 0.1 else 0.1
+    return None
+
+
+def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:
+    STATS["evals"] += 1
+    q = np.maximum(x.q * (1 + primal * d.delta), FLOOR)
+    t, prices = x.t + primal * d.t, x.prices + primal * d.prices
+    parameters = x.geometry.domain.advance(x.parameters, primal * d.parameters)
+    local = x.geometry.local(q, parameters, x.local.warm)
+    # A row that came out lower than foreseen keeps the extra slack.
+    slacks = np.maximum(x.slacks + primal * d.slacks, t - local.divergences + x.excess @ prices)
+    p, multipliers = x.p + dual * d.p, x.wall_multipliers + dual * d.wall_multipliers
+    return Iterate(x.geometry, x.excess, q, t, prices, parameters, slacks, p, multipliers, local)

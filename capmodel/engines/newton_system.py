@@ -1,0 +1,146 @@
+"""The linear system of one Newton step, factored on whichever side is smaller.
+
+The unknowns are δ = dq/q (one per output), a short border y, and dp (one per input):
+
+    (D + FᵀF)·δ + B·y − Qᵀ·dp = r₁
+            Bᵀ·δ + C·y + Uᵀ·dp = r₂
+            −Q·δ + U·y − E·dp  = r₃
+
+with D and E diagonal and positive. Either way it takes one ``syrk`` and one Cholesky.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from ..information import EPS, TINY, Array
+
+Triple: TypeAlias = tuple[Array, Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    diagonal: Array  # D
+    factors: tuple[Array, ...]  # F, in blocks of rows
+    cross: Array  # B
+    corner: Array  # C
+    rows: Array  # Q
+    border: Array  # U
+    give: Array  # E
+
+    def solve(self, rhs: Triple, refinements: int) -> Triple:
+        """(δ, y, dp). E spans twenty orders of magnitude at the end, so refinement pays."""
+        x = self._inverse(rhs)
+        for _ in range(refinements):
+            fix = self._inverse(_subtract(rhs, self._apply(x)))
+            x = x[0] + fix[0], x[1] + fix[1], x[2] + fix[2]
+        return x
+
+    def _apply(self, x: Triple) -> Triple:
+        delta, y, dp = x
+        top = self.diagonal * delta + self.cross @ y - dp @ self.rows
+        for factor in self.factors:
+            top += (factor @ delta) @ factor
+        middle = delta @ self.cross + self.corner @ y + dp @ self.border
+        return top, middle, self.border @ y - self.rows @ delta - self.give * dp
+
+    @cached_property
+    def _inverse(self) -> Callable[[Triple], Triple]:
+        inputs, outputs = self.rows.shape
+        tall = inputs + sum(map(len, self.factors))
+        return _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
+
+
+def on_input_side(tall: int, outputs: int) -> bool:
+    """Whether to factor a matrix of order ``tall``; the other side is the more accurate."""
+    return outputs > 100 and 1.2 * tall < outputs
+
+
+def _by_outputs(system: System) -> Callable[[Triple], Triple]:
+    """Eliminate dp, and factor a matrix in (δ, y)."""
+    rows, border, give = system.rows, system.border, system.give
+    outputs = rows.shape[1]
+    root = 1 / np.sqrt(give)[:, None]
+    scaled_rows, scaled_border = rows * root, border * root
+    top = _gram(scaled_rows, *system.factors)
+    top[np.diag_indices(outputs)] += system.diagonal
+    matrix = np.empty((outputs + border.shape[1],) * 2, order="F")
+    matrix[:outputs, :outputs] = top
+    matrix[:outputs, outputs:] = system.cross - scaled_rows.T @ scaled_border
+    matrix[outputs:, :outputs] = 0.0
+    matrix[outputs:, outputs:] = system.corner + scaled_border.T @ scaled_border
+    del top, scaled_rows
+    solve = _cholesky(matrix)
+
+    def inverse(rhs: Triple) -> Triple:
+        pull = rhs[2] / give
+        x = solve(np.concatenate([rhs[0] - pull @ rows, rhs[1] + pull @ border]))
+        delta, y = x[:outputs], x[outputs:]
+        return delta, y, (border @ y - rows @ delta) / give - pull
+
+    return inverse
+
+
+def _by_inputs(system: System) -> Callable[[Triple], Triple]:
+    """Eliminate δ, and factor a matrix in w = (dp, F·δ); then the border's Schur complement."""
+    inputs = len(system.rows)
+    root = np.sqrt(system.diagonal)
+    stacked = np.concatenate([system.rows, *system.factors])
+    stacked[:inputs] *= -1
+    stacked /= root
+    extra = len(stacked) - inputs
+    cross = system.cross / root[:, None]
+    matrix = _gram(stacked.T)
+    matrix[np.diag_indices(len(stacked))] += np.append(system.give, np.ones(extra))
+    solve = _cholesky(matrix)
+    border = np.pad(system.border, ((0, extra), (0, 0))) - stacked @ cross
+    solved_border = solve(border)
+    solve_border = _cholesky(system.corner - cross.T @ cross + border.T @ solved_border)
+
+    def inverse(rhs: Triple) -> Triple:
+        scaled = rhs[0] / root
+        w = solve(stacked @ scaled - np.append(rhs[2], np.zeros(extra)))
+        y = solve_border(rhs[1] - scaled @ cross - w @ border)
+        w += solved_border @ y
+        return (scaled - cross @ y - w @ stacked) / root, y, w[:inputs]
+
+    return inverse
+
+
+def _subtract(a: Triple, b: Triple) -> Triple:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+def _gram(*blocks: Array) -> Array:
+    """The upper triangle of Σ blockᵀ·block."""
+    from scipy.linalg.blas import dsyrk
+
+    total: Array = np.zeros((blocks[0].shape[1],) * 2, order="F")
+    for block in blocks:
+        # BLAS reads columns; handing it the order that it wants saves a copy.
+        a, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)
+        total = dsyrk(1.0, a, beta=1.0, c=total, trans=trans, overwrite_c=True)
+    return total
+
+
+def _cholesky(matrix: Array) -> Callable[[Array], Array]:
+    """A solver from the upper triangle, its diagonal raised as far as rounding demands."""
+    from scipy.linalg.lapack import dpotrf, dpotrs
+
+    diagonal = np.diag(matrix).copy()
+    for shift in EPS * 30.0 ** np.arange(10):
+        np.fill_diagonal(matrix, np.abs(diagonal) * (1 + shift) + TINY)
+        factor, failed = dpotrf(matrix, clean=False)
+        if not failed:
+            break
+    else:
+        raise np.linalg.LinAlgError("Newton's system is not positive definite")
+
+    def solve(rhs: Array) -> Array:
+        x: Array = dpotrs(factor, rhs)[0]
+        return x
+
+    return solve

@@ -1,0 +1,72 @@
+"""Entropies, divergences and units. Everything inside capmodel is in nats."""
+
+import math
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import ModelError
+
+Array: TypeAlias = NDArray[np.float64]
+Mask: TypeAlias = NDArray[np.bool_]
+Indices: TypeAlias = NDArray[np.intp]
+Units: TypeAlias = Literal["bits", "nats"]
+
+EPS = float(np.finfo(np.float64).eps)
+# Stands in for zero under a logarithm, where the term's weight is zero too.
+TINY = 1e-300
+# Stands in for zero in a factor, so that products stay clear of slow subnormal numbers.
+FLOOR = 1e-100
+
+
+def nats_per(units: str) -> float:
+    """How many nats one of ``units`` is."""
+    if units not in ("bits", "nats"):
+        raise ModelError(f'units is {units!r}; use "bits" or "nats".')
+    return math.log(2) if units == "bits" else 1.0
+
+
+def log(x: Array) -> Array:
+    """The logarithm, finite at zero."""
+    floored: Array = np.maximum(x, TINY)
+    return np.log(floored, out=floored)
+
+
+def row_dot(a: Array, b: Array) -> Array:
+    """Inner products along the last axis."""
+    products: Array = np.vecdot(a, b)
+    return products
+
+
+def normalized(x: Array) -> Array:
+    """``x`` scaled to sum to 1 along its last axis."""
+    scaled: Array = x / x.sum(axis=-1, keepdims=True)
+    return scaled
+
+
+def softmax(logits: Array) -> Array:
+    """exp(logits), scaled to sum to 1 along the last axis."""
+    weights: Array = logits - logits.max(axis=-1, keepdims=True)
+    np.exp(weights, out=weights)
+    weights *= 1 / weights.sum(axis=-1, keepdims=True)
+    return weights
+
+
+def entropies(rows: Array) -> Array:
+    """H(row), for each row."""
+    return -row_dot(rows, log(rows))
+
+
+def divergences(a: Array, b: Array) -> Array:
+    """Σ a·log(a/b) − a + b along the last axis, which is D(a‖b) for distributions.
+
+    Each term is of second order in a − b, so the sum keeps its digits when a is close to b.
+    """
+    difference = a - b
+    close = np.abs(difference) < 0.5 * b
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        ratio = np.where(close, np.log1p(difference / b), np.log(a) - np.log(b))
+        terms = np.where(a > 0, a * ratio, 0.0) - difference
+    total: Array = np.maximum(terms.sum(axis=-1), 0.0)
+    return total

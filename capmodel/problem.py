@@ -1,0 +1,67 @@
+"""A capacity problem: what is known of the channel, and the limits on its input."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .budgets import Budgets, analyse
+from .channel import Channel, as_channel
+from .cost import Cost
+from .errors import ModelError
+from .sets.base import UncertaintySet, geometry_of
+from .sets.geometry import Geometry
+from .validation import Immutable
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A problem as the certificate, the programs and the engines see it."""
+
+    geometry: Geometry
+    budgets: Budgets
+
+
+class Problem(Immutable):
+    """max over inputs p within ``costs`` of min over Q in ``channels`` of I(p, Q).
+
+    ``channels`` is a channel, a plain matrix or a set of channels.
+
+    >>> Problem([[0.9, 0.1], [0.2, 0.8]], costs=[Cost([0, 1], budget=0.3)])
+    Problem(<Channel 2×2>, costs=[Cost([0., 1.], budget=0.3)])
+    """
+
+    channels: Channel | UncertaintySet
+    costs: tuple[Cost, ...]
+    _model: Model
+
+    def __init__(self, channels: Any, *, costs: Iterable[Cost] | Cost = ()) -> None:
+        if isinstance(channels, Problem):
+            raise ModelError("This is a Problem already; pass it to solve(problem).")
+        if not isinstance(channels, UncertaintySet):
+            channels = as_channel(channels, "the channel")
+        limits: tuple[Any, ...] = tuple(costs) if np.iterable(costs) else (costs,)
+        for cost in limits:
+            if not isinstance(cost, Cost):
+                raise ModelError(f"costs holds {cost!r:.60}; write [Cost(per_input, budget)].")
+        model = Model(geometry_of(channels), analyse(limits, channels.shape[0]))
+        self._set(channels=channels, costs=limits, _model=model)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of inputs and of outputs."""
+        return self.channels.shape
+
+    def __repr__(self) -> str:
+        costs = f", costs={list(self.costs)}" if self.costs else ""
+        return f"Problem({self.channels!r}{costs})"
+
+
+def model_of(problem: Problem) -> Model:
+    if not isinstance(problem, Problem):
+        raise ModelError(
+            f"Expected a Problem, and got a {type(problem).__name__}; wrap it as Problem(...), "
+            "or call capacity(...)."
+        )
+    return problem._model

@@ -1,0 +1,32 @@
+"""A problem as exponential-cone programs: the robust counterpart (P) and its dual (D)."""
+
+from typing import Any
+
+from ..problem import Problem, model_of
+from .lower import build_primal
+from .upper import build_dual
+
+__all__ = ["dual", "primal"]
+
+
+def primal(problem: Problem) -> Any:
+    """(P), a ``cvxpy.Problem`` that maximises over the input; its value is the capacity in nats.
+
+    Name a solver when you solve it. Its figure is the solver's, not a proven bound.
+
+    >>> program = primal(Problem([[1, 0], [0, 1]]))
+    >>> round(float(program.solve(solver="CLARABEL")), 4)
+    0.6931
+    >>> program.var_dict["input_distribution"].value.round(3).tolist()
+    [0.5, 0.5]
+    """
+    return build_primal(model_of(problem)).program
+
+
+def dual(problem: Problem) -> Any:
+    """(D), a ``cvxpy.Problem`` that minimises over the output distribution and the channel.
+
+    >>> round(float(dual(Problem([[1, 0], [0, 1]])).solve(solver="CLARABEL")), 4)
+    0.6931
+    """
+    return build_dual(model_of(problem)).program

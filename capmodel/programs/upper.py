@@ -1,0 +1,111 @@
+"""(D) in convex form, whose feasible points bound capacity from above.
+
+Postek and Ben-Tal minimise over (v, Q) with a bilinear term Q·v. Here q = softmax(v) is the
+variable, and each term Q·log(Q/q) is jointly convex.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..certificate import Proposal
+from ..information import TINY, Array, entropies
+from ..problem import Model
+from ..sets.pattern import Pattern
+from .compiled import (
+    Compiled,
+    cone_pattern,
+    entrywise_proposals,
+    output,
+    require_room,
+    spread,
+    vector,
+)
+
+
+class _Ceiling:
+    """min t subject to divergenceₙ − λ·excessₙ ≤ t for each usable input; the multipliers are p."""
+
+    def __init__(self, model: Model, divergences: Any, constraints: list[Any]) -> None:
+        import cvxpy as cp
+
+        self._model, self._prices = model, None
+        rate = cp.Variable(name="rate")
+        if count := model.budgets.binding.size:
+            self._prices = cp.Variable(count, name="scaled_prices", nonneg=True)
+            divergences = divergences - model.budgets.reduced @ self._prices
+        self._rows = divergences <= rate
+        self.program = cp.Problem(cp.Minimize(rate), [self._rows, *constraints])
+
+    def p(self) -> Array:
+        return spread(self._model, self._rows.dual_value)
+
+    def prices(self) -> Array:
+        return vector([] if self._prices is None else self._prices.value)
+
+
+def build_dual(model: Model) -> Compiled:
+    require_room(model)
+    stack = model.geometry.stack
+    return _entrywise(model) if stack is None else _compact(model, stack[:, model.budgets.usable])
+
+
+def _entrywise(model: Model) -> Compiled:
+    import cvxpy as cp
+
+    geometry, cones = cone_pattern(model)
+    q = cp.Variable(geometry.shape[1], name="output_distribution", nonneg=True)
+    entries = cp.Variable(geometry.pattern.size, name="worst_case")
+    terms = cp.Variable(cones.size, name="divergence_terms")
+    # terms ≥ Q·log(Q/q)
+    exponentials = cp.ExpCone(
+        -terms, geometry.pattern.to(cones.mask, entries), cones.column_sums.T @ q
+    )
+    piece = geometry.constrain(entries)
+    ceiling = _Ceiling(
+        model,
+        cones.row_sums[np.flatnonzero(model.budgets.usable)] @ terms,
+        [exponentials, cp.sum(q) == 1, *piece.constraints],
+    )
+
+    def proposals() -> list[Proposal]:
+        # A cone's multiplier is p·(−1, −1 − G, exp G), with G the score.
+        minus_p, middle, _ = map(vector, exponentials.dual_value)
+        scores = cones.matrix(-middle / np.maximum(-minus_p, TINY) - 1)
+        scores[~cones.mask] = -np.inf
+        matrix = geometry.pattern.matrix(entries.value)
+        return entrywise_proposals(
+            model, piece, ceiling.p(), output(q.value), ceiling.prices(), matrix, scores
+        )
+
+    return Compiled(ceiling.program, proposals)
+
+
+def _compact(model: Model, stack: Array) -> Compiled:
+    """Eisenberg's program, with one cone per output.
+
+    Scenarios have weights w and each an output qˢ. With u = w·q, the divergence Σₛ wₛ·D(Qˢₙ‖qˢ)
+    is Σ Qˢₙₘ·wₛ·log(wₛ/uₛₘ) − Σ wₛ·H(Qˢₙ), which is convex.
+    """
+    import cvxpy as cp
+    from scipy import sparse
+
+    reached = Pattern(stack.any(axis=1))
+    rows = sparse.csr_array(stack.transpose(1, 0, 2)[:, reached.mask])
+    u = cp.Variable(reached.size, name="output_distribution")
+    weights: Any = cp.Constant(np.ones(1))
+    if len(stack) == 1:
+        divergences = -(rows @ cp.log(u)) - entropies(stack[0])
+        constraints = [cp.sum(u) == 1]
+    else:
+        weights = cp.Variable(len(stack), name="parameters")
+        surprises = cp.rel_entr(reached.row_sums.T @ weights, u)
+        divergences = rows @ surprises - entropies(stack).T @ weights
+        constraints = [reached.row_sums @ u == weights, cp.sum(weights) == 1]
+    ceiling = _Ceiling(model, divergences, constraints)
+
+    def proposals() -> list[Proposal]:
+        q = output(reached.matrix(u.value).ravel())
+        return [Proposal(ceiling.p(), q, ceiling.prices(), vector(weights.value))]
+
+    return Compiled(ceiling.program, proposals)

@@ -1,0 +1,72 @@
+"""One scalar equation per row, solved for all rows at once."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from .information import EPS, Array, Indices
+
+Rows: TypeAlias = slice | Indices
+_MAX_STEPS = 120
+
+
+def increasing_root(
+    evaluate: Callable[[Array, Rows], tuple[Array, Array]],
+    start: Array,
+    low: Array | float,
+    high: Array | float,
+    tolerance: Array | float,
+) -> Array:
+    """For each row, the zero of an increasing function on [low, high], or the nearer end.
+
+    ``evaluate(x, rows)`` returns the values of those rows at x and their Newton steps; bisection
+    replaces a step that leaves the bracket or fails to shrink. Each row's last evaluation is at
+    the x returned, so ``evaluate`` may keep what it computed.
+    """
+    x = np.clip(start, low, high)
+    size = len(x)
+    left, right = np.full(size, low), np.full(size, high)
+    left_tried, right_tried = np.zeros(size, bool), np.zeros(size, bool)
+    last, before_last = np.full(size, np.inf), np.full(size, np.inf)
+    value, step = np.empty(size), np.empty(size)
+    rows: Rows = slice(None)
+    with np.errstate(all="ignore"):
+        for remaining in reversed(range(_MAX_STEPS)):
+            value[rows], step[rows] = evaluate(x[rows], rows)
+            below = value < 0
+            left, right = np.where(below, x, left), np.where(below, right, x)
+            left_tried |= below
+            right_tried |= ~below
+            resolution = 2 * EPS * (1 + np.abs(x))
+            done = (np.abs(value) <= tolerance) | (right - left <= resolution)
+            done |= np.abs(step) <= resolution
+            if done.all() or not remaining:
+                break
+            newton = x + step
+            trusted = (newton > left) & (newton < right) & (np.abs(step) < 0.7 * before_last)
+            moved = np.where(trusted, newton, (left + right) / 2)
+            moved = np.where((newton >= right) & ~right_tried, right, moved)
+            moved = np.where((newton <= left) & ~left_tried, left, moved)
+            last, before_last = np.abs(moved - x), last
+            x = np.where(done, x, moved)
+            # Gathering rows costs a copy, which pays only when many are done.
+            rows = np.flatnonzero(~done) if 3 * done.sum() > size else slice(None)
+    return x
+
+
+def wright_omega(a: Array) -> Array:
+    """The w with w + log w = a, for a ≥ −700; smaller arguments count as −700.
+
+    Two of Fritsch's fourth-order steps from Winitzki's estimate. SciPy's ``wrightomega`` is not
+    vectorised, and the projections that need this spend most of their time in it.
+    """
+    a = np.maximum(a, -700.0)
+    softplus = np.maximum(a, 0.0) + np.log1p(np.exp(-np.minimum(np.abs(a), 700.0)))
+    w: Array = softplus * (1 - np.log1p(softplus) / (2 + softplus))
+    for _ in range(2):
+        residual = a - w - np.log(w)
+        shifted = 1 + w
+        weight = shifted * (shifted + (2 / 3) * residual)
+        w *= 1 + residual * (weight - 0.5 * residual) / (shifted * (weight - residual))
+    return w

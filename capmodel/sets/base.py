@@ -1,0 +1,66 @@
+"""What every set of channels is to users, and the operator ``&``."""
+
+from typing import Any
+
+from ..channel import Channel, Labels, as_channel, labels_of, require_same_shape
+from ..validation import Immutable, times
+from .geometry import Geometry
+from .intersection import Common
+from .rowwise import Known
+
+
+class UncertaintySet(Immutable):
+    """A set of channels of one ``shape``. ``a & b`` holds the channels that lie in both."""
+
+    shape: tuple[int, int]
+    inputs: Labels
+    outputs: Labels
+    _geometry: Geometry
+
+    # Makes NumPy leave ``array & set`` to us.
+    __array_ufunc__ = None
+
+    def _describe(self, geometry: Geometry, inputs: Labels, outputs: Labels) -> None:
+        self._set(_geometry=geometry, shape=geometry.shape, inputs=inputs, outputs=outputs)
+
+    def _parts(self) -> tuple["UncertaintySet | Channel", ...]:
+        """What this set adds to an intersection."""
+        return (self,)
+
+    def __and__(self, other: Any) -> "UncertaintySet":
+        return Intersection(*self._parts(), *_parts_of(other))
+
+    def __rand__(self, other: Any) -> "UncertaintySet":
+        return Intersection(*_parts_of(other), *self._parts())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {times(self.shape)}>"
+
+
+class Intersection(UncertaintySet):
+    """The channels that lie in all of ``parts``."""
+
+    parts: tuple[UncertaintySet | Channel, ...]
+
+    def __init__(self, *parts: UncertaintySet | Channel) -> None:
+        names = [f"the {type(part).__name__}" for part in parts]
+        require_same_shape([part.shape for part in parts], names)
+        labels = labels_of(*parts)
+        self._set(parts=parts)
+        self._describe(Common([geometry_of(part) for part in parts], "The intersection"), *labels)
+
+    def _parts(self) -> tuple[UncertaintySet | Channel, ...]:
+        return self.parts
+
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self.parts))
+
+
+def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
+    return Known(channels.matrix) if isinstance(channels, Channel) else channels._geometry
+
+
+def _parts_of(value: Any) -> tuple[UncertaintySet | Channel, ...]:
+    if isinstance(value, UncertaintySet):
+        return value._parts()
+    return (as_channel(value, "the channel"),)

@@ -1,0 +1,142 @@
+"""What all balls share: a centre, a radius per row, and rows whose radius is zero."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..errors import ModelError
+from ..information import Array, Indices, Mask, normalized, row_dot
+from ..validation import nonnegative_array
+from .geometry import Curvature, Piece
+from .rowwise import Known, Projection, RowWise
+
+
+def radii(radius: Any, inputs: int) -> Array:
+    """One radius for each row."""
+    array = nonnegative_array(radius, "radius", 0, 1, remedy="a radius is zero or more")
+    if array.ndim and len(array) != inputs:
+        raise ModelError(
+            f"There are {len(array)} radii for {inputs} inputs; give one radius, or one per row."
+        )
+    return np.full(inputs, array)
+
+
+class Radial(RowWise):
+    """Each row within a positive radius of its centre, by a convex distance."""
+
+    rank = 2
+
+    def __init__(self, center: Array, radius: Array) -> None:
+        self.middle, self.radius = center, radius
+        self.shape = center.shape
+
+    @classmethod
+    def around(cls, center: Array, radius: Array) -> RowWise:
+        """The geometry of this kind of ball, where a radius may be zero."""
+        free = cls.can_move(center) & (radius > 0)
+        return _pin(center, free, cls(center, radius))
+
+    @staticmethod
+    def can_move(center: Array) -> Mask:
+        """The rows whose ball holds more than its centre."""
+        return np.full(len(center), center.shape[1] > 1)
+
+    @abstractmethod
+    def distances(self, rows: Array) -> Array:
+        """How far each row is from its centre."""
+
+    @cached_property
+    def mask(self) -> Mask:
+        return np.ones(self.shape, bool)
+
+    @cached_property
+    def center(self) -> Array:
+        # Off the simplex's boundary, where the centre has zeros that the ball lets grow.
+        return self.repair(0.999 * self.middle + 0.001 * normalized(self.mask.astype(float)))
+
+    def take(self, inputs: Indices) -> Self:
+        return type(self)(self.middle[inputs], self.radius[inputs])
+
+    def repair(self, rows: Array) -> Array:
+        rows = normalized(np.maximum(rows, 1e-290) * self.mask)
+        # By convexity, a row that keeps this share of its offset is inside.
+        share = (self.radius / np.maximum(self.distances(rows), self.radius))[:, None]
+        rows *= share
+        rows += (1 - share) * self.middle
+        return rows
+
+
+def _pin(center: Array, free: Mask, ball: RowWise) -> RowWise:
+    if free.all():
+        return ball
+    return (
+        PartlyKnown(center, free, ball.take(np.flatnonzero(free))) if free.any() else Known(center)
+    )
+
+
+class PartlyKnown(RowWise):
+    """The ``free`` rows vary in ``ball``, and the others are ``known``'s.
+
+    A ball of radius zero has no interior and no finite multiplier, which no solver likes.
+    """
+
+    def __init__(self, known: Array, free: Mask, ball: RowWise) -> None:
+        self.known, self.free, self.ball = known, free, ball
+        self.shape, self.rank = known.shape, ball.rank
+
+    def _merged(self, known: Any, varying: Any) -> Any:
+        merged = known.copy()
+        merged[self.free] = varying
+        return merged
+
+    @cached_property
+    def mask(self) -> Mask:
+        mask: Mask = self._merged(self.known > 0, self.ball.mask)
+        return mask
+
+    @property
+    def center(self) -> Array:
+        center: Array = self._merged(self.known, self.ball.center)
+        return center
+
+    def take(self, inputs: Indices) -> RowWise:
+        # A known row borrows any row of the ball, which _pin drops again.
+        within_ball = np.maximum(np.cumsum(self.free) - 1, 0)[inputs]
+        return _pin(self.known[inputs], self.free[inputs], self.ball.take(within_ball))
+
+    def project(self, q: Array, warm: Array | None) -> Projection:
+        inner = self.ball.project(q if q.ndim == 1 else q[self.free], warm)
+
+        def curvature(p: Array) -> Curvature:
+            part = inner.curvature(p[self.free])
+            return Curvature.in_outputs(
+                part.diagonal + (p * ~self.free) @ self.known, *part.factors
+            )
+
+        return Projection(self._merged(self.known, inner.rows), curvature, inner.warm)
+
+    def repair(self, rows: Array) -> Array:
+        repaired: Array = self._merged(self.known, self.ball.repair(rows[self.free]))
+        return repaired
+
+    def row_minima(self, scores: Array) -> Array:
+        varying = self.ball.row_minima(scores[self.free])
+        minima: Array = self._merged(row_dot(self.known, scores), varying)
+        return minima
+
+    def _sides(self, entries: Any) -> tuple[Any, Any, Array]:
+        """The entries in free rows, those in known rows, and the latter's values."""
+        varying = self.free[self.pattern.rows]
+        values = self.known[self.mask][~varying]
+        return entries[np.flatnonzero(varying)], entries[np.flatnonzero(~varying)], values
+
+    def constrain(self, entries: Any) -> Piece:
+        varying, fixed, values = self._sides(entries)
+        return Piece([*self.ball.constrain(varying).constraints, fixed == values])
+
+    def support(self, slopes: Any) -> Piece:
+        varying, fixed, values = self._sides(slopes)
+        piece = self.ball.support(varying)
+        return Piece(piece.constraints, piece.value + values @ fixed)

@@ -1,0 +1,191 @@
+"""Turn what users pass into checked, read-only arrays."""
+
+import math
+import numbers
+from collections.abc import Sized
+from typing import Any
+
+import numpy as np
+
+from .errors import ModelError
+from .information import EPS, Array, Mask
+from .machine import require_memory
+
+# What storing and normalising a row in float32 can do to its sum.
+ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
+_SHAPES = {1: "a list of numbers", 2: "a matrix, one row per input", 3: "a list of matrices"}
+# Checking an array and solving with it take a few arrays of its size.
+_WORKING_COPIES = 4
+
+
+class Immutable:
+    """A value whose attributes are set once, in ``__init__``."""
+
+    def _set(self, **attributes: object) -> None:
+        for value in attributes.values():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+        self.__dict__.update(attributes)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self._set(**state)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"A {type(self).__name__} cannot be changed; make a new one.")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+
+def first(mask: Mask) -> tuple[int, ...]:
+    """The index of the first true entry."""
+    return tuple(int(i) for i in np.unravel_index(np.argmax(mask), mask.shape))
+
+
+def place(index: tuple[int, ...]) -> str:
+    """An index in words, to follow a value."""
+    names = ("position",) if len(index) == 1 else ("matrix", "row", "column")[-len(index) :]
+    words = ", ".join(f"{name} {i}" for name, i in zip(names, index, strict=False))
+    return f" at {words}" if index else ""
+
+
+def times(shape: tuple[int, ...]) -> str:
+    """A shape as 4×3."""
+    return "×".join(map(str, shape))
+
+
+def real_array(values: Any, name: str, *dimensions: int) -> Array:
+    """A finite float64 copy of ``values``, which must have one of ``dimensions``."""
+    array = _as_array(values, name)
+    if array.size == 0:
+        raise ModelError(f"{name} is empty; give at least one number.")
+    if array.ndim not in dimensions:
+        wanted = " or ".join(_SHAPES.get(d, "one number") for d in dimensions)
+        given = f"has shape {array.shape}" if array.ndim else f"is {values!r:.60}"
+        raise ModelError(f"{name} {given}; give {wanted}.")
+    if array.dtype.kind not in "biuf":
+        array = _as_real(array, name)
+    result = np.array(array, dtype=np.float64, order="C")
+    if not np.isfinite(result).all():
+        index = first(~np.isfinite(result))
+        shown = "NaN" if np.isnan(result[index]) else result[index]
+        raise ModelError(f"{name} holds {shown}{place(index)}; replace it by a finite number.")
+    return result
+
+
+def nonnegative_array(values: Any, name: str, *dimensions: int, remedy: str = "") -> Array:
+    """As ``real_array``, with no negative entry."""
+    array = real_array(values, name, *dimensions)
+    if array.min() < 0:
+        index = first(array < 0)
+        raise ModelError(
+            f"{name} holds the negative value {array[index]:g}{place(index)}; "
+            f"{remedy or 'use zero or more'}."
+        )
+    return array
+
+
+def real_number(value: Any, name: str) -> float:
+    """``value`` as one finite float."""
+    return float(real_array(value, name, 0))
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    """``value`` as an integer of at least ``least``."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise ModelError(f"{name} is {value!r}; use a whole number, {least} or more.")
+    return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    """``value`` as a truth value; text such as "no" is refused, not taken as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise ModelError(f"{name} is {value!r}; use True or False.")
+    return bool(value)
+
+
+def stochastic(matrix: Array, name: str) -> Array:
+    """``matrix``, whose rows must sum to 1; float32 rounding is rescaled in place."""
+    with np.errstate(over="ignore"):
+        sums = matrix.sum(axis=1)
+        error = np.abs(sums - 1)
+        if error.max() > ROW_SUM_TOLERANCE:
+            (row,) = first(error > ROW_SUM_TOLERANCE)
+            raise ModelError(
+                f"Row {row} of {name} sums to {sums[row]:.9g}, not 1{_diagnosis(matrix, row)}"
+            )
+    # Rows that are right to double precision stay bit for bit as given.
+    off = error > 4 * EPS
+    matrix[off] /= sums[off, None]
+    return matrix
+
+
+def _diagnosis(matrix: Array, row: int) -> str:
+    rescale = "divide each row by its sum (--normalize on the command line)."
+    if np.abs(matrix.sum(axis=0) - 1).max() <= 5e-3:
+        if np.abs(matrix.sum(axis=1) - 1).max() <= 5e-3:
+            return f". If the entries were rounded, {rescale}"
+        return (
+            ", but its columns sum to 1. Rows must be the inputs: transpose the matrix "
+            "(--transpose on the command line)."
+        )
+    total = matrix[row].sum()
+    if total == 0:
+        return ". Every input must lead to some output: fill in the row or remove it."
+    if np.array_equal(matrix, np.round(matrix)):
+        return f". These look like counts or percentages: {rescale}"
+    if abs(total - 1) <= 0.05:
+        return f". If the entries were rounded, {rescale}"
+    return f". Each row must be a distribution: correct it, or {rescale}"
+
+
+def _as_array(values: Any, name: str) -> Any:
+    shape = getattr(values, "shape", None)
+    if isinstance(shape, tuple):
+        require_memory(
+            8.0 * _WORKING_COPIES * math.prod(shape),
+            f"{name}, as a dense {times(shape)} array,",
+            "merge or drop inputs or outputs",
+        )
+    if hasattr(values, "toarray"):
+        return values.toarray()
+    if np.ma.is_masked(values):
+        raise ModelError(f"{name} has masked entries; fill them in with its filled() method.")
+    if isinstance(values, list | tuple) and any(hasattr(v, "toarray") for v in values):
+        values = [_as_array(v, name) for v in values]
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise ModelError(f"{name} is ragged{_raggedness(values)}.") from None
+
+
+def _raggedness(values: Any) -> str:
+    lengths = [len(v) if isinstance(v, Sized) else 1 for v in values]
+    for row, length in enumerate(lengths):
+        if length != lengths[0]:
+            return (
+                f": row {row} has length {length} and row 0 has length {lengths[0]}; "
+                "give every row the same length"
+            )
+    return "; give all its parts the same shape"
+
+
+def _as_real(array: Any, name: str) -> Array:
+    """Objects such as fractions, as floats. Text and complex numbers are refused."""
+    if array.dtype.kind == "c":
+        index = first(array.imag != 0)
+        raise ModelError(
+            f"{name} holds the complex number {array[index]}{place(index)}; use real numbers "
+            "(for amplitudes, their squared magnitudes)."
+        )
+    result = np.empty(array.shape)
+    for index, entry in np.ndenumerate(array.astype(object)):
+        try:
+            if not isinstance(entry, numbers.Number):
+                raise TypeError
+            result[index] = float(entry)  # type: ignore[arg-type]
+        except (TypeError, OverflowError):
+            raise ModelError(
+                f"{name} holds {entry!r:.40}{place(index)}; use real numbers, not text or objects."
+            ) from None
+    return result
