@@ -72,7 +72,7 @@ def channels(rng, kind, shape, style="dense", size=None):
     # Scaled so that the set reaches, or nearly reaches, the simplex's boundary.
     relative = rng.normal(size=others.shape)
     relative -= (relative * center).sum(axis=2, keepdims=True)
-    relative[np.abs(relative) < 1e-6] = 0.0
+    relative[np.abs(relative).max(axis=2) < 1e-6] = 0.0
     reach = np.linalg.norm(relative, 1 if domain == "box" else 2, axis=0).max(axis=1, keepdims=True)
     directions = center * relative / np.maximum(reach, 1.0) * rng.choice([0.3, 1.0])
     if np.abs(directions.sum(axis=2)).max() > 1e-16:
