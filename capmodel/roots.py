@@ -9,6 +9,8 @@ from .information import EPS, Array, Indices
 
 Rows: TypeAlias = slice | Indices
 _MAX_STEPS = 120
+# The functions are scaled so that a value of this size is close to zero.
+_NEAR = 1e-3
 
 
 def increasing_root(
@@ -40,11 +42,13 @@ def increasing_root(
             right_tried |= ~below
             resolution = 2 * EPS * (1 + np.abs(x))
             done = (np.abs(value) <= tolerance) | (right - left <= resolution)
-            done |= np.abs(step) <= resolution
+            # A slope that is rounding noise makes a tiny step too, far from the zero.
+            done |= (np.abs(step) <= resolution) & (np.abs(value) <= _NEAR)
             if done.all() or not remaining:
                 break
             newton = x + step
             trusted = (newton > left) & (newton < right) & (np.abs(step) < 0.7 * before_last)
+            trusted &= np.abs(step) > resolution
             moved = np.where(trusted, newton, (left + right) / 2)
             moved = np.where((newton >= right) & ~right_tried, right, moved)
             moved = np.where((newton <= left) & ~left_tried, left, moved)

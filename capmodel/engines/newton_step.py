@@ -117,7 +117,7 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
     """The next iterate, aiming at no gap below ``least_gap``; None if no step makes progress."""
     newton = _Newton(x)
     mu = x.complementarity / x.pairs
-    predictor = newton.direction(0.0, 0.0, 0.0, refinements=0)
+    predictor = newton.direction(0.0, 0.0, 0.0, rough=True)
     primal, dual = _primal_room(x, predictor, 1.0), _dual_room(x, predictor, 1.0)
     reached = (x.p + dual * predictor.p) @ (x.slacks + primal * predictor.slacks) + (
         x.wall_multipliers + dual * predictor.wall_multipliers
@@ -179,7 +179,7 @@ class _Newton:
         mu: float,
         row_goals: Array | float,
         wall_goals: Array | float,
-        refinements: int = P["ref"],
+        rough: bool = False,
     ) -> _Direction:
         """Towards pₙ·sₙ = row_goals and wall·multiplier = wall_goals."""
         x, split = self.x, self.split
@@ -189,7 +189,8 @@ class _Newton:
         border[1:split] -= mu
         rows = x.slacks - x.violations - row_goals / x.p
         outputs = x.output + _output_barrier(x, mu) - x.q
-        delta, y, dp = self.system.solve((outputs, border, rows), refinements)
+        solve = self.system.estimate if rough else self.system.solve
+        delta, y, dp = solve((outputs, border, rows))
         walls = self.normals @ y
         return _Direction(
             delta=delta,

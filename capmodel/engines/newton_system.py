@@ -6,12 +6,12 @@ The unknowns are δ = dq/q (one per output), a short border y, and dp (one per i
             Bᵀ·δ + C·y + Uᵀ·dp = r₂
             −Q·δ + U·y − E·dp  = r₃
 
-with D and E diagonal and positive. Either way it takes one ``syrk`` and one Cholesky.
+with D and E diagonal and positive. Either way it takes one ``syrk`` and one Cholesky. Where that
+loses too many digits, the whole system is factored instead.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
@@ -21,7 +21,13 @@ from ..information import EPS, TINY, Array
 Triple: TypeAlias = tuple[Array, Array, Array]
 
 
-@dataclass(frozen=True, eq=False)
+# A refinement that changes more than this share of a solution shows that elimination failed.
+_TRUSTED_FIX = 1e-2
+# The whole system is factored only up to this order, or three times the smaller side.
+_AFFORDABLE_ORDER = 1500
+
+
+@dataclass(eq=False)
 class System:
     diagonal: Array  # D
     factors: tuple[Array, ...]  # F, in blocks of rows
@@ -31,13 +37,24 @@ class System:
     border: Array  # U
     give: Array  # E
 
-    def solve(self, rhs: Triple, refinements: int) -> Triple:
+    def __post_init__(self) -> None:
+        inputs, outputs = self.rows.shape
+        tall = inputs + sum(map(len, self.factors))
+        self._inverse = _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
+        self._may_escalate = inputs + outputs <= max(_AFFORDABLE_ORDER, 3 * min(tall, outputs))
+
+    def estimate(self, rhs: Triple) -> Triple:
+        """(δ, y, dp), without refinement."""
+        return self._inverse(rhs)
+
+    def solve(self, rhs: Triple) -> Triple:
         """(δ, y, dp). E spans twenty orders of magnitude at the end, so refinement pays."""
         x = self._inverse(rhs)
-        for _ in range(refinements):
-            fix = self._inverse(_subtract(rhs, self._apply(x)))
-            x = x[0] + fix[0], x[1] + fix[1], x[2] + fix[2]
-        return x
+        fix = self._inverse(_subtract(rhs, self._apply(x)))
+        if self._may_escalate and not _length(fix) <= _TRUSTED_FIX * _length(x):
+            self._inverse, self._may_escalate = _unreduced(self), False
+            return self.solve(rhs)
+        return x[0] + fix[0], x[1] + fix[1], x[2] + fix[2]
 
     def _apply(self, x: Triple) -> Triple:
         delta, y, dp = x
@@ -46,12 +63,6 @@ class System:
             top += (factor @ delta) @ factor
         middle = delta @ self.cross + self.corner @ y + dp @ self.border
         return top, middle, self.border @ y - self.rows @ delta - self.give * dp
-
-    @cached_property
-    def _inverse(self) -> Callable[[Triple], Triple]:
-        inputs, outputs = self.rows.shape
-        tall = inputs + sum(map(len, self.factors))
-        return _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
 
 
 def on_input_side(tall: int, outputs: int) -> bool:
@@ -108,6 +119,35 @@ def _by_inputs(system: System) -> Callable[[Triple], Triple]:
         return (scaled - cross @ y - w @ stacked) / root, y, w[:inputs]
 
     return inverse
+
+
+def _unreduced(system: System) -> Callable[[Triple], Triple]:
+    """Factor all of it, with pivoting. Adding QᵀE⁻¹Q drowns the curvature of a flat direction."""
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    top = np.diag(system.diagonal) + sum(factor.T @ factor for factor in system.factors)
+    matrix = np.block(
+        [
+            [top, system.cross, -system.rows.T],
+            [system.cross.T, system.corner, system.border.T],
+            [-system.rows, system.border, -np.diag(system.give)],
+        ]
+    )
+    scale = 1 / np.sqrt(np.maximum(np.abs(matrix).max(axis=1), TINY))
+    matrix *= scale
+    matrix *= scale[:, None]
+    factor, pivots, _ = dgetrf(matrix.T, overwrite_a=True)
+    cuts = np.cumsum(system.cross.shape)
+
+    def inverse(rhs: Triple) -> Triple:
+        x = scale * dgetrs(factor, pivots, scale * np.concatenate(rhs))[0]
+        return x[: cuts[0]], x[cuts[0] : cuts[1]], x[cuts[1] :]
+
+    return inverse
+
+
+def _length(x: Triple) -> float:
+    return float(np.abs(np.concatenate(x)).max())
 
 
 def _subtract(a: Triple, b: Triple) -> Triple:
