@@ -39,6 +39,11 @@ class Budgets:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
         full = np.zeros(len(p))
         full[self.usable] = _tilt(np.maximum(p[self.usable], FLOOR), self.reduced)
+        if _affordable(full, self.excess):
+            return full
+        # What the search left over, a short move towards the anchor pays for.
+        spent, saved = full @ self.excess, np.maximum(-(self.anchor @ self.excess), TINY)
+        full += min(2 * np.max(spent / saved), 1.0) * (self.anchor - full)
         return full if _affordable(full, self.excess) else self.anchor
 
     def all_prices(self, prices: Array, divergences: Array) -> Array:
@@ -104,8 +109,8 @@ def _check(cost: Cost, k: int, inputs: int) -> None:
 
 def _unaffordable(count: int) -> ModelError:
     return ModelError(
-        f"No input distribution meets all {count} budgets together, though each can be met "
-        "alone; raise a budget or drop a cost."
+        f"No input distribution meets all {count} budgets together by more than rounding, though "
+        "each can be met alone; raise a budget or drop a cost."
     )
 
 

@@ -19,15 +19,10 @@ from ..sets.domains import Simplex
 from ..validation import whole_number
 from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry, usable_geometry
 
-import os
-
-P = dict(w=1.0, pw=1.0, inner=3)
-P.update(eval(os.environ.get("P", "{}")))
-
 # The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
 _STEP_FACTOR = 1.5
-_MOST_INNER_ITERATIONS = P["inner"]
+_MOST_INNER_ITERATIONS = 3
 _LONGEST_STEP = 1e8
 
 
@@ -97,7 +92,8 @@ class _Saddle:
         # The paper's Proposition 7, with the anchor as the cheapest input.
         saving = -(model.budgets.anchor[self.usable] @ self.excess)
         self.highest_prices = np.log(len(self.excess) + 1) / np.maximum(saving, 1e-12)
-        self.price_weights = P["pw"] * np.ones(len(saving))
+        # So weighted, a price couples to p as strongly as the point does.
+        self.price_weights = np.abs(self.excess).max(axis=0) ** 2
 
     def start(self) -> _Point:
         return _Point(self.center, np.zeros(self.excess.shape[1]), self.inputs.center)
@@ -114,7 +110,7 @@ class _Saddle:
 
     def prox(self, z: _Point, field: _Point, step: float) -> _Point:
         return _Point(
-            self.geometry.prox(z.point, step / P["w"] * field.point),
+            self.geometry.prox(z.point, step * field.point),
             np.clip(z.prices - step * field.prices / self.price_weights, 0.0, self.highest_prices),
             self.inputs.prox(z.p, step * field.p),
         )
@@ -122,7 +118,7 @@ class _Saddle:
     def distance(self, a: _Point, b: _Point) -> float:
         prices = float(self.price_weights @ (a.prices - b.prices) ** 2) / 2
         return (
-            P["w"] * self.geometry.distance(a.point, b.point)
+            self.geometry.distance(a.point, b.point)
             + prices
             + self.inputs.distance(a.p, b.p)
         )

@@ -18,7 +18,7 @@ from .newton_step import Iterate, advance, start
 from .newton_system import on_input_side
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
-_THREADED_ORDER = 1500
+_THREADED_ORDER = 2000
 # Arrays of the channel's size that a step holds at once.
 _WORKING_ARRAYS = 16
 # Iterations without a fall in the error after which the method has stalled.

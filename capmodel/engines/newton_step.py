@@ -23,13 +23,12 @@ from ..information import EPS, FLOOR, Array, normalized
 from ..sets.geometry import Local, Smooth
 from .newton_system import System
 
-import os
-
-P = dict(
-    qw=0.3, mu0=1.0, tau=0.995, sig=3, err=0.1, pen=1.1, dual=1, low=1, damp=1, smin=1e-4, ref=1
-)
-P.update(eval(os.environ.get("P", "{}")))
-STATS = dict(evals=0)
+# A step takes at most this share off any positive quantity.
+_TO_BOUNDARY = 0.995
+# The most by which one step aims to cut μ.
+_GREATEST_CUT = 1e-4
+# The outputs' share of the barrier, beside the inputs' 1.
+_OUTPUT_WEIGHT = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +101,8 @@ def start(geometry: Smooth, excess: Array, q: Array, parameters: Array) -> Itera
     prices = np.full(excess.shape[1], 0.3 / max(excess.shape[1], 1))
     net = local.divergences - excess @ prices
     top = float(net.max())
-    margin = P["mu0"] * max(top - float(np.median(net)), 0.1 * float(local.divergences.max()), 1e-3)
-    margin = min(margin, 1.0)
+    margin = max(top - float(np.median(net)), 0.1 * float(local.divergences.max()), 1e-3)
+    margin = min(margin / 2, 1.0)
     slacks = top + margin - net
     p = normalized(1 / slacks)
     walls = np.append(prices, geometry.domain.slacks(parameters))
@@ -122,18 +121,17 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
     reached = (x.p + dual * predictor.p) @ (x.slacks + primal * predictor.slacks) + (
         x.wall_multipliers + dual * predictor.wall_multipliers
     ) @ (x.walls + primal * predictor.walls)
-    target = mu * max((max(reached, 0.0) / x.complementarity) ** P["sig"], P["smin"])
+    target = mu * max((max(reached, 0.0) / x.complementarity) ** 3, _GREATEST_CUT)
     # Where the model was wrong, μ waits until the true error has caught up.
     surplus = x.error - x.complementarity
     target = max(
-        target, min(P["err"] * surplus / x.pairs, P.get("up", 1) * mu), least_gap / x.pairs
+        target, min(0.1 * surplus / x.pairs, mu), least_gap / x.pairs
     )
 
     corrector = newton.direction(
         target,
-        target - min(primal, dual) ** P.get("cor", 1) * predictor.p * predictor.slacks,
-        target
-        - min(primal, dual) ** P.get("cor", 1) * predictor.wall_multipliers * predictor.walls,
+        target - predictor.p * predictor.slacks,
+        target - predictor.wall_multipliers * predictor.walls,
     )
     moved = _search(x, corrector, target, shortest=0.1)
     return moved or _search(x, newton.direction(target, target, target), target, shortest=1e-9)
@@ -141,7 +139,7 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
 
 def _output_barrier(x: Iterate, mu: float) -> float:
     """μ', the weight of log q, so that the outputs together weigh less than the inputs."""
-    return P["qw"] * mu * x.pairs / len(x.q)
+    return _OUTPUT_WEIGHT * mu * x.pairs / len(x.q)
 
 
 class _Newton:
@@ -167,7 +165,8 @@ class _Newton:
         # q − pQ stands for the barrier's Hessian, which makes the equation q = pQ + μ' linear.
         barrier = _output_barrier(x, x.complementarity / x.pairs)
         diagonal = curvature.diagonal + np.maximum(x.q - x.output, barrier)
-        if P["low"] and not domain.size:
+        if not domain.size:
+            # An output far below pQ would otherwise only double in a step.
             diagonal *= np.minimum(x.q / (x.output + barrier), 1.0)
         diagonal += x.damping * x.q
         self.system = System(
@@ -221,7 +220,7 @@ def _dual_room(x: Iterate, d: _Direction, fraction: float) -> float:
 def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | None:
     """Backtrack until the merit falls."""
     barrier = _output_barrier(x, mu)
-    penalty = P["pen"] * np.maximum(x.p, x.p + d.p)
+    penalty = 1.1 * np.maximum(x.p, x.p + d.p)
     slope = float(
         d.t
         + (x.q - barrier) @ d.delta
@@ -238,19 +237,17 @@ def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | 
     noise = 100 * EPS * (1 + abs(before))
     if not slope < noise:
         return None
-    longest = min(_primal_room(x, d, P["tau"]), _room(P["tau"], d.delta))
-    dual = _dual_room(x, d, P["tau"])
-    if P["dual"] == 0:
-        longest = dual = min(longest, dual)
+    longest = min(_primal_room(x, d, _TO_BOUNDARY), _room(_TO_BOUNDARY, d.delta))
+    dual = _dual_room(x, d, _TO_BOUNDARY)
     step = longest
     while step >= shortest * longest:
-        moved = _moved(x, d, step, dual * step / longest if P["dual"] < 2 else dual)
+        moved = _moved(x, d, step, dual * step / longest)
         rise = merit(moved) - before
         if rise <= 1e-4 * step * slope + noise:
             damping = (
                 x.damping / 10 if step == longest else max(x.damping, mu * x.pairs) * longest / step
             )
-            return replace(moved, damping=P["damp"] * min(damping, 1.0))
+            return replace(moved, damping=min(damping, 1.0))
         # The minimum of the parabola through what is known.
         shrink = -0.5 * step * slope / (rise - step * slope)
         step *= min(shrink, 0.7) if shrink > 0.1 else 0.1
@@ -258,7 +255,6 @@ def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | 
 
 
 def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:
-    STATS["evals"] += 1
     q = np.maximum(x.q * (1 + primal * d.delta), FLOOR)
     t, prices = x.t + primal * d.t, x.prices + primal * d.prices
     parameters = x.geometry.domain.advance(x.parameters, primal * d.parameters)

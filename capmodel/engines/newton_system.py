@@ -80,8 +80,8 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     top[np.diag_indices(outputs)] += system.diagonal
     matrix = np.empty((outputs + border.shape[1],) * 2, order="F")
     matrix[:outputs, :outputs] = top
-    matrix[:outputs, outputs:] = system.cross - scaled_rows.T @ scaled_border
-    matrix[outputs:, :outputs] = 0.0
+    matrix[outputs:, :outputs] = system.cross.T - scaled_border.T @ scaled_rows
+    matrix[:outputs, outputs:] = 0.0
     matrix[outputs:, outputs:] = system.corner + scaled_border.T @ scaled_border
     del top, scaled_rows
     solve = _cholesky(matrix)
@@ -155,32 +155,35 @@ def _subtract(a: Triple, b: Triple) -> Triple:
 
 
 def _gram(*blocks: Array) -> Array:
-    """The upper triangle of Σ blockᵀ·block."""
+    """The lower triangle of Σ blockᵀ·block."""
     from scipy.linalg.blas import dsyrk
 
     total: Array = np.zeros((blocks[0].shape[1],) * 2, order="F")
     for block in blocks:
         # BLAS reads columns; handing it the order that it wants saves a copy.
         a, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)
-        total = dsyrk(1.0, a, beta=1.0, c=total, trans=trans, overwrite_c=True)
+        total = dsyrk(1.0, a, beta=1.0, c=total, trans=trans, lower=True, overwrite_c=True)
     return total
 
 
 def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    """A solver from the upper triangle, its diagonal raised as far as rounding demands."""
+    """A solver from the lower triangle, its diagonal raised as far as rounding demands."""
+    from scipy.linalg.blas import dtrsv
     from scipy.linalg.lapack import dpotrf, dpotrs
 
     diagonal = np.diag(matrix).copy()
     for shift in EPS * 30.0 ** np.arange(10):
         np.fill_diagonal(matrix, np.abs(diagonal) * (1 + shift) + TINY)
-        factor, failed = dpotrf(matrix, clean=False)
+        factor, failed = dpotrf(matrix, lower=True, clean=False)
         if not failed:
             break
     else:
         raise np.linalg.LinAlgError("Newton's system is not positive definite")
 
     def solve(rhs: Array) -> Array:
-        x: Array = dpotrs(factor, rhs)[0]
-        return x
+        if rhs.ndim > 1:
+            return np.asarray(dpotrs(factor, rhs, lower=True)[0])
+        # For one vector, LAPACK's solver takes several times as long as two from BLAS.
+        return np.asarray(dtrsv(factor, dtrsv(factor, rhs, lower=True), lower=True, trans=1))
 
     return solve

@@ -136,6 +136,11 @@ class AffineGeometry(Smooth, Conic):
         mask: Mask = (self.base > 0) | self.directions.any(axis=0)
         return mask
 
+    @cached_property
+    def _floor(self) -> Array:
+        """The rounding error of an entry that the directions cancel."""
+        return FLOOR + EPS * self.base
+
     @property
     def center(self) -> Array:
         return self.domain.center
@@ -163,9 +168,10 @@ class AffineGeometry(Smooth, Conic):
         ratios -= log(q)
 
         def curvature(p: Array) -> Curvature:
-            weights = np.sqrt(p[:, None] / np.maximum(rows, FLOOR + EPS * self.base))
-            scaled = self._flat * weights.ravel()
-            return Curvature(p @ rows, (), -(p @ self.directions).T, scaled @ scaled.T)
+            weights = np.maximum(rows, self._floor)
+            np.divide(p[:, None], weights, out=weights)
+            corner = (self._flat * weights.ravel()) @ self._flat.T
+            return Curvature(p @ rows, (), -(p @ self.directions).T, corner)
 
         return Local(row_dot(rows, ratios), rows, np.vecdot(self.directions, ratios).T, curvature)
 
