@@ -22,6 +22,8 @@ def robust_program(channels):
     if isinstance(channels, cm.Box):
         within += [matrix >= channels.lower, matrix <= channels.upper]
     if isinstance(channels, cm.KLBall):
-        within.append(cp.sum(cp.rel_entr(matrix, channels.center.matrix), axis=1) <= channels.radius)
+        within.append(
+            cp.sum(cp.rel_entr(matrix, channels.center.matrix), axis=1) <= channels.radius
+        )
     divergences = cp.sum(cp.rel_entr(matrix, np.ones((inputs, 1)) @ q), axis=1)
     return cp.Problem(cp.Minimize(t), [divergences <= t, cp.sum(q) == 1, *within])

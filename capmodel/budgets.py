@@ -195,7 +195,7 @@ def _newton_step(p: Array, excess: Array, theta: Array) -> Array:
     hessian = hessian / np.outer(unit, unit)
     np.fill_diagonal(hessian, 1 + 1e-10)
     if len(theta) == 1:
-        return np.maximum(mean / unit**2, -theta)
+        return np.asarray(np.maximum(mean / unit**2, -theta))
 
     from scipy.optimize import lsq_linear
 

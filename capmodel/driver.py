@@ -126,7 +126,7 @@ class Run:
             self._record(self._best, engine)
 
     def _record(self, best: Certificate, engine: str) -> None:
-        lower, upper = best.lower.nats / self._unit, best.upper.nats / self._unit
+        lower, upper = float(best.lower.nats / self._unit), float(best.upper.nats / self._unit)
         self._history.append(Snapshot(self._iterations, self._seconds, lower, upper, engine))
         if self._report is not None:
             self._report(self._history[-1])

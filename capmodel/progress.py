@@ -24,11 +24,13 @@ class Bar:
             text = f"{latest.engine}: gap {latest.gap:.1e} {self._units}, aim {self._tol:.0e}"
             widest = 10 * max(1.0, self._tol)
             done = math.log(widest / max(latest.gap, self._tol)) / math.log(widest / self._tol)
+        text = f"{text}, {seconds:.0f} s"
         if self._bar is None:
             from tqdm import tqdm
 
-            self._bar = tqdm(total=1.0, bar_format="{desc} |{bar}|", leave=False, miniters=0)
-        self._bar.set_description_str(f"{text}, {seconds:.0f} s", refresh=False)
+            layout = "{desc} |{bar}|"
+            self._bar = tqdm(desc=text, total=1.0, bar_format=layout, leave=False, miniters=0)
+        self._bar.set_description_str(text, refresh=False)
         self._bar.update(max(done, 0.0) - self._bar.n)
 
     def close(self) -> None:

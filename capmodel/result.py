@@ -14,7 +14,7 @@ from .information import Array, Units
 Status: TypeAlias = Literal["optimal", "time_limit", "iteration_limit", "stalled", "engine_failed"]
 
 _MOST_DECIMALS = 12
-_MOST_INPUTS_SHOWN = 8
+_MOST_INPUTS_SHOWN = 10
 
 
 @dataclass(frozen=True)
@@ -97,8 +97,8 @@ class Result:
 def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
     """The most decimals to which both bounds round alike, and the bounds rounded outward.
 
-    >>> proven_digits(0.531004401, 0.531004409)
-    ('0.5310044', '0.5310044009', '0.5310044090')
+    >>> proven_digits(0.53100440123, 0.53100440789)
+    ('0.5310044', '0.5310044012', '0.5310044079')
     """
 
     def rounded(x: float, decimals: int, mode: str) -> str:

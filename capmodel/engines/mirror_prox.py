@@ -117,11 +117,7 @@ class _Saddle:
 
     def distance(self, a: _Point, b: _Point) -> float:
         prices = float(self.price_weights @ (a.prices - b.prices) ** 2) / 2
-        return (
-            self.geometry.distance(a.point, b.point)
-            + prices
-            + self.inputs.distance(a.p, b.p)
-        )
+        return self.geometry.distance(a.point, b.point) + prices + self.inputs.distance(a.p, b.p)
 
     def proposal(self, z: _Point) -> Proposal:
         point, prices, used = self._inside(z)

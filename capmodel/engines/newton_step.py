@@ -121,12 +121,10 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
     reached = (x.p + dual * predictor.p) @ (x.slacks + primal * predictor.slacks) + (
         x.wall_multipliers + dual * predictor.wall_multipliers
     ) @ (x.walls + primal * predictor.walls)
-    target = mu * max((max(reached, 0.0) / x.complementarity) ** 3, _GREATEST_CUT)
+    target = mu * max((max(float(reached), 0.0) / x.complementarity) ** 3, _GREATEST_CUT)
     # Where the model was wrong, μ waits until the true error has caught up.
     surplus = x.error - x.complementarity
-    target = max(
-        target, min(0.1 * surplus / x.pairs, mu), least_gap / x.pairs
-    )
+    target = max(target, min(0.1 * surplus / x.pairs, mu), least_gap / x.pairs)
 
     corrector = newton.direction(
         target,

@@ -66,6 +66,7 @@ def entrywise_proposals(
     model: Model, piece: Piece, p: Array, q: Array, prices: Array, matrix: Array, scores: Array
 ) -> list[Proposal]:
     """The solver's own scores, which keep the most digits, and then those of its channel."""
+    point: Array | None
     if piece.parameters is not None:
         point = piece.parameters()
     else:

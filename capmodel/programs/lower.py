@@ -73,7 +73,7 @@ def _compact(
     import cvxpy as cp
     from scipy import sparse
 
-    reached = Pattern(stack.any(axis=1, where=model.budgets.usable[:, None]))
+    reached = Pattern(model.budgets.usable @ stack > 0)
     columns = sparse.csr_array(stack.transpose(0, 2, 1)[reached.mask])
     q = cp.Variable(reached.size, name="output_distribution")
     rate = cp.Variable(name="rate")

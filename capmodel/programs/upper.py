@@ -90,7 +90,7 @@ def _compact(model: Model, stack: Array) -> Compiled:
     import cvxpy as cp
     from scipy import sparse
 
-    reached = Pattern(stack.any(axis=1))
+    reached = Pattern(stack.max(axis=1) > 0)
     rows = sparse.csr_array(stack.transpose(1, 0, 2)[:, reached.mask])
     u = cp.Variable(reached.size, name="output_distribution")
     weights: Any = cp.Constant(np.ones(1))

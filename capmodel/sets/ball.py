@@ -92,7 +92,7 @@ class OneNormRows(_NormRows):
         return Projection(rows, curvature)
 
     def row_minima(self, scores: Array) -> Array:
-        """radius/2 leaves the highest scores for 0; the dual is taken at the score where it ends."""
+        """radius/2 leaves the highest scores for 0; the dual is taken where that ends."""
         order = np.argsort(-scores, axis=1)
         moved = np.cumsum(np.take_along_axis(self.middle, order, axis=1), axis=1)
         last = (moved[:, :-1] < self.radius[:, None] / 2).sum(axis=1)
@@ -107,7 +107,10 @@ class TwoNormRows(_NormRows):
     norm = 2
 
     def project(self, q: Array, warm: Array | None) -> Projection:
-        """log(Q/q) + ν·(Q − c) = τ, so ν·Q = ω(log νq + νc + τ): ν from the radius, τ from the sum."""
+        """log(Q/q) + ν·(Q − c) = τ, so ν·Q = ω(log νq + νc + τ).
+
+        ν is set by the radius, and τ by the row's sum.
+        """
         q = np.broadcast_to(q, self.shape)
         log_q, rows = np.log(q), np.empty(self.shape)
         gap = self.distances(q)

@@ -92,5 +92,5 @@ def _check(constraint: Any, position: int) -> None:
             "or list the cases as Scenarios."
         )
     for leaf in (*constraint.parameters(), *constraint.constants()):
-        if leaf.value is None or not np.isfinite(abs(leaf.value).sum()):
+        if leaf.value is None or not np.isfinite(np.sum(abs(leaf.value))):
             raise ModelError(f"{name} has a value that is unset or not finite; give it a number.")

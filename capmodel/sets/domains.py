@@ -126,7 +126,7 @@ class UnitBall(Domain):
 
     def advance(self, x: Array, step: Array) -> Array:
         # A step along the sphere leaves the ball; pull it back to the slack that was foreseen.
-        foreseen = min(1 - x @ x - 2 * x @ step, 0.5)
+        foreseen = min(float(1 - x @ x - 2 * x @ step), 0.5)
         moved = x + step
         allowed = 1 - foreseen * (1 - foreseen)
         squared = float(moved @ moved)

@@ -91,7 +91,7 @@ class ForwardRows(_DivergenceRows):
         return self.middle > 0
 
     @property
-    def center(self) -> Array:  # type: ignore[override]
+    def center(self) -> Array:
         return self.middle
 
     def distances(self, rows: Array) -> Array:
@@ -141,7 +141,7 @@ class ForwardRows(_DivergenceRows):
         return Projection(rows, curvature, log_beta)
 
     def row_minima(self, scores: Array) -> Array:
-        """For any β > 0, the minimum of ⟨scores, Q⟩ + (D(Q‖c) − radius)/β, at Q ∝ c·exp(−β·scores)."""
+        """For any β > 0, min ⟨scores, Q⟩ + (D(Q‖c) − radius)/β, at Q ∝ c·exp(−β·scores)."""
         rows, log_beta = self._tilt(-scores, None, 36.0)
         beta = np.exp(log_beta)
         # This form has no cancellation at small β, and the other needs no exact Q at large β.

@@ -1,0 +1,96 @@
+"""Every set's oracles, against finite differences and against a conic solver."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+import random_problems as rp
+from scipy.special import wrightomega
+
+from capmodel.engines.newton_system import System, _by_inputs, _by_outputs, _unreduced
+from capmodel.roots import increasing_root, wright_omega
+from capmodel.sets.base import geometry_of
+
+STEP = 1e-5
+
+
+def example(kind, style="dense"):
+    rng = np.random.default_rng(5)
+    return geometry_of(rp.channels(rng, kind, (4, 5), style, 0.03)), rng
+
+
+@pytest.mark.parametrize("style", ["dense", "zeros"])
+@pytest.mark.parametrize("kind", rp.KINDS)
+def test_derivatives_of_the_least_divergence(kind, style):
+    geometry, rng = example(kind, style)
+    p, q = rng.dirichlet(np.ones(4)), rng.dirichlet(np.full(geometry.shape[1], 5.0))
+    xi = geometry.domain.center
+    delta = rng.normal(size=len(q))
+    basis = geometry.domain.tangent(xi)
+    move = basis @ rng.normal(size=basis.shape[1])
+
+    def local(t):
+        return geometry.local(q * (1 + t * delta), xi + t * move)
+
+    def slope(t):
+        return local(t).slopes @ move - local(t).rows @ (delta / (1 + t * delta))
+
+    rise = (local(STEP).divergences - local(-STEP).divergences) / (2 * STEP)
+    assert slope(0) == pytest.approx(rise, abs=1e-7)
+    c = local(0).curvature(p)
+    bend = c.diagonal @ delta**2 + sum(np.sum((f @ delta) ** 2) for f in c.factors)
+    bend += 2 * delta @ c.cross @ move + move @ c.corner @ move
+    assert bend == pytest.approx(p @ (slope(STEP) - slope(-STEP)) / (2 * STEP), rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", rp.KINDS[1:])
+def test_gradient_of_the_mutual_information(kind):
+    geometry, rng = example(kind)
+    p, point = rng.dirichlet(np.ones(4)), geometry.center
+    move = geometry.prox(point, 0.1 * rng.normal(size=point.shape)) - point
+
+    def information(t):
+        return p @ geometry.gradients(point + t * move, p)[1]
+
+    rise = (information(STEP) - information(-STEP)) / (2 * STEP)
+    assert np.vdot(geometry.gradients(point, p)[2], move) == pytest.approx(rise, abs=1e-9)
+
+
+@pytest.mark.parametrize("style", ["dense", "zeros"])
+@pytest.mark.parametrize("kind", rp.KINDS[:-1])
+def test_linear_minimum(kind, style):
+    geometry, rng = example(kind, style)
+    p, scores = rng.dirichlet(np.ones(4)), rng.normal(size=(4, 5))
+    entries = cp.Variable(geometry.pattern.size)
+    weights = (p[:, None] * scores)[geometry.mask]
+    program = cp.Problem(cp.Minimize(weights @ entries), geometry.constrain(entries).constraints)
+    expected = program.solve(solver="CLARABEL")
+    assert geometry.minimum(p, scores).value == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("factor", [_by_inputs, _by_outputs, _unreduced])
+def test_each_factorisation_solves_newtons_system(factor):
+    rng = np.random.default_rng(0)
+    system = System(
+        diagonal=1 + rng.random(6),
+        factors=(rng.random((4, 6)),),
+        cross=0.1 * rng.random((6, 2)),
+        corner=np.eye(2),
+        rows=rng.random((4, 6)),
+        border=rng.random((4, 2)),
+        give=rng.random(4),
+    )
+    x = rng.random(6), rng.random(2), rng.random(4)
+    assert np.concatenate(factor(system)(system._apply(x))) == pytest.approx(np.concatenate(x))
+
+
+@pytest.mark.parametrize("slope", [1, 1e300, 1e-300, 0, np.nan, -1])
+def test_a_wrong_slope_does_not_end_a_root_search(slope):
+    def evaluate(x, rows):
+        return x - 2, (2 - x) / slope
+
+    assert increasing_root(evaluate, np.zeros(1), -5.0, 5.0, 1e-12) == pytest.approx(2, abs=1e-3)
+
+
+def test_wright_omega():
+    a = np.concatenate([np.linspace(-700, 50, 2000), np.logspace(2, 20, 50)])
+    assert wright_omega(a) == pytest.approx(wrightomega(a), rel=1e-12, abs=0)
