@@ -23,7 +23,9 @@ _SMALL = 64
 # Up to this many, Clarabel is worth the wait where Newton's method falls short.
 _MODERATE = 50_000
 # From this order of Newton's system, mirror-prox reaches a first-order tolerance sooner.
-_LARGE_ORDER = 10_000
+_LARGE_ORDER = 1_000
+# From this order, Newton's method takes minutes, and runs only if a tight gap is asked for.
+_HUGE_ORDER = 10_000
 # A method that closes the gap as 1/T is a last resort, not a long wait, at a tight tolerance.
 _LAST_RESORT = MirrorProx(max_iterations=2_000)
 
@@ -62,6 +64,7 @@ def _automatic(model: Model, tol: float | None) -> list[Engine]:
             engine.check(model)
             able.append(engine)
     loose = tol is None or tol >= FIRST_ORDER_TOL / 2
-    if not able or (loose and system_order(model.geometry) >= _LARGE_ORDER):
+    limit = _HUGE_ORDER if tol is None else _LARGE_ORDER
+    if not able or (loose and system_order(model.geometry) >= limit):
         return [MirrorProx(), *able]
     return [*able, _LAST_RESORT]
