@@ -1,6 +1,7 @@
 """The seeded problems that the benchmarks share."""
 
 import numpy as np
+from scipy import sparse, special
 
 import capmodel as cm
 
@@ -23,3 +24,24 @@ def robust(kind, size, seed=0):
     owners = np.random.default_rng(seed + 1).integers(5, size=size)
     directions[owners, np.arange(size)] = 0.5 * (1 / size - center)
     return cm.Affine(center, directions, domain="ball", nonnegative=True)
+
+
+def uniform(inputs, outputs, seed=0):
+    """Sutter's Example 5.2.15: rows proportional to uniform random numbers."""
+    weights = np.random.default_rng(seed).random((inputs, outputs))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def gaussian(inputs=1000, outputs=200, peak=5.0):
+    """Unit Gaussian noise on a grid of [−peak, peak], quantised evenly over ±(peak + 3)."""
+    edges = np.concatenate([[-np.inf], np.linspace(-peak - 3, peak + 3, outputs - 1), [np.inf]])
+    return np.diff(special.ndtr(edges - np.linspace(-peak, peak, inputs)[:, None]), axis=1)
+
+
+def banded(inputs=200_000, outputs=50_000, width=50, seed=0):
+    """A CSR matrix with ``width`` uniform random entries a row, next to the diagonal."""
+    starts = np.arange(inputs) * (outputs - width + 1) // inputs
+    columns = (starts[:, None] + np.arange(width)).astype(np.int32)
+    pointers = np.arange(inputs + 1, dtype=np.int32) * width
+    entries = uniform(inputs, width, seed).ravel(), columns.ravel(), pointers
+    return sparse.csr_array(entries, shape=(inputs, outputs))
