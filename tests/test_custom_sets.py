@@ -101,3 +101,16 @@ def test_programs_have_no_cone_for_an_entry_that_is_always_zero(build):
     assert cones(build(cm.Problem(cm.Box.around(ZEROS, relative=0.1)))) == 8
     assert cones(build(cm.Problem(cm.KLBall(ZEROS, 0.1)))) == 16
     assert cones(build(cm.Problem(cm.channels.deletion(6, 3)))) == 8
+
+
+@pytest.mark.parametrize("size", [2, 3, 5])
+def test_a_custom_set_with_forced_zeros_keeps_its_bracket(size):
+    """Entropy is steepest at 0, so a solver's residual counts most there."""
+    channel = cm.channels.typewriter(size, 0.3).matrix.copy()
+    channel[0] = np.eye(size)[0]
+    exact = cm.capacity(channel, engine="newton", tol=1e-12)
+    zeros = channel == 0
+    written = cm.ConvexSet(channel.shape, lambda Q: [Q[zeros] == 0, Q[~zeros] == channel[~zeros]])
+    result = cm.capacity(written)
+    assert result.lower <= exact.upper
+    assert exact.lower <= result.upper

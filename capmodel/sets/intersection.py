@@ -88,7 +88,9 @@ class Common(Geometry, Conic):
                 if matrix is not None:
                     return Member(matrix, entropies(matrix), proposed)
         matrix = candidate[0]
-        return Member(matrix, entropies(matrix), proposed, doubt=_doubt(residual))
+        # An entry that should be 0 and is r moves a divergence by r·log(1/r).
+        doubt = _doubt(residual) * -np.log(max(residual, _ACCURACY)) / 2
+        return Member(matrix, entropies(matrix), proposed, doubt=float(doubt))
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         import cvxpy as cp
