@@ -3,10 +3,11 @@
 from . import channels, engines
 from .channel import Channel
 from .cost import Cost
-from .errors import CapmodelError, ConvergenceWarning, EngineError, ModelError
+from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
 from .problem import Problem
 from .programs import dual, primal
 from .result import Result
+from .series import cost_curve, solve_many, sweep
 from .sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
 from .solve import capacity, solve
 
@@ -15,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Affine",
     "Ball",
+    "BatchError",
     "Box",
     "CapmodelError",
     "Channel",
@@ -30,8 +32,11 @@ __all__ = [
     "Scenarios",
     "capacity",
     "channels",
+    "cost_curve",
     "dual",
     "engines",
     "primal",
     "solve",
+    "solve_many",
+    "sweep",
 ]

@@ -35,10 +35,17 @@ class Budgets:
         """The excess of the usable inputs under the binding costs."""
         return self.excess[np.ix_(self.usable, self.binding)]
 
+    def spread(self, own: Array) -> Array:
+        """One value per usable input, with zeros for the others."""
+        if len(own) == len(self.usable):
+            return own
+        full = np.zeros(len(self.usable))
+        full[self.usable] = own
+        return full
+
     def repair(self, p: Array) -> Array:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
-        full = np.zeros(len(p))
-        full[self.usable] = _tilt(np.maximum(p[self.usable], FLOOR), self.reduced)
+        full = self.spread(_tilt(np.maximum(p[self.usable], FLOOR), self.reduced))
         if _affordable(full, self.excess):
             return full
         # What the search left over, a short move towards the anchor pays for.

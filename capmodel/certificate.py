@@ -9,11 +9,12 @@ A proposal is repaired until it meets these conditions, and each bound is widene
 for rounding. Nothing here trusts the engine.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .information import EPS, FLOOR, TINY, Array, log, normalized, row_dot
+from .information import EPS, FLOOR, TINY, Array, log, normalized
+from .matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
 from .problem import Model
 from .sets.geometry import Member
 
@@ -37,8 +38,8 @@ class LowerBound:
 
     nats: float
     input_distribution: Array
-    scores: Array | None = None  # None for one channel or scenarios, and where the bound is 0
-    split: tuple[Array, ...] = ()  # for an intersection, each part's share of p·scores
+    scores: Matrix | None = None  # None for one channel or scenarios, and where the bound is 0
+    split: tuple[Matrix, ...] = ()  # for an intersection, each part's share of p·scores
     proven: bool = True
 
 
@@ -50,7 +51,7 @@ class UpperBound:
     """
 
     nats: float
-    channel: Array
+    channel: Matrix
     parameters: Array | None
     output_distribution: Array
     prices: Array  # nats per unit of cost
@@ -94,10 +95,13 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
         best = Certificate(LowerBound(0.0, model.budgets.anchor), upper)
     if lower.nats <= 0 and best.lower.nats == 0:
         lower = LowerBound(0.0, lower.input_distribution)
-    return Certificate(
-        lower if lower.nats >= best.lower.nats else best.lower,
-        upper if upper.nats <= best.upper.nats else best.upper,
-    )
+    lower = lower if lower.nats >= best.lower.nats else best.lower
+    upper = upper if upper.nats <= best.upper.nats else best.upper
+    if (crossing := lower.nats - upper.nats) > 0:
+        # A bound that rests on a solver was allowed too little.
+        lower = lower if lower.proven else replace(lower, nats=lower.nats - 2 * crossing)
+        upper = upper if upper.proven else replace(upper, nats=upper.nats + 2 * crossing)
+    return Certificate(lower, upper)
 
 
 def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> UpperBound:
@@ -110,7 +114,7 @@ def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> Upp
     nats = float(np.max(divergences - budgets.excess @ prices + rounding))
     return UpperBound(
         nats + (member.doubt or 0.0),
-        member.matrix,
+        model.geometry.external.given if model.geometry.external else member.matrix,
         member.parameters,
         q,
         prices / budgets.scale,
@@ -131,9 +135,13 @@ def _lower(model: Model, member: Member, p: Array, scores: Array | None) -> Lowe
         odds = np.maximum(member.proposed, TINY)
     else:
         odds = np.exp(np.clip(np.nan_to_num(scores), -_LARGEST_SCORE, _LARGEST_SCORE))
-    scores = np.log(odds)
-    scores -= log(p @ odds)
+    matrix = member.matrix
+    totals = log(p @ like(matrix, odds))
+    scores = np.log(odds, out=odds)
+    scores -= by_column(matrix, totals)
     minimum = geometry.minimum(p, scores)
-    sizes = np.abs(scores, out=odds)
-    rounding = EPS * p @ (terms * (1 + row_dot(member.matrix, sizes)) + 16 * sizes.max(axis=1))
-    return LowerBound(float(minimum.value - rounding), p, scores, minimum.split, minimum.proven)
+    sizes = np.abs(scores)
+    largest = reduce_rows(np.maximum, matrix, sizes)
+    rounding = EPS * p @ (terms * (1 + row_dots(matrix, sizes)) + 16 * largest)
+    nats = float(minimum.value - rounding)
+    return LowerBound(nats, p, like(matrix, scores), minimum.split, minimum.proven)

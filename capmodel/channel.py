@@ -7,8 +7,14 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .errors import ModelError
-from .information import Array
-from .validation import Immutable, nonnegative_array, stochastic, times
+from .information import Array, Units
+from .matrices.cluster import Clustered
+from .matrices.entries import Matrix, is_sparse
+from .matrices.external import External
+from .matrices.operator import Operator
+from .matrices.reading import nonnegative_matrix, stochastic
+from .matrices.streamed import Mapped
+from .validation import Immutable, times
 
 Labels: TypeAlias = tuple[Hashable, ...] | None
 
@@ -16,16 +22,18 @@ Labels: TypeAlias = tuple[Hashable, ...] | None
 class Channel(Immutable):
     """A matrix whose entry [n, m] is the probability of output m given input n.
 
-    ``matrix`` may be nested lists, an array, a SciPy sparse matrix or a data frame, whose labels
-    are kept. It is copied. ``inputs`` and ``outputs`` name the rows and the columns.
+    ``matrix`` may be nested lists, an array, a SciPy sparse matrix, which stays sparse, or a data
+    frame, whose labels are kept. These are copied. A ``numpy.memmap`` or a ``dask.array`` stays
+    where it is, and must not change. ``inputs`` and ``outputs`` name the rows and the columns.
 
     >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"]).inputs
     ('off', 'on')
     """
 
-    matrix: Array
+    matrix: Any
     inputs: Labels
     outputs: Labels
+    _held: Matrix | External
 
     def __init__(
         self,
@@ -34,29 +42,75 @@ class Channel(Immutable):
         inputs: Iterable[Hashable] | None = None,
         outputs: Iterable[Hashable] | None = None,
     ) -> None:
-        self._read(matrix, "the channel", inputs, outputs)
+        self._hold(_read(matrix, "the channel"), labels_of(matrix), inputs, outputs)
 
-    def _read(self, matrix: Any, name: str, inputs: Any = None, outputs: Any = None) -> None:
-        array = nonnegative_array(matrix, name, 2, remedy="a probability is zero or more")
-        own_inputs, own_outputs = labels_of(matrix)
+    @classmethod
+    def from_operator(
+        cls,
+        operator: Any,
+        row_entropies: Any,
+        *,
+        units: Units = "bits",
+        inputs: Iterable[Hashable] | None = None,
+        outputs: Iterable[Hashable] | None = None,
+    ) -> "Channel":
+        """The channel Q of a SciPy ``LinearOperator``, whose matvec is Q·v and rmatvec is pᵀQ.
+
+        ``row_entropies`` holds H(Qₙ) for each input, in ``units``. The row sums and a few rows
+        are checked; the rest is taken on trust, as a result's ``notes`` say.
+
+        >>> from scipy.sparse.linalg import aslinearoperator
+        >>> Channel.from_operator(aslinearoperator(np.array([[1, 0], [0.5, 0.5]])), [0, 1])
+        <Channel 2×2>
+        """
+        channel = cls.__new__(cls)
+        channel._hold(Operator(operator, row_entropies, units), (None, None), inputs, outputs)
+        return channel
+
+    def _hold(
+        self, held: Any, own: tuple[Labels, Labels], inputs: Any = None, outputs: Any = None
+    ) -> None:
         self._set(
-            matrix=stochastic(array, name),
-            inputs=_checked(own_inputs if inputs is None else inputs, "inputs", array.shape[0]),
-            outputs=_checked(
-                own_outputs if outputs is None else outputs, "outputs", array.shape[1]
-            ),
+            _held=held,
+            matrix=held.given if isinstance(held, External) else held,
+            inputs=_checked(own[0] if inputs is None else inputs, "inputs", held.shape[0]),
+            outputs=_checked(own[1] if outputs is None else outputs, "outputs", held.shape[1]),
         )
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of inputs and of outputs."""
-        return self.matrix.shape[0], self.matrix.shape[1]
+        return int(self._held.shape[0]), int(self._held.shape[1])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        return np.array(self.matrix, dtype=dtype, copy=copy)
+        held: Any = self._held
+        if isinstance(held, External):
+            held = self._held[np.arange(held.shape[0])]
+        return np.array(held.toarray() if is_sparse(held) else held, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
         return f"<Channel {times(self.shape)}>"
+
+
+def _read(matrix: Any, name: str) -> Matrix | External:
+    if isinstance(matrix, Channel):
+        return matrix._held
+    if isinstance(matrix, np.memmap) and matrix.base is not None:
+        return Mapped(matrix, name)
+    if hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk"):
+        return Clustered(matrix, name)
+    if hasattr(matrix, "matvec"):
+        raise ModelError(
+            f"{name} is a LinearOperator, which does not tell the entropies of its rows; write "
+            "Channel.from_operator(operator, row_entropies)."
+        )
+    remedy = "a probability is zero or more"
+    return stochastic(nonnegative_matrix(matrix, name, remedy=remedy), name)
+
+
+def held_by(channel: Channel) -> Matrix | External:
+    """What the engines multiply by."""
+    return channel._held
 
 
 def as_channel(value: Any, name: str) -> Channel:
@@ -64,15 +118,33 @@ def as_channel(value: Any, name: str) -> Channel:
     if isinstance(value, Channel):
         return value
     channel = Channel.__new__(Channel)
-    channel._read(value, name)
+    channel._hold(_read(value, name), labels_of(value))
     return channel
+
+
+def in_memory(value: Any, name: str) -> Channel:
+    """The same, for a set, whose members have to be in memory in any case."""
+    channel = as_channel(value, name)
+    held = channel._held
+    if not isinstance(held, External):
+        return channel
+    if not isinstance(held, Mapped):
+        raise ModelError(
+            f"{name} is {held.kind}, and a set needs its entries in memory; give it as an array "
+            "or a sparse matrix."
+        )
+    held.require_unchanged()
+    loaded = Channel.__new__(Channel)
+    loaded._hold(held[np.arange(held.shape[0])], labels_of(channel))
+    return loaded
 
 
 def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
     """One or more channels of one shape."""
-    if isinstance(values, Channel) or hasattr(values, "columns") or not np.iterable(values):
+    single = isinstance(values, Channel) or hasattr(values, "columns") or is_sparse(values)
+    if single or not np.iterable(values):
         raise ModelError(f"{owner} takes a list of channels; put yours in a list.")
-    channels = tuple(as_channel(v, f"channel {i}") for i, v in enumerate(values))
+    channels = tuple(in_memory(v, f"channel {i}") for i, v in enumerate(values))
     if not channels:
         raise ModelError(f"{owner} of no channels is an empty set; give at least one channel.")
     require_same_shape([c.shape for c in channels], [f"channel {i}" for i in range(len(channels))])

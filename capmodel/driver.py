@@ -7,16 +7,19 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .certificate import Certificate, certify, first_certificate
+from .certificate import Certificate, Proposal, certify, first_certificate
 from .engines.base import Engine, Step
 from .errors import CapmodelError
 from .information import Units, nats_per
+from .matrices.entries import freeze
 from .problem import Problem, model_of
 from .progress import Bar
 from .result import Result, Snapshot, Status
 
 # A long run is certified at least this often, so that its progress shows.
 _SECONDS_BETWEEN_CHECKS = 1.0
+# But such checks take at most this share of its time.
+_SHARE_FOR_CHECKS = 0.05
 
 
 class Run:
@@ -26,6 +29,7 @@ class Run:
         self,
         problem: Problem,
         tol: float,
+        aim: float,
         units: Units,
         time_limit: float,
         report: Callable[[Snapshot], object] | None,
@@ -33,21 +37,34 @@ class Run:
     ) -> None:
         self._problem, self._model = problem, model_of(problem)
         self._units, self._unit, self._tol = units, nats_per(units), tol
+        self._aim = aim
         self._time_limit, self._report, self._bar = time_limit, report, bar
         self._started = time.perf_counter()
         self._best: Certificate | None = None
         self._history: list[Snapshot] = []
         self._notes: list[str] = []
-        self._iterations = 0
+        self._iterations, self._check_seconds = 0, 0.0
         self._engine = ""  # the last to improve a bound
 
     @property
     def tol(self) -> float:
-        return self._tol * self._unit
+        return self._aim * self._unit
 
     @property
     def gap(self) -> float:
         return math.inf if self._best is None else self._best.gap
+
+    @property
+    def guess(self) -> Proposal | None:
+        if self._best is None:
+            return None
+        budgets, upper = self._model.budgets, self._best.upper
+        prices = (upper.prices * budgets.scale)[budgets.binding]
+        p = self._best.lower.input_distribution
+        return Proposal(p, upper.output_distribution, prices, upper.parameters)
+
+    def note(self, text: str) -> None:
+        self._notes.append(text)
 
     @property
     def seconds_left(self) -> float:
@@ -61,18 +78,20 @@ class Run:
     def _seconds(self) -> float:
         return time.perf_counter() - self._started
 
-    @property
-    def _closed(self) -> bool:
-        return bool(self._history) and self._history[-1].gap <= self._tol
+    def _within(self, gap: float) -> bool:
+        return bool(self._history) and self._history[-1].gap <= gap
 
-    def solve(self, engines: Sequence[Engine]) -> Result:
+    def solve(self, engines: Sequence[Engine], start: Proposal | None) -> Result:
         """Each engine in turn, until the gap is closed or the time is up."""
         status: Status = "stalled"
         # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
         with np.errstate(all="ignore"):
+            self._engine = engines[0].name
+            self._require_unchanged()
+            if start is not None:
+                self._check(Step(lambda: [start], True), self._engine)
             for position, engine in enumerate(engines):
-                self._engine = self._engine or engine.name
-                status = self._drive(engine)
+                status = "optimal" if self._within(self._aim) else self._drive(engine)
                 if status in ("optimal", "time_limit"):
                     break
                 if position + 1 < len(engines):
@@ -81,7 +100,12 @@ class Run:
             if self._best is None:
                 self._best = first_certificate(self._model)
                 self._record(self._best, self._engine)
-            return self._result(self._best, "optimal" if self._closed else status)
+            self._require_unchanged()
+            return self._result(self._best, "optimal" if self._within(self._tol) else status)
+
+    def _require_unchanged(self) -> None:
+        if external := self._model.geometry.external:
+            external.require_unchanged()
 
     def _drive(self, engine: Engine) -> Status:
         status: Status
@@ -101,10 +125,11 @@ class Run:
                     break
                 self._iterations += step.iterations
                 unchecked = step
-                if step.promising or self._seconds - checked_at > _SECONDS_BETWEEN_CHECKS:
+                wait = max(_SECONDS_BETWEEN_CHECKS, self._check_seconds / _SHARE_FOR_CHECKS)
+                if step.promising or self._seconds - checked_at > wait:
                     self._check(step, engine.name)
                     unchecked, checked_at = None, self._seconds
-                    if self._closed:
+                    if self._within(self._aim):
                         return "optimal"
                 self.pulse()
                 if not self.seconds_left:
@@ -112,14 +137,15 @@ class Run:
                     break
             if unchecked is not None:
                 self._check(unchecked, engine.name)
-        return "optimal" if self._closed else status
+        return "optimal" if self._within(self._tol) else status
 
     def _check(self, step: Step, engine: str) -> None:
-        before = self.gap
+        before, started, engine = self.gap, self._seconds, step.engine or engine
         for proposal in step.proposals():
             self._best = certify(self._model, proposal, self._best)
             if self.gap < self.tol / 2:
                 break
+        self._check_seconds = self._seconds - started
         if self.gap < before:
             self._engine = engine
         if self._best is not None:
@@ -140,10 +166,12 @@ class Run:
         if unproven:
             sides = f"{unproven[0]} bound rests" if len(unproven) == 1 else "two bounds rest"
             self._notes.append(f"The {sides} on a solver's tolerance, not on a proof.")
+        if (external := self._model.geometry.external) and external.caveat:
+            self._notes.append(external.caveat)
         prices = upper.prices / self._unit
         # They may be the model's own arrays, or the certificate's.
         for array in (lower.input_distribution, output, worst_case, prices):
-            array.flags.writeable = False
+            freeze(array)
         return Result(
             value=last.lower,
             lower=last.lower,

@@ -1,5 +1,7 @@
 """The errors and warnings that capmodel raises."""
 
+from typing import Any
+
 
 class CapmodelError(Exception):
     """The base of all capmodel's errors."""
@@ -11,6 +13,24 @@ class ModelError(CapmodelError, ValueError):
 
 class EngineError(CapmodelError):
     """An engine cannot run here: it is not installed, has no licence, or its solver broke."""
+
+
+class BatchError(CapmodelError):
+    """Some of many problems failed.
+
+    ``results`` has each problem's result, or None; ``errors`` has each failure, by position.
+    """
+
+    def __init__(self, results: list[Any], errors: dict[int, Exception]) -> None:
+        super().__init__(results, errors)
+        self.results, self.errors = results, errors
+
+    def __str__(self) -> str:
+        position, error = next(iter(self.errors.items()))
+        return (
+            f"{len(self.errors)} of {len(self.results)} problems failed; this error's results hold "
+            f"the others. Problem {position} raised {type(error).__name__}: {error}"
+        )
 
 
 class ConvergenceWarning(UserWarning):

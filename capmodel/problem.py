@@ -10,6 +10,7 @@ from .budgets import Budgets, analyse
 from .channel import Channel, as_channel
 from .cost import Cost
 from .errors import ModelError
+from .matrices.cluster import STAYS
 from .sets.base import UncertaintySet, geometry_of
 from .sets.geometry import Geometry
 from .validation import Immutable
@@ -56,6 +57,12 @@ class Problem(Immutable):
     def __repr__(self) -> str:
         costs = f", costs={list(self.costs)}" if self.costs else ""
         return f"Problem({self.channels!r}{costs})"
+
+
+def require_rows(model: Model) -> None:
+    """Refuse a channel whose rows cannot be brought into this process."""
+    if model.geometry.external and not model.geometry.external.movable:
+        raise ModelError(STAYS)
 
 
 def model_of(problem: Problem) -> Model:

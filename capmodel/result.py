@@ -3,7 +3,7 @@
 import html
 from dataclasses import dataclass, field
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Result:
     status: Status  # "optimal" only if gap <= tol
     input_distribution: Array
     output_distribution: Array
-    worst_case: Array
+    worst_case: Any  # an array; or sparse, or the channel as it was given, if that is not in memory
     prices: Array  # for each cost, the capacity gained per unit of budget
     certificate: Certificate
     engine: str

@@ -4,18 +4,20 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any
 
 from .cost import Cost
 from .driver import Run
 from .engines.base import Engine
-from .engines.choice import choose
+from .engines.choice import choose, named
 from .errors import ConvergenceWarning, ModelError
 from .information import Units, nats_per
 from .problem import Problem, model_of
 from .progress import Bar
 from .result import Result, Snapshot
-from .validation import flag, real_number
+from .validation import flag, gap_to_reach, real_number
+from .warm_start import proposal_from
 
 _REMEDIES = {
     "time_limit": "raise time_limit or tol",
@@ -33,6 +35,7 @@ def solve(
     units: Units = "bits",
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
+    warm_start: Result | None = None,
 ) -> Result:
     """Bracket the capacity of ``problem``.
 
@@ -40,40 +43,17 @@ def solve(
     ``units``: by default 1e-8 for interior-point engines and 1e-4 for first-order ones.
     ``time_limit``, in seconds, is checked between iterations. ``progress`` shows a bar on long
     runs (by default only in a terminal), or is a function that receives each ``history`` entry.
+    ``warm_start`` is the result of a similar problem with the same inputs, to start from.
 
     >>> result = solve(Problem([[1, 0], [0.5, 0.5]]))
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
     (True, 'optimal')
     """
-    model = model_of(problem)
-    unit = nats_per(units)
-    if tol is not None and not (tol := real_number(tol, "tol")) > 0:
-        raise ModelError(f"tol is {tol:g}; use a positive gap, such as 1e-8.")
-    seconds = math.inf
-    if time_limit is not None and not (isinstance(time_limit, float) and time_limit == math.inf):
-        seconds = real_number(time_limit, "time_limit")
-    if seconds < 0:
-        raise ModelError(f"time_limit is {seconds:g}; use zero or more seconds, or None.")
-    if progress is None:
-        progress = sys.stderr is not None and sys.stderr.isatty()
-    report = progress if callable(progress) else None
-    wants_bar = report is None and flag(progress, "progress")
-
-    engines = choose(engine, model, None if tol is None else tol * unit)
-    tol = engines[0].default_tol if tol is None else tol
-    bar = Bar(tol, units) if wants_bar else None
-    try:
-        result = Run(problem, tol, units, seconds, report, bar).solve(engines)
-    finally:
-        if bar is not None:
-            bar.close()
+    options = Options.checked(engine, tol, units, time_limit, progress)
+    result = options.run(problem, warm_start, repeated=warm_start is not None)
     if result.status != "optimal":
-        warnings.warn(
-            f"The run ended as {result.status} with a gap of {result.gap:.1e} {units}, above "
-            f"tol={tol:g}. Its bounds still hold; {_REMEDIES[result.status]}.",
-            ConvergenceWarning,
-            stacklevel=3 if sys._getframe(1).f_code is capacity.__code__ else 2,
-        )
+        through_capacity = sys._getframe(1).f_code is capacity.__code__
+        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 2 + through_capacity)
     return result
 
 
@@ -84,3 +64,58 @@ def capacity(channels: Any, *, costs: Iterable[Cost] | Cost = (), **options: Any
     0.6
     """
     return solve(Problem(channels, costs=costs), **options)
+
+
+def shortfall(result: Result) -> str:
+    """The end of a sentence on a run that stopped short."""
+    return (
+        f"ended as {result.status} with a gap of {result.gap:.1e} {result.units}, above tol. "
+        f"Its bounds still hold; {_REMEDIES[result.status]}."
+    )
+
+
+@dataclass(frozen=True)
+class Options:
+    """``solve``'s options, checked once for any number of problems."""
+
+    engine: Engine | None  # None for "auto"
+    tol: float | None
+    units: Units
+    seconds: float
+    report: Callable[[Snapshot], object] | None
+    bar: bool
+
+    @classmethod
+    def checked(
+        cls,
+        engine: str | Engine = "auto",
+        tol: float | None = None,
+        units: Units = "bits",
+        time_limit: float | None = None,
+        progress: bool | Callable[[Snapshot], object] | None = None,
+    ) -> "Options":
+        nats_per(units)
+        unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+        seconds = math.inf if unlimited else real_number(time_limit, "time_limit")
+        if seconds < 0:
+            raise ModelError(f"time_limit is {seconds:g}; use zero or more seconds, or None.")
+        if progress is None:
+            progress = sys.stderr is not None and sys.stderr.isatty()
+        report = progress if callable(progress) else None
+        bar = report is None and flag(progress, "progress")
+        tol = None if tol is None else gap_to_reach(tol)
+        return cls(named(engine), tol, units, seconds, report, bar)
+
+    def run(self, problem: Problem, warm_start: Result | None, repeated: bool) -> Result:
+        """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
+        model, tol = model_of(problem), self.tol
+        start = None if warm_start is None else proposal_from(warm_start, problem)
+        engines = choose(self.engine, model, tol, nats_per(self.units), repeated)
+        tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
+        bar = Bar(tol, self.units) if self.bar else None
+        try:
+            run = Run(problem, tol, aim, self.units, self.seconds, self.report, bar)
+            return run.solve(engines, start)
+        finally:
+            if bar is not None:
+                bar.close()

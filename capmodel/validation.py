@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from .errors import ModelError
-from .information import EPS, Array, Mask
+from .information import Array, Mask
 from .machine import require_memory
+from .matrices.entries import freeze
 
-# What storing and normalising a row in float32 can do to its sum.
-ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
 _SHAPES = {1: "a list of numbers", 2: "a matrix, one row per input", 3: "a list of matrices"}
 # Checking an array and solving with it take a few arrays of its size.
 _WORKING_COPIES = 4
@@ -23,8 +22,7 @@ class Immutable:
 
     def _set(self, **attributes: object) -> None:
         for value in attributes.values():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
+            freeze(value)
         self.__dict__.update(attributes)
 
     def __setstate__(self, state: dict[str, object]) -> None:
@@ -90,6 +88,13 @@ def real_number(value: Any, name: str) -> float:
     return float(real_array(value, name, 0))
 
 
+def gap_to_reach(value: Any) -> float:
+    """``value`` as a ``tol``."""
+    if not (tol := real_number(value, "tol")) > 0:
+        raise ModelError(f"tol is {tol:g}; use a positive gap, such as 1e-8.")
+    return tol
+
+
 def whole_number(value: Any, name: str, least: int) -> int:
     """``value`` as an integer of at least ``least``."""
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
@@ -104,41 +109,6 @@ def flag(value: Any, name: str) -> bool:
     return bool(value)
 
 
-def stochastic(matrix: Array, name: str) -> Array:
-    """``matrix``, whose rows must sum to 1; float32 rounding is rescaled in place."""
-    with np.errstate(over="ignore"):
-        sums = matrix.sum(axis=1)
-        error = np.abs(sums - 1)
-        if error.max() > ROW_SUM_TOLERANCE:
-            (row,) = first(error > ROW_SUM_TOLERANCE)
-            raise ModelError(
-                f"Row {row} of {name} sums to {sums[row]:.9g}, not 1{_diagnosis(matrix, row)}"
-            )
-    # Rows that are right to double precision stay bit for bit as given.
-    off = error > 4 * EPS
-    matrix[off] /= sums[off, None]
-    return matrix
-
-
-def _diagnosis(matrix: Array, row: int) -> str:
-    rescale = "divide each row by its sum (--normalize on the command line)."
-    if np.abs(matrix.sum(axis=0) - 1).max() <= 5e-3:
-        if np.abs(matrix.sum(axis=1) - 1).max() <= 5e-3:
-            return f". If the entries were rounded, {rescale}"
-        return (
-            ", but its columns sum to 1. Rows must be the inputs: transpose the matrix "
-            "(--transpose on the command line)."
-        )
-    total = matrix[row].sum()
-    if total == 0:
-        return ". Every input must lead to some output: fill in the row or remove it."
-    if np.array_equal(matrix, np.round(matrix)):
-        return f". These look like counts or percentages: {rescale}"
-    if abs(total - 1) <= 0.05:
-        return f". If the entries were rounded, {rescale}"
-    return f". Each row must be a distribution: correct it, or {rescale}"
-
-
 def _as_array(values: Any, name: str) -> Any:
     shape = getattr(values, "shape", None)
     if isinstance(shape, tuple):
@@ -147,6 +117,8 @@ def _as_array(values: Any, name: str) -> Any:
             f"{name}, as a dense {times(shape)} array,",
             "merge or drop inputs or outputs",
         )
+    if hasattr(values, "__dask_graph__") and len(shape or ()) > 1:
+        raise ModelError(f"{name} is a Dask array, and is needed here; pass its compute().")
     if hasattr(values, "toarray"):
         return values.toarray()
     if np.ma.is_masked(values):

@@ -50,25 +50,27 @@ def radius(rng, inputs):
     return size
 
 
-def channels(rng, kind, shape, style="dense", size=None):
+def channels(rng, kind, shape, style="dense", size=None, held=np.asarray):
+    """``held`` converts each matrix, to a sparse one for example."""
     center = matrix(rng, shape, style)
     size = radius(rng, shape[0]) if size is None else size
     if kind == "channel":
-        return cm.Channel(center)
+        return cm.Channel(held(center))
     if kind == "box":
         width = np.broadcast_to(np.reshape(size, (-1, 1)), shape)
-        return cm.Box.around(center, **{rng.choice(["absolute", "relative"]): width})
+        return cm.Box.around(held(center), **{rng.choice(["absolute", "relative"]): held(width)})
     if kind in ("l1", "l2"):
-        return cm.Ball(center, size, norm=int(kind[1]))
+        return cm.Ball(held(center), size, norm=int(kind[1]))
     if kind in ("kl", "reverse kl"):
-        return cm.KLBall(center, size, reverse=kind != "kl")
+        return cm.KLBall(held(center), size, reverse=kind != "kl")
     others = np.array([matrix(rng, shape, style) for _ in range(rng.integers(1, 5))])
     if kind in ("hull", "scenarios"):
-        return (cm.Hull if kind == "hull" else cm.Scenarios)([center, *others])
+        return (cm.Hull if kind == "hull" else cm.Scenarios)(list(map(held, [center, *others])))
     domain, nonnegative = kind.split()[1], bool(rng.random() < 0.5)
     if domain == "simplex" or nonnegative:
         share = 1 if domain == "simplex" else 1 / len(others)
-        return cm.Affine(center, share * (others - center), domain=domain, nonnegative=nonnegative)
+        directions = list(map(held, share * (others - center)))
+        return cm.Affine(held(center), directions, domain=domain, nonnegative=nonnegative)
     # Scaled so that the set reaches, or nearly reaches, the simplex's boundary.
     relative = rng.normal(size=others.shape)
     relative -= (relative * center).sum(axis=2, keepdims=True)
@@ -77,7 +79,7 @@ def channels(rng, kind, shape, style="dense", size=None):
     directions = center * relative / np.maximum(reach, 1.0) * rng.choice([0.3, 1.0])
     if np.abs(directions.sum(axis=2)).max() > 1e-16:
         directions *= 0.99
-    return cm.Affine(center, directions, domain=domain)
+    return cm.Affine(held(center), list(map(held, directions)), domain=domain)
 
 
 def costs(rng, inputs, style):
@@ -102,13 +104,13 @@ def costs(rng, inputs, style):
     return [cm.Cost(a, 2.0)] if style == "slack" else []
 
 
-def problem(seed, largest=8, kind=None):
+def problem(seed, largest=8, kind=None, held=np.asarray):
     """A problem, and words that describe it."""
     rng = np.random.default_rng(seed)
     drawn, style = rng.choice(KINDS), rng.choice(STYLES)
     limits = rng.choice(COSTS) if rng.random() < 0.6 else "none"
     shape = tuple(int(x) for x in rng.integers(1, largest + 1, size=2))
     made = cm.Problem(
-        channels(rng, kind or drawn, shape, style), costs=costs(rng, shape[0], limits)
+        channels(rng, kind or drawn, shape, style, held=held), costs=costs(rng, shape[0], limits)
     )
     return made, f"{kind or drawn}, {style}, {shape}, costs: {limits}"

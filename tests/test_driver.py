@@ -33,7 +33,7 @@ def test_auto_chooses_by_size():
 def test_auto_goes_to_first_order_where_newton_does_not_fit(monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: 50_000)
     result = cm.solve(MEDIUM)
-    assert (result.engine, result.status) == ("mirror-prox", "optimal")
+    assert (result.engine, result.status) == ("first-order", "optimal")
 
 
 def test_the_next_engine_takes_over_from_a_failed_one(monkeypatch):

@@ -17,6 +17,7 @@ ENGINES = {
     "clarabel dual": (Conic("clarabel", form="dual"), 1e-6),
     "scs primal": (Conic("scs", form="primal"), 1e-4),
     "scs dual": (Conic("scs", form="dual"), 1e-4),
+    "first-order": ("first-order", 1e-4),
     "mirror-prox": ("mirror-prox", 1e-4),
 }
 

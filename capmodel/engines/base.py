@@ -5,13 +5,12 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-import numpy as np
-
 from ..certificate import Proposal
 from ..errors import ModelError
 from ..problem import Model
 from ..result import Status
 from ..sets.geometry import Smooth
+from ..sets.known import Known
 
 INTERIOR_POINT_TOL = 1e-8
 FIRST_ORDER_TOL = 1e-4
@@ -28,7 +27,14 @@ class Control(Protocol):
         """The gap certified so far."""
 
     @property
+    def guess(self) -> Proposal | None:
+        """The best point so far, from a warm start or from earlier steps, to start from."""
+
+    @property
     def seconds_left(self) -> float: ...
+
+    def note(self, text: str) -> None:
+        """Add to the result's notes."""
 
     def pulse(self) -> None:
         """Keep the progress bar moving during a long step."""
@@ -41,6 +47,7 @@ class Step:
     proposals: Callable[[], Iterable[Proposal]]
     promising: bool
     iterations: int = 1
+    engine: str | None = None  # the method at work, if the engine has handed over to another
 
 
 # Ends with the reason why the engine can do no more.
@@ -55,6 +62,11 @@ class Engine(ABC):
     @property
     @abstractmethod
     def default_tol(self) -> float: ...
+
+    @property
+    def default_aim(self) -> float:
+        """With no ``tol`` given, the gap that it goes on to if that takes little more work."""
+        return self.default_tol
 
     @abstractmethod
     def check(self, model: Model) -> None:
@@ -73,7 +85,10 @@ def smooth_geometry(model: Model, engine: str) -> Smooth:
     return model.geometry
 
 
-def usable_geometry(model: Model, engine: str) -> Smooth:
-    """The set, for the inputs that the budgets allow."""
-    geometry, usable = smooth_geometry(model, engine), model.budgets.usable
-    return geometry if usable.all() else geometry.take(np.flatnonzero(usable))
+def require_one_channel(model: Model, engine: str) -> Known:
+    if not isinstance(model.geometry, Known):
+        raise ModelError(
+            f'The engine "{engine}" takes one channel, not a set; use "auto", or "first-order" '
+            "for a built-in set."
+        )
+    return model.geometry

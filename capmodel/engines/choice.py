@@ -1,20 +1,27 @@
 """From ``engine=`` to the engines to run. The thresholds are measured in docs/performance.md."""
 
-import contextlib
 import difflib
 
 from ..errors import ModelError
 from ..problem import Model
 from ..programs.compiled import size
 from ..sets.geometry import Smooth
-from .base import FIRST_ORDER_TOL, Engine
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine
+from .blahut_arimoto import BlahutArimoto
 from .conic import Conic
+from .first_order import FirstOrder
 from .mirror_prox import MirrorProx
-from .newton import Newton, system_order
+from .newton import Newton
+from .newton_work import cold_rows, footprint, nanoseconds
+from .smoothing import Smoothing
+from .staged import Staged, allowance, iteration_nanoseconds
 
 _NAMED: dict[str, Engine] = {
     engine.name: engine
-    for engine in (Conic("clarabel"), Conic("scs"), Conic("mosek"), Newton(), MirrorProx())
+    for engine in (
+        *(Conic("clarabel"), Conic("scs"), Conic("mosek")),
+        *(Newton(), FirstOrder(), MirrorProx(), BlahutArimoto(), Smoothing()),
+    )
 }
 NAMES = ("auto", *_NAMED)
 
@@ -22,49 +29,66 @@ NAMES = ("auto", *_NAMED)
 _SMALL = 64
 # Up to this many, Clarabel is worth the wait where Newton's method falls short.
 _MODERATE = 50_000
-# From this order of Newton's system, mirror-prox reaches a first-order tolerance sooner.
-_LARGE_ORDER = 1_000
-# From this order, Newton's method takes minutes, and runs only if a tight gap is asked for.
-_HUGE_ORDER = 10_000
-# A method that closes the gap as 1/T is a last resort, not a long wait, at a tight tolerance.
-_LAST_RESORT = MirrorProx(max_iterations=2_000)
+# Newton's method starts cold if it takes no longer than this many first-order iterations.
+_DIRECT_ITERATIONS = 60
+# Where it takes longer than this, the default gap is that of a first-order engine.
+_PATIENCE_NANOSECONDS = 60e9
+# After Newton's method has failed at a tight gap, first order is a last resort, not a long wait.
+_LAST_RESORT = FirstOrder(max_iterations=2_000)
 
 
-def choose(engine: str | Engine, model: Model, tol: float | None) -> list[Engine]:
-    """The engines to run in turn, until one reaches ``tol`` nats."""
-    if isinstance(engine, str) and engine == "auto":
-        return _automatic(model, tol)
-    if isinstance(engine, str) and engine in _NAMED:
-        engine = _NAMED[engine]
-    if not isinstance(engine, Engine):
-        near = difflib.get_close_matches(str(engine).lower(), NAMES, 1)
-        raise ModelError(
-            f"There is no engine {engine!r:.60}{f' (did you mean {near[0]!r}?)' if near else ''}; "
-            f"use one of {', '.join(NAMES)}, or an object such as engines.Newton()."
-        )
+def named(engine: str | Engine) -> Engine | None:
+    """What ``engine=`` stands for; None for "auto"."""
+    if isinstance(engine, Engine):
+        return engine
+    if isinstance(engine, str) and engine in NAMES:
+        return _NAMED.get(engine)
+    near = difflib.get_close_matches(str(engine).lower(), NAMES, 1)
+    raise ModelError(
+        f"There is no engine {engine!r:.60}{f' (did you mean {near[0]!r}?)' if near else ''}; "
+        f"use one of {', '.join(NAMES)}, or an object such as engines.Newton()."
+    )
+
+
+def choose(
+    engine: Engine | None, model: Model, tol: float | None, unit: float, repeated: bool
+) -> list[Engine]:
+    """The engines to run in turn, until one reaches a gap of ``tol`` times ``unit`` nats.
+
+    ``repeated`` says that the problem is one of a series, in which CVXPY's start-up would add up.
+    """
+    if engine is None:
+        return _automatic(model, tol, unit, repeated)
     engine.check(model)
     return [engine]
 
 
-def _automatic(model: Model, tol: float | None) -> list[Engine]:
-    clarabel, newton = Conic("clarabel"), Newton()
-    if not isinstance(model.geometry, Smooth):
+def _automatic(model: Model, tol: float | None, unit: float, repeated: bool) -> list[Engine]:
+    geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
+    if not isinstance(geometry, Smooth):
         clarabel.check(model)
         return [clarabel, Conic("scs", max_iterations=20_000)]
+    if geometry.external and not geometry.external.movable:
+        return [FirstOrder()]
 
-    cones = size(model)
-    plan: list[Engine]
-    if cones <= _SMALL:
-        plan = [clarabel, newton]
-    else:
-        plan = [newton, clarabel] if cones <= _MODERATE else [newton]
-    able = []
-    for engine in plan:
-        with contextlib.suppress(ModelError):
-            engine.check(model)
-            able.append(engine)
-    loose = tol is None or tol >= FIRST_ORDER_TOL / 2
-    limit = _HUGE_ORDER if tol is None else _LARGE_ORDER
-    if not able or (loose and system_order(model.geometry) >= limit):
-        return [MirrorProx(), *able]
-    return [*able, _LAST_RESORT]
+    rows = cold_rows(model, geometry)
+    work = nanoseconds(geometry, rows)
+    at_ease = _takes(newton, model) and footprint(geometry, rows) <= allowance(geometry, False)
+    # Counting cones takes a pass over the entries.
+    cones = size(model) if geometry.stored <= 20 * _MODERATE else _MODERATE + 1
+    conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
+    if at_ease and cones <= _SMALL and not repeated:
+        return [*conic, newton, _LAST_RESORT]
+    if at_ease and work <= _DIRECT_ITERATIONS * iteration_nanoseconds(geometry):
+        return [newton, *conic, _LAST_RESORT]
+    if tol is None:
+        tol = INTERIOR_POINT_TOL if at_ease and work < _PATIENCE_NANOSECONDS else FIRST_ORDER_TOL
+    return [Staged(tol * unit, tol), *conic, _LAST_RESORT]
+
+
+def _takes(engine: Engine, model: Model) -> bool:
+    try:
+        engine.check(model)
+    except ModelError:
+        return False
+    return True

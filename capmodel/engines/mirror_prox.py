@@ -17,7 +17,7 @@ from ..information import Array
 from ..problem import Model
 from ..sets.domains import Simplex
 from ..validation import whole_number
-from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry, usable_geometry
+from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry
 
 # The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
@@ -84,7 +84,8 @@ class _Saddle:
     """The saddle function's gradient field and prox."""
 
     def __init__(self, model: Model, engine: str, tol: float) -> None:
-        self.geometry, self.usable = usable_geometry(model, engine), model.budgets.usable
+        self.geometry, self.usable = smooth_geometry(model, engine), model.budgets.usable
+        self.budgets = model.budgets
         self.excess, self.center = model.budgets.reduced, self.geometry.center
         self.inputs = Simplex(len(self.excess))
         # The field is Lipschitz only away from zeros of Q and q, so it is taken a little inside.
@@ -105,8 +106,8 @@ class _Saddle:
     def field(self, z: _Point) -> _Point:
         """Φ(z): the gradient in what is minimised, and minus that in p."""
         point, prices, p = self._inside(z)
-        _, divergences, slopes = self.geometry.gradients(point, p)
-        return _Point(slopes, -(p @ self.excess), self.excess @ prices - divergences)
+        _, divergences, slopes = self.geometry.gradients(point, self.budgets.spread(p))
+        return _Point(slopes, -(p @ self.excess), self.excess @ prices - divergences[self.usable])
 
     def prox(self, z: _Point, field: _Point, step: float) -> _Point:
         return _Point(
@@ -121,9 +122,8 @@ class _Saddle:
 
     def proposal(self, z: _Point) -> Proposal:
         point, prices, used = self._inside(z)
-        p = np.zeros(len(self.usable))
-        p[self.usable] = used
-        q = used @ self.geometry.matrix(point)
+        p = self.budgets.spread(used)
+        q = p @ self.geometry.matrix(point)
         # A row-wise set finds the best member for q exactly.
         return Proposal(p, q, prices, point if self.geometry.domain.size else None)
 

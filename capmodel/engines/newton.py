@@ -2,27 +2,30 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..certificate import Proposal
 from ..information import Array, Indices
 from ..machine import one_blas_thread, require_memory
-from ..problem import Model
+from ..matrices.entries import values
+from ..problem import Model, require_rows
 from ..sets.geometry import Smooth
 from ..validation import whole_number
 from .base import INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
-from .newton_step import Iterate, advance, start
-from .newton_system import on_input_side
+from .newton_step import Iterate, advance, resume, start
+from .newton_work import batch, cold_rows, footprint, in_use, system_order
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
 _THREADED_ORDER = 2000
-# Arrays of the channel's size that a step holds at once.
-_WORKING_ARRAYS = 16
 # Iterations without a fall in the error after which the method has stalled.
 _PATIENCE = 25
+# A point with a wider gap, in nats, is a worse start than the central one.
+_WIDEST_WARM_GAP = 0.2
+# Among so few inputs, choosing saves nothing.
+_FEW_INPUTS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,85 +47,105 @@ class Newton(Engine):
 
     def check(self, model: Model) -> None:
         geometry = smooth_geometry(model, self.name)
-        (inputs, outputs), parameters = geometry.shape, geometry.domain.size
-        entries = _WORKING_ARRAYS * inputs * outputs + 4 * parameters * (outputs + 2 * parameters)
-        require_memory(
-            8.0 * (entries + 3 * system_order(geometry) ** 2),
-            "Newton's method on this problem",
-            'use the engine "mirror-prox"',
-        )
+        require_rows(model)
+        _require_room(geometry, cold_rows(model, geometry))
 
     def steps(self, model: Model, control: Control) -> Steps:
         geometry = smooth_geometry(model, self.name)
-        small = system_order(geometry) < _THREADED_ORDER
-        with one_blas_thread if small else contextlib.nullcontext():
+        guess = control.guess if control.gap < _WIDEST_WARM_GAP else None
+        count = 0
+        # Should the warm start lead nowhere, the cold one follows.
+        for origin in [None] if guess is None else [guess, None]:
             checked = np.inf
-            for count, (x, inputs, error) in enumerate(_iterates(model, geometry, control)):
-                if count > self.max_iterations:
-                    return "iteration_limit"
-                # A few checks on the way give the history its shape.
-                promising = error <= control.tol or error <= 1e-4 * checked < np.inf
-                checked = error if promising or not count else checked
-                yield Step(
-                    functools.partial(_proposals, geometry, x, inputs), promising, min(count, 1)
-                )
+            with contextlib.closing(_iterates(model, geometry, control, origin)) as iterates:
+                for moves, (x, inputs, error) in enumerate(iterates):
+                    count += min(moves, 1)
+                    if count > self.max_iterations:
+                        return "iteration_limit"
+                    # A few checks on the way give the history its shape.
+                    promising = error <= control.tol or error <= 1e-4 * checked < np.inf
+                    checked = error if promising or not moves else checked
+                    proposals = functools.partial(_proposals, geometry, x, inputs)
+                    yield Step(proposals, promising, min(moves, 1), self.name)
         return "stalled"
 
 
-def system_order(geometry: Smooth) -> int:
-    """The order of the matrix that a step factors."""
-    inputs, outputs = geometry.shape
-    tall = inputs * (1 + geometry.rank)
-    return (tall if on_input_side(tall, outputs) else outputs) + geometry.domain.size
+def _require_room(geometry: Smooth, rows: int) -> None:
+    require_memory(
+        footprint(geometry, rows), "Newton's method on this problem", 'use the engine "first-order"'
+    )
 
 
 def _proposals(geometry: Smooth, x: Iterate, inputs: Indices) -> list[Proposal]:
     p = np.zeros(geometry.shape[0])
     p[inputs] = x.p
-    rows = x.local.rows if len(inputs) == len(p) else None
+    rows = values(x.local.rows) if x.geometry is geometry and geometry.rank else None
     return [Proposal(p, x.q, x.prices, x.parameters if geometry.domain.size else rows)]
 
 
 def _iterates(
-    model: Model, geometry: Smooth, control: Control
-) -> Iterator[tuple[Iterate, Indices, float]]:
+    model: Model, geometry: Smooth, control: Control, guess: Proposal | None
+) -> Generator[tuple[Iterate, Indices, float], None, None]:
     """Each iterate, the inputs that it covers, and its error over all inputs.
 
-    An optimum needs about as many inputs as there are outputs. Where there are far more, the
-    method works on those with the largest divergence, and starts again when others overtake them.
+    An optimum uses few of many inputs. The method works on those that a warm start uses, or else
+    on those with the largest divergence, and takes in others when they overtake these.
     """
     budgets = model.budgets
     usable, excess = np.flatnonzero(budgets.usable), budgets.excess[:, budgets.binding]
-    outputs, parameters = geometry.shape[1], geometry.domain.center
-    mean = geometry.matrix(geometry.center)[budgets.usable].mean(axis=0)
-    q = 0.99 * mean + 0.01 / outputs
-    batch = 2 * (outputs + geometry.domain.size + excess.shape[1]) + 50
+    most = batch(model, geometry)
 
     def net(q: Array, parameters: Array, prices: Array) -> Array:
         return (geometry.local(q, parameters).divergences - excess @ prices)[usable]
 
-    inputs = usable
-    if len(usable) > 4 * batch:
-        affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1]
-        likely = usable[np.argsort(-net(q, parameters, np.zeros(excess.shape[1])))[:batch]]
-        inputs = np.intersect1d(np.append(likely, affordable), usable)
+    inputs, parameters = usable, geometry.domain.center
+    if guess is None:
+        mean = budgets.usable / len(usable) @ geometry.matrix(geometry.center)
+        q = 0.99 * mean + 0.01 / len(mean)
+        if cold_rows(model, geometry) < len(usable):
+            inputs = usable[np.argsort(-net(q, parameters, np.zeros(excess.shape[1])))[:most]]
+    else:
+        q, parameters = guess.q, parameters if guess.point is None else guess.point
+        if len(usable) > _FEW_INPUTS:
+            inputs = usable[_likely(guess.p[usable], net(q, parameters, guess.prices), most)]
+    affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1] if excess.size else inputs
+    inputs = np.intersect1d(np.append(inputs, affordable), usable)
 
     while True:
-        part = geometry if len(inputs) == geometry.shape[0] else geometry.take(inputs)
+        _require_room(geometry, len(inputs))
+        whole = len(inputs) == geometry.shape[0] and not geometry.external
+        part = geometry if whole else geometry.take(inputs)
+        small = system_order(geometry, len(inputs)) < _THREADED_ORDER
         check_at, overtaken = np.inf, 0.0
-        for x in _path(start(part, excess[inputs], q, parameters), control):
-            if len(inputs) < len(usable) and (x.error <= max(check_at, control.tol)):
-                values = net(x.q, x.parameters, x.prices)
-                overtaken = float(values.max() - x.net.max())
-                check_at = x.error / 10
-            yield x, inputs, x.error + overtaken
-            if overtaken > max(10 * x.error, control.tol / 10):
-                break
+        with one_blas_thread if small else contextlib.nullcontext():
+            if guess is None:
+                first = start(part, excess[inputs], q, parameters)
+            else:
+                first = resume(part, excess[inputs], guess, inputs)
+            for x in _path(first, control):
+                if len(inputs) < len(usable) and (x.error <= max(check_at, control.tol)):
+                    scores = net(x.q, x.parameters, x.prices)
+                    overtaken = float(scores.max() - x.net.max())
+                    check_at = x.error / 10
+                yield x, inputs, x.error + overtaken
+                if overtaken > max(10 * x.error, control.tol / 10):
+                    break
+            else:
+                return
+        scores[np.searchsorted(usable, inputs)] = -np.inf
+        more = max(most, len(inputs) // 2)
+        if guess is None:
+            q = 0.99 * x.q + 0.01 * q
         else:
-            return
-        values[np.searchsorted(usable, inputs)] = -np.inf
-        inputs = np.union1d(inputs, usable[np.argsort(-values)[: max(batch, len(inputs) // 2)]])
-        q = 0.99 * x.q + 0.01 * q
+            more = min(more, 2 * int(np.sum(scores > x.net.max())) + len(inputs) // 10)
+            guess = replace(_proposals(geometry, x, inputs)[0], point=x.parameters)
+        inputs = np.union1d(inputs, usable[np.argsort(-scores)[:more]])
+
+
+def _likely(p: Array, net: Array, most: int) -> Indices:
+    """The inputs that ``p`` uses, or that would gain on it; the best ``most`` of too many."""
+    likely = np.flatnonzero(in_use(p) | (net >= 2 * (p @ net) - net.max()))
+    return likely if len(likely) <= 4 * most else np.argsort(-net)[:most]
 
 
 def _path(x: Iterate | None, control: Control) -> Iterator[Iterate]:

@@ -19,7 +19,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..information import EPS, FLOOR, Array, normalized
+from ..certificate import Proposal
+from ..information import EPS, FLOOR, Array, Indices, normalized
 from ..sets.geometry import Local, Smooth
 from .newton_system import System
 
@@ -60,7 +61,7 @@ class Iterate:
 
     @cached_property
     def output(self) -> Array:
-        return self.p @ self.local.rows
+        return np.asarray(self.p @ self.local.rows)
 
     @property
     def pairs(self) -> int:
@@ -110,6 +111,30 @@ def start(geometry: Smooth, excess: Array, q: Array, parameters: Array) -> Itera
     return Iterate(
         geometry, excess, q, top + margin, prices, parameters, slacks, p, mu / walls, local
     )
+
+
+def resume(geometry: Smooth, excess: Array, guess: Proposal, inputs: Indices) -> Iterate:
+    """A strictly feasible point near ``guess``, about as far inside as that is from optimal."""
+    domain, p = geometry.domain, normalized(guess.p[inputs] + FLOOR)
+    parameters = domain.center if guess.point is None else guess.point
+    local = geometry.local(guess.q, parameters)
+    net = local.divergences - excess @ guess.prices
+    gradient = p @ local.slopes
+    gap = net.max() - p @ net + gradient @ parameters - domain.minimum(gradient)
+    gap += guess.prices @ np.abs(p @ excess) + np.abs(p @ local.rows - guess.q).sum() ** 2
+    margin = float(np.clip(0.3 * gap, 1e-7, 0.3))
+
+    q = guess.q + 0.3 * margin * (p @ local.rows - guess.q + 0.1 / len(guess.q))
+    prices = guess.prices + margin
+    parameters = parameters + margin * (domain.center - parameters)
+    local = geometry.local(q, parameters, local.warm)
+    net = local.divergences - excess @ prices
+    top = float(net.max()) + margin
+    slacks = top - net
+    p = normalized(p + 0.1 * margin / (len(p) * slacks))
+    walls = np.append(prices, domain.slacks(parameters))
+    multipliers = margin / (len(walls) * walls)
+    return Iterate(geometry, excess, q, top, prices, parameters, slacks, p, multipliers, local)
 
 
 def advance(x: Iterate, least_gap: float) -> Iterate | None:

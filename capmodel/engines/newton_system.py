@@ -17,6 +17,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..information import EPS, TINY, Array
+from ..matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 
@@ -30,16 +31,16 @@ _AFFORDABLE_ORDER = 1500
 @dataclass(eq=False)
 class System:
     diagonal: Array  # D
-    factors: tuple[Array, ...]  # F, in blocks of rows
+    factors: tuple[Matrix, ...]  # F, in blocks of rows
     cross: Array  # B
     corner: Array  # C
-    rows: Array  # Q
+    rows: Matrix  # Q
     border: Array  # U
     give: Array  # E
 
     def __post_init__(self) -> None:
         inputs, outputs = self.rows.shape
-        tall = inputs + sum(map(len, self.factors))
+        tall = inputs * (1 + len(self.factors))
         self._inverse = _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
         self._may_escalate = inputs + outputs <= max(_AFFORDABLE_ORDER, 3 * min(tall, outputs))
 
@@ -74,8 +75,9 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     """Eliminate dp, and factor a matrix in (δ, y)."""
     rows, border, give = system.rows, system.border, system.give
     outputs = rows.shape[1]
-    root = 1 / np.sqrt(give)[:, None]
-    scaled_rows, scaled_border = rows * root, border * root
+    root = 1 / np.sqrt(give)
+    scaled_rows = like(rows, values(rows) * by_row(rows, root))
+    scaled_border = border * root[:, None]
     top = _gram(scaled_rows, *system.factors)
     top[np.diag_indices(outputs)] += system.diagonal
     matrix = np.empty((outputs + border.shape[1],) * 2, order="F")
@@ -97,15 +99,14 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
 
 def _by_inputs(system: System) -> Callable[[Triple], Triple]:
     """Eliminate δ, and factor a matrix in w = (dp, F·δ); then the border's Schur complement."""
-    inputs = len(system.rows)
+    inputs = system.rows.shape[0]
     root = np.sqrt(system.diagonal)
-    stacked = np.concatenate([system.rows, *system.factors])
-    stacked[:inputs] *= -1
-    stacked /= root
-    extra = len(stacked) - inputs
+    stacked = _assembled([[-system.rows], *([factor] for factor in system.factors)])
+    values(stacked)[...] /= by_column(stacked, root)
+    extra = stacked.shape[0] - inputs
     cross = system.cross / root[:, None]
     matrix = _gram(stacked.T)
-    matrix[np.diag_indices(len(stacked))] += np.append(system.give, np.ones(extra))
+    matrix[np.diag_indices(inputs + extra)] += np.append(system.give, np.ones(extra))
     solve = _cholesky(matrix)
     border = np.pad(system.border, ((0, extra), (0, 0))) - stacked @ cross
     solved_border = solve(border)
@@ -126,13 +127,14 @@ def _unreduced(system: System) -> Callable[[Triple], Triple]:
     from scipy.linalg.lapack import dgetrf, dgetrs
 
     top = np.diag(system.diagonal) + sum(factor.T @ factor for factor in system.factors)
-    matrix = np.block(
+    matrix = _assembled(
         [
             [top, system.cross, -system.rows.T],
             [system.cross.T, system.corner, system.border.T],
             [-system.rows, system.border, -np.diag(system.give)],
         ]
     )
+    matrix = matrix.toarray() if is_sparse(matrix) else matrix
     scale = 1 / np.sqrt(np.maximum(np.abs(matrix).max(axis=1), TINY))
     matrix *= scale
     matrix *= scale[:, None]
@@ -146,6 +148,14 @@ def _unreduced(system: System) -> Callable[[Triple], Triple]:
     return inverse
 
 
+def _assembled(blocks: list[list[Matrix]]) -> Matrix:
+    if not any(is_sparse(block) for row in blocks for block in row):
+        return np.block(blocks)
+    from scipy.sparse import block_array
+
+    return block_array(blocks, format="csr")
+
+
 def _length(x: Triple) -> float:
     return float(np.abs(np.concatenate(x)).max())
 
@@ -154,12 +164,15 @@ def _subtract(a: Triple, b: Triple) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 
 
-def _gram(*blocks: Array) -> Array:
+def _gram(*blocks: Matrix) -> Array:
     """The lower triangle of Σ blockᵀ·block."""
     from scipy.linalg.blas import dsyrk
 
     total: Array = np.zeros((blocks[0].shape[1],) * 2, order="F")
     for block in blocks:
+        if is_sparse(block):
+            total += (block.T @ block).toarray(order="F")
+            continue
         # BLAS reads columns; handing it the order that it wants saves a copy.
         a, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)
         total = dsyrk(1.0, a, beta=1.0, c=total, trans=trans, lower=True, overwrite_c=True)

@@ -8,10 +8,11 @@ import numpy as np
 
 from ..certificate import Proposal
 from ..information import Array
-from ..problem import Model
-from ..sets.geometry import Conic, Piece, Smooth
+from ..matrices.entries import values
+from ..problem import Model, require_rows
+from ..sets.geometry import Conic, Listed, Piece, Smooth
 from ..sets.intersection import require_conic_memory
-from ..sets.pattern import Pattern
+from ..sets.pattern import Pattern, common
 
 # A solver's zeros are noise of about this size, and q must not be smaller than the noise in Q.
 _NOISE = 1e-14
@@ -29,47 +30,55 @@ class Compiled:
 def size(model: Model) -> int:
     """The program's exponential cones, with its dense coefficients counted in."""
     geometry = model.geometry
-    if geometry.stack is not None:
-        entries = np.count_nonzero(geometry.stack)
-        return int(sum(geometry.shape) + entries // _COEFFICIENTS_PER_CONE)
+    if isinstance(geometry, Listed):
+        return int(sum(geometry.shape) + geometry.nonzeros // _COEFFICIENTS_PER_CONE)
     assert isinstance(geometry, Conic)
     parameters = geometry.domain.size if isinstance(geometry, Smooth) else 0
-    return int(np.count_nonzero(geometry.mask) * (1 + parameters / _COEFFICIENTS_PER_CONE))
+    return int(np.count_nonzero(values(geometry.mask)) * (1 + parameters / _COEFFICIENTS_PER_CONE))
 
 
 def require_room(model: Model) -> None:
+    require_rows(model)
     require_conic_memory(size(model), "This problem")
 
 
 def cone_pattern(model: Model) -> tuple[Conic, Pattern]:
     """The set, and the entries that get a cone: those that can be nonzero, of usable inputs."""
     assert isinstance(model.geometry, Conic)
-    return model.geometry, Pattern(model.geometry.mask & model.budgets.usable[:, None])
+    return model.geometry, Pattern(common(model.geometry.mask, model.budgets.usable[:, None]))
 
 
 def vector(value: Any) -> Array:
     return np.atleast_1d(np.asarray(value, dtype=float))
 
 
-def spread(model: Model, values: Any) -> Array:
-    """One value per usable input, with zeros for the others."""
-    full = np.zeros(len(model.budgets.usable))
-    full[model.budgets.usable] = values
-    return full
+def reached_outputs(model: Model) -> tuple[Pattern, Any, Array]:
+    """The pairs (s, m) that a usable input can reach, those columns of [Q¹, …, Qˢ], and H(Qˢₙ)."""
+    assert isinstance(model.geometry, Listed)
+    wide, entropies = model.geometry.side_by_side()
+    reached = model.budgets.usable.astype(float) @ wide > 0
+    return Pattern(reached.reshape(len(entropies), -1)), wide[:, np.flatnonzero(reached)], entropies
 
 
-def output(values: Any) -> Array:
-    return np.maximum(vector(values), _NOISE)
+def output(given: Any) -> Array:
+    return np.maximum(vector(given), _NOISE)
 
 
 def entrywise_proposals(
-    model: Model, piece: Piece, p: Array, q: Array, prices: Array, matrix: Array, scores: Array
+    model: Model, piece: Piece, p: Array, q: Array, prices: Array, entries: Array, scores: Array
 ) -> list[Proposal]:
-    """The solver's own scores, which keep the most digits, and then those of its channel."""
+    """The solver's own scores, which keep the most digits, and then those of its channel.
+
+    ``entries`` are on the set's pattern, and ``scores`` on that of the cones.
+    """
+    geometry, cones = cone_pattern(model)
+    pattern = geometry.pattern
+    has_cone = cones.to(pattern, np.ones(cones.size)) > 0
+    scores = values(pattern.matrix(np.where(has_cone, cones.to(pattern, scores), -np.inf), -np.inf))
     point: Array | None
     if piece.parameters is not None:
         point = piece.parameters()
     else:
         # A row-wise set finds the best member for q exactly.
-        point = None if isinstance(model.geometry, Smooth) else matrix
+        point = None if isinstance(model.geometry, Smooth) else values(pattern.matrix(entries))
     return [Proposal(p, q, prices, point, scores), Proposal(p, q, prices, point)]

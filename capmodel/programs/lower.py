@@ -5,10 +5,18 @@ from typing import Any
 import numpy as np
 
 from ..certificate import Proposal
-from ..information import TINY, Array, entropies, log
+from ..information import TINY, Array, log
 from ..problem import Model
-from ..sets.pattern import Pattern
-from .compiled import Compiled, cone_pattern, entrywise_proposals, output, require_room, vector
+from ..sets.geometry import Listed
+from .compiled import (
+    Compiled,
+    cone_pattern,
+    entrywise_proposals,
+    output,
+    reached_outputs,
+    require_room,
+    vector,
+)
 
 
 def build_primal(model: Model) -> Compiled:
@@ -23,10 +31,8 @@ def build_primal(model: Model) -> Compiled:
     limits = []
     if budgets.binding.size:
         limits.append(budgets.reduced.T @ p[np.flatnonzero(budgets.usable)] <= 0)
-    stack = model.geometry.stack
-    if stack is None:
-        return _entrywise(model, p, constraints, limits)
-    return _compact(model, stack, p, constraints, limits)
+    build = _compact if isinstance(model.geometry, Listed) else _entrywise
+    return build(model, p, constraints, limits)
 
 
 def _prices(limits: list[Any]) -> Array:
@@ -45,7 +51,7 @@ def _entrywise(model: Model, p: Any, constraints: list[Any], limits: list[Any]) 
     weighted_scores = cones.row_sums[used].T @ offsets - slopes
     exponentials = cp.ExpCone(weighted_scores, cones.row_sums.T @ p, posterior)
     columns = cones.column_sums @ posterior <= 1
-    piece = geometry.support(cones.to(geometry.mask, slopes))
+    piece = geometry.support(cones.to(geometry.pattern, slopes))
     program = cp.Problem(
         cp.Maximize(cp.sum(offsets) - piece.value),
         [exponentials, columns, *piece.constraints, *constraints, *limits],
@@ -55,30 +61,25 @@ def _entrywise(model: Model, p: Any, constraints: list[Any], limits: list[Any]) 
         weights = np.maximum(vector(p.value), TINY)[cones.rows]
         # Where p is noise, so is the quotient; the cone caps it.
         cap = log(np.abs(vector(posterior.value)) + 1e-13) - np.log(weights)
-        scores = cones.matrix(np.minimum(vector(weighted_scores.value) / weights, cap))
-        scores[~cones.mask] = -np.inf
-        matrix = cones.matrix(-vector(exponentials.dual_value[0]))
+        scores = np.minimum(vector(weighted_scores.value) / weights, cap)
+        entries = cones.to(geometry.pattern, -vector(exponentials.dual_value[0]))
         q = output(columns.dual_value)
         return entrywise_proposals(
-            model, piece, vector(p.value), q, _prices(limits), matrix, scores
+            model, piece, vector(p.value), q, _prices(limits), entries, scores
         )
 
     return Compiled(program, proposals)
 
 
-def _compact(
-    model: Model, stack: Array, p: Any, constraints: list[Any], limits: list[Any]
-) -> Compiled:
+def _compact(model: Model, p: Any, constraints: list[Any], limits: list[Any]) -> Compiled:
     """max over p of min over s of H(pQˢ) − Σₙ pₙ·H(Qˢₙ), with one cone per output of each Qˢ."""
     import cvxpy as cp
-    from scipy import sparse
 
-    reached = Pattern(model.budgets.usable @ stack > 0)
-    columns = sparse.csr_array(stack.transpose(0, 2, 1)[reached.mask])
+    reached, wide, entropies = reached_outputs(model)
     q = cp.Variable(reached.size, name="output_distribution")
     rate = cp.Variable(name="rate")
-    outputs = q == columns @ p
-    achieved = rate <= reached.row_sums @ cp.entr(q) - entropies(stack) @ p
+    outputs = q == wide.T @ p
+    achieved = rate <= reached.row_sums @ cp.entr(q) - entropies @ p
     program = cp.Problem(cp.Maximize(rate), [achieved, outputs, *constraints, *limits])
 
     def proposals() -> list[Proposal]:

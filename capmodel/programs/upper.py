@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 
 from ..certificate import Proposal
-from ..information import TINY, Array, entropies
+from ..information import TINY, Array
 from ..problem import Model
-from ..sets.pattern import Pattern
+from ..sets.geometry import Listed
 from .compiled import (
     Compiled,
     cone_pattern,
     entrywise_proposals,
     output,
+    reached_outputs,
     require_room,
-    spread,
     vector,
 )
 
@@ -38,7 +38,7 @@ class _Ceiling:
         self.program = cp.Problem(cp.Minimize(rate), [self._rows, *constraints])
 
     def p(self) -> Array:
-        return spread(self._model, self._rows.dual_value)
+        return self._model.budgets.spread(vector(self._rows.dual_value))
 
     def prices(self) -> Array:
         return vector([] if self._prices is None else self._prices.value)
@@ -46,8 +46,7 @@ class _Ceiling:
 
 def build_dual(model: Model) -> Compiled:
     require_room(model)
-    stack = model.geometry.stack
-    return _entrywise(model) if stack is None else _compact(model, stack[:, model.budgets.usable])
+    return _compact(model) if isinstance(model.geometry, Listed) else _entrywise(model)
 
 
 def _entrywise(model: Model) -> Compiled:
@@ -58,9 +57,7 @@ def _entrywise(model: Model) -> Compiled:
     entries = cp.Variable(geometry.pattern.size, name="worst_case")
     terms = cp.Variable(cones.size, name="divergence_terms")
     # terms ≥ Q·log(Q/q)
-    exponentials = cp.ExpCone(
-        -terms, geometry.pattern.to(cones.mask, entries), cones.column_sums.T @ q
-    )
+    exponentials = cp.ExpCone(-terms, geometry.pattern.to(cones, entries), cones.column_sums.T @ q)
     piece = geometry.constrain(entries)
     ceiling = _Ceiling(
         model,
@@ -71,36 +68,33 @@ def _entrywise(model: Model) -> Compiled:
     def proposals() -> list[Proposal]:
         # A cone's multiplier is p·(−1, −1 − G, exp G), with G the score.
         minus_p, middle, _ = map(vector, exponentials.dual_value)
-        scores = cones.matrix(-middle / np.maximum(-minus_p, TINY) - 1)
-        scores[~cones.mask] = -np.inf
-        matrix = geometry.pattern.matrix(entries.value)
-        return entrywise_proposals(
-            model, piece, ceiling.p(), output(q.value), ceiling.prices(), matrix, scores
-        )
+        scores = -middle / np.maximum(-minus_p, TINY) - 1
+        found = ceiling.p(), output(q.value), ceiling.prices(), vector(entries.value)
+        return entrywise_proposals(model, piece, *found, scores)
 
     return Compiled(ceiling.program, proposals)
 
 
-def _compact(model: Model, stack: Array) -> Compiled:
+def _compact(model: Model) -> Compiled:
     """Eisenberg's program, with one cone per output.
 
     Scenarios have weights w and each an output qˢ. With u = w·q, the divergence Σₛ wₛ·D(Qˢₙ‖qˢ)
     is Σ Qˢₙₘ·wₛ·log(wₛ/uₛₘ) − Σ wₛ·H(Qˢₙ), which is convex.
     """
     import cvxpy as cp
-    from scipy import sparse
 
-    reached = Pattern(stack.max(axis=1) > 0)
-    rows = sparse.csr_array(stack.transpose(1, 0, 2)[:, reached.mask])
+    reached, wide, entropies = reached_outputs(model)
+    usable = np.flatnonzero(model.budgets.usable)
+    rows, entropies = wide[usable], entropies[:, usable]
     u = cp.Variable(reached.size, name="output_distribution")
     weights: Any = cp.Constant(np.ones(1))
-    if len(stack) == 1:
-        divergences = -(rows @ cp.log(u)) - entropies(stack[0])
+    if len(entropies) == 1:
+        divergences = -(rows @ cp.log(u)) - entropies[0]
         constraints = [cp.sum(u) == 1]
     else:
-        weights = cp.Variable(len(stack), name="parameters")
+        weights = cp.Variable(len(entropies), name="parameters")
         surprises = cp.rel_entr(reached.row_sums.T @ weights, u)
-        divergences = rows @ surprises - entropies(stack).T @ weights
+        divergences = rows @ surprises - entropies.T @ weights
         constraints = [reached.row_sums @ u == weights, cp.sum(weights) == 1]
     ceiling = _Ceiling(model, divergences, constraints)
 

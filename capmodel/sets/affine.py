@@ -1,19 +1,34 @@
 """Channels that depend linearly on a few parameters."""
 
-from collections.abc import Iterable
-from functools import cached_property
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import numpy as np
 
-from ..channel import Channel, as_channel, as_channels, labels_of, require_same_shape
+from ..channel import Channel, as_channels, in_memory, labels_of, require_same_shape
 from ..errors import ModelError
-from ..information import EPS, FLOOR, TINY, Array, Indices, Mask, entropies, log, row_dot
-from ..validation import ROW_SUM_TOLERANCE, first, flag, place, real_array, stochastic
+from ..information import EPS, TINY, Array
+from ..matrices.entries import (
+    Matrix,
+    by_row,
+    csr,
+    freeze,
+    is_sparse,
+    like,
+    locate,
+    trimmed,
+    union,
+    values,
+    values_at,
+)
+from ..matrices.reading import ROW_SUM_TOLERANCE, real_matrix, stochastic
+from ..validation import first, flag, place, real_array
 from .base import UncertaintySet
+from .directions import DenseDirections, SparseDirections
 from .domains import Domain, Simplex, UnitBall, UnitBox
-from .geometry import Conic, Curvature, Local, Member, Minimum, Piece, Smooth
-from .rowwise import Known
+from .geometry import Smooth
+from .known import Known
+from .parametric import Parametric
 
 _DOMAINS: dict[str, type[Domain]] = {"box": UnitBox, "ball": UnitBall, "simplex": Simplex}
 
@@ -22,14 +37,15 @@ class Affine(UncertaintySet):
     """The channels center + Σₛ ξₛ·directions[s], for every ξ in ``domain``.
 
     The domain is "box" (each |ξₛ| ≤ 1), "ball" (‖ξ‖₂ ≤ 1) or "simplex" (ξ ≥ 0 and Σξ = 1).
-    ``nonnegative`` adds ξ ≥ 0. Every member must be a channel.
+    ``nonnegative`` adds ξ ≥ 0. Every member must be a channel. The centre and the directions may
+    each be sparse.
 
     >>> Affine([[0.7, 0.3], [0.3, 0.7]], [[[-0.15, 0.15], [0.15, -0.15]]])
     <Affine 2×2>
     """
 
-    center: Array
-    directions: Array
+    center: Any
+    directions: Any  # an array, or a tuple of sparse matrices
     domain: str
     nonnegative: bool
 
@@ -44,21 +60,16 @@ class Affine(UncertaintySet):
         if not isinstance(domain, str) or domain not in _DOMAINS:
             raise ModelError(f'domain is {domain!r}; use "box", "ball" or "simplex".')
         # Over a simplex ξ = 0 is no member, so the centre need not be a channel.
-        over_simplex = domain == "simplex"
-        base = (
-            real_array(center, "center", 2) if over_simplex else as_channel(center, "center").matrix
-        )
-        slopes = real_array(directions, "directions", 3)
-        require_same_shape([base.shape, slopes.shape[1:]], ["center", "each direction"])
+        if domain == "simplex" and not isinstance(center, Channel):
+            base = real_matrix(center, "center")
+        else:
+            base = in_memory(center, "center").matrix
+        slopes = _read(directions, base)
         space = _DOMAINS[domain](len(slopes), flag(nonnegative, "nonnegative"))
         with np.errstate(over="ignore", invalid="ignore"):
-            if over_simplex:
-                _require_nonnegative(base, slopes, space)
-                geometry = mixtures(_vertices(base, slopes))
-            else:
-                _balance(slopes)
-                _require_nonnegative(base, slopes, space)
-                geometry = AffineGeometry(base, slopes, space) if slopes.any() else Known(base)
+            geometry = _geometry(base, slopes, space)
+        for slope in slopes:
+            freeze(slope)
         self._set(center=base, directions=slopes, domain=domain, nonnegative=bool(nonnegative))
         listed = directions if isinstance(directions, list | tuple) else ()
         self._describe(geometry, *labels_of(center, *listed))
@@ -75,23 +86,71 @@ class Hull(UncertaintySet):
 
     def __init__(self, channels: Iterable[Any]) -> None:
         self._set(channels=as_channels(channels, "Hull"))
-        vertices = np.array([channel.matrix for channel in self.channels])
-        self._describe(mixtures(vertices), *labels_of(*self.channels))
+        geometry = _mixtures([channel.matrix for channel in self.channels])
+        self._describe(geometry, *labels_of(*self.channels))
 
 
-def mixtures(vertices: Array) -> Smooth:
-    if (vertices == vertices[0]).all():
+def _read(directions: Any, center: Matrix) -> Any:
+    """A dense array, or a tuple of sparse matrices if any of them or the centre is sparse."""
+    if is_sparse(directions) and directions.ndim == 3:
+        count, inputs, outputs = directions.shape
+        tall = directions.reshape((count * inputs, outputs)).tocsr()
+        directions = [tall[s * inputs : (s + 1) * inputs] for s in range(count)]
+    if isinstance(directions, list | tuple) and any(map(is_sparse, directions)):
+        names = [f"direction {s}" for s in range(len(directions))]
+        slopes = tuple(csr(real_matrix(d, name)) for d, name in zip(directions, names, strict=True))
+        require_same_shape([center.shape, *(slope.shape for slope in slopes)], ["center", *names])
+        return slopes
+    if is_sparse(directions):
+        raise ModelError("directions is one sparse matrix; put it in a list of directions.")
+    stack = real_array(directions, "directions", 3)
+    require_same_shape([center.shape, stack.shape[1:]], ["center", "each direction"])
+    return tuple(map(csr, stack)) if is_sparse(center) else stack
+
+
+def _geometry(center: Matrix, slopes: Any, domain: Domain) -> Smooth:
+    balanced = np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE
+    if balanced:
+        for s, slope in enumerate(slopes):
+            _require_balanced(slope.sum(axis=1), s)
+    # Adding a dense centre to each sparse direction would multiply the memory.
+    stays = balanced and is_sparse(slopes[0]) and values(center).min(initial=0) >= 0
+    if isinstance(domain, Simplex) and not stays:
+        center = csr(center) if is_sparse(slopes[0]) else center
+        _checked(center, slopes, domain)
+        vertices = [center + slope for slope in slopes]
+        for s, vertex in enumerate(vertices):
+            np.maximum(values(vertex), 0.0, out=values(vertex))
+            stochastic(vertex, f"center + direction {s}")
+        return _mixtures(list(map(trimmed, vertices)))
+    for slope in slopes:
+        _balance(slope)
+    if isinstance(domain, Simplex):
+        center = stochastic(center.copy(), "center")
+    geometry = _checked(center, slopes, domain)
+    return geometry if any(values(slope).any() for slope in slopes) else Known(center)
+
+
+def _parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    if not is_sparse(slopes[0]):
+        return Parametric(center, DenseDirections(slopes), domain)
+    from scipy.sparse import vstack
+
+    if is_sparse(center):
+        places = union(center, *slopes)
+        center = like(places, values_at(places, center))
+    return Parametric(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
+
+
+def _mixtures(vertices: Sequence[Matrix]) -> Smooth:
+    shape = vertices[0].shape
+    if any(map(is_sparse, vertices)):
+        stack, zeros = tuple(map(csr, vertices)), csr(shape)
+    else:
+        stack, zeros = np.array(vertices), np.zeros(shape)  # type: ignore[assignment]
+    if not any(values(vertex != stack[0]).any() for vertex in stack[1:]):
         return Known(vertices[0])
-    return AffineGeometry(np.zeros(vertices.shape[1:]), vertices, Simplex(len(vertices)))
-
-
-def _vertices(center: Array, directions: Array) -> Array:
-    vertices = np.maximum(center + directions, 0.0)
-    for s, vertex in enumerate(vertices):
-        if np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE:
-            _require_balanced(directions[s].sum(axis=1), s)
-        stochastic(vertex, f"center + direction {s}")
-    return vertices
+    return _parametric(zeros, stack, Simplex(len(stack)))
 
 
 def _require_balanced(sums: Array, s: int) -> None:
@@ -103,103 +162,24 @@ def _require_balanced(sums: Array, s: int) -> None:
         )
 
 
-def _balance(directions: Array) -> None:
-    """Check that rows sum to 0, and remove float32 rounding in place, keeping zeros."""
-    for s, direction in enumerate(directions):
-        sums, sizes = direction.sum(axis=1), np.abs(direction).sum(axis=1)
-        _require_balanced(sums, s)
-        off = np.abs(sums) > 4 * EPS
-        direction[off] -= np.abs(direction[off]) * (sums[off] / sizes[off])[:, None]
+def _balance(direction: Matrix) -> None:
+    """Remove float32 rounding from the row sums in place, keeping zeros."""
+    sums = direction.sum(axis=1)
+    if (off := np.abs(sums) > 4 * EPS).any():
+        own, sizes = values(direction), np.maximum(abs(direction).sum(axis=1), TINY)
+        own -= np.abs(own) * by_row(direction, off * sums / sizes)
 
 
-def _require_nonnegative(center: Array, directions: Array, domain: Domain) -> None:
-    least = center + domain.minimum(directions)
+def _checked(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    """The geometry, if no member has a negative entry."""
+    geometry = _parametric(center, slopes, domain)
+    base = values(geometry.base)
+    least = base + geometry.directions.least(domain)
     # A set that touches zero may cross it by rounding.
-    if not (inside := least >= -4 * EPS * (1 + domain.size * np.abs(center))).all():
-        index = first(~inside)
+    if not (inside := least >= -4 * EPS * (1 + domain.size * np.abs(base))).all():
+        index, value = locate(like(geometry.base, least), ~inside)
         raise ModelError(
             f"The affine set leaves the simplex: the entry{place(index)} falls to "
-            f"{least[index]:.6g}; shrink the directions, or move the centre away from 0."
+            f"{value:.6g}; shrink the directions, or move the centre away from 0."
         )
-
-
-class AffineGeometry(Smooth, Conic):
-    """Its points are the parameters ξ."""
-
-    def __init__(self, base: Array, directions: Array, domain: Domain) -> None:
-        self.base, self.directions, self.domain = base, directions, domain
-        self.shape = base.shape
-        self._flat = directions.reshape(len(directions), -1)
-
-    @cached_property
-    def mask(self) -> Mask:
-        mask: Mask = (self.base > 0) | self.directions.any(axis=0)
-        return mask
-
-    @cached_property
-    def _floor(self) -> Array:
-        """The rounding error of an entry that the directions cancel."""
-        return FLOOR + EPS * self.base
-
-    @property
-    def center(self) -> Array:
-        return self.domain.center
-
-    def take(self, inputs: Indices) -> "AffineGeometry":
-        return AffineGeometry(self.base[inputs], self.directions[:, inputs], self.domain)
-
-    def matrix(self, point: Array) -> Array:
-        matrix: Array = (point @ self._flat).reshape(self.shape)
-        matrix += self.base
-        return np.maximum(matrix, 0.0, out=matrix)
-
-    def member(self, q: Array, point: Array | None) -> Member:
-        parameters = self.domain.repair(self.center if point is None else point)
-        matrix = self.matrix(parameters)
-        return Member(matrix, entropies(matrix), matrix, parameters)
-
-    def minimum(self, p: Array, scores: Array) -> Minimum:
-        slopes = np.vecdot(self.directions, scores) @ p
-        return Minimum(float(p @ row_dot(self.base, scores) + self.domain.minimum(slopes)))
-
-    def local(self, q: Array, parameters: Array, warm: Array | None = None) -> Local:
-        rows = self.matrix(parameters)
-        ratios = log(rows)
-        ratios -= log(q)
-
-        def curvature(p: Array) -> Curvature:
-            weights = np.maximum(rows, self._floor)
-            np.divide(p[:, None], weights, out=weights)
-            corner = (self._flat * weights.ravel()) @ self._flat.T
-            return Curvature(p @ rows, (), -(p @ self.directions).T, corner)
-
-        return Local(row_dot(rows, ratios), rows, np.vecdot(self.directions, ratios).T, curvature)
-
-    def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
-        rows = self.matrix(point)
-        q = p @ rows
-        ratios = log(rows)
-        ratios -= np.log(np.maximum(q, TINY))
-        return q, row_dot(rows, ratios), np.vecdot(self.directions, ratios) @ p
-
-    def _listed(self) -> Any:
-        """The directions on the pattern, one a row."""
-        from scipy import sparse
-
-        return sparse.csr_array(self.directions[:, self.mask])
-
-    def constrain(self, entries: Any) -> Piece:
-        import cvxpy as cp
-
-        xi = cp.Variable(self.domain.size, name="parameters")
-        named = entries == self.base[self.mask] + self._listed().T @ xi
-        return Piece([named, *self.domain.constrain(xi)], parameters=lambda: np.asarray(xi.value))
-
-    def support(self, slopes: Any) -> Piece:
-        import cvxpy as cp
-
-        along = cp.Variable(self.domain.size, name="parameter_slopes")
-        # The multiplier of this equation is the worst ξ.
-        link = self._listed() @ slopes == along
-        value = self.base[self.mask] @ slopes + self.domain.support(along)
-        return Piece([link], value, lambda: np.atleast_1d(link.dual_value))
+    return geometry

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Channel, as_channel
+from ..channel import Channel, in_memory
 from ..errors import ModelError
 from ..information import EPS, FLOOR, TINY, Array, row_dot
 from ..roots import Rows, increasing_root, wright_omega
 from ..validation import real_number
 from .base import UncertaintySet
-from .geometry import Curvature, Piece
+from .geometry import Piece
 from .radial import Radial, radii
-from .rowwise import Projection, clipped, curved
+from .rowwise import Bend, Projection, clipped, curved
 
 # No two distributions are further apart in either norm.
 _DIAMETER = 2.0
@@ -34,14 +34,14 @@ class Ball(UncertaintySet):
     def __init__(self, center: Any, radius: Any, *, norm: int = 2) -> None:
         if not any(isinstance(norm, int | float | np.number) and norm == n for n in (1, 2)):
             raise ModelError(f"norm is {norm!r}; use 1 or 2, or Box.around for the maximum norm.")
-        channel = as_channel(center, "center")
+        channel = in_memory(center, "center")
         self._set(
             center=channel,
             radius=radii(radius, channel.shape[0]),
             norm=int(real_number(norm, "norm")),
         )
         kind = OneNormRows if norm == 1 else TwoNormRows
-        geometry = kind.around(channel.matrix, np.minimum(self.radius, _DIAMETER))
+        geometry = kind.geometry(channel.matrix, np.minimum(self.radius, _DIAMETER), "A Ball")
         self._describe(geometry, channel.inputs, channel.outputs)
 
 
@@ -85,11 +85,11 @@ class OneNormRows(_NormRows):
         floor, ceiling = low[:, None] * q, high[:, None] * q
         rows = np.clip(self.middle, floor, ceiling)
 
-        def curvature(p: Array) -> Curvature:
+        def bend(p: Array) -> Bend:
             raised = (self.middle < floor) | inside[:, None]
-            return clipped(p, rows, rows * raised, rows * ((self.middle > ceiling) & ~raised))
+            return clipped(p, rows * raised, rows * ((self.middle > ceiling) & ~raised))
 
-        return Projection(rows, curvature)
+        return Projection(rows, bend)
 
     def row_minima(self, scores: Array) -> Array:
         """radius/2 leaves the highest scores for 0; the dual is taken where that ends."""
@@ -137,11 +137,11 @@ class TwoNormRows(_NormRows):
         start = np.where(log_nu > -40, log_nu, guess)
         log_nu = increasing_root(shortfall, start, -40.0, high, 1e-13 + 16 * EPS / reach)
 
-        def curvature(p: Array) -> Curvature:
+        def bend(p: Array) -> Bend:
             give = rows / (1 + np.exp(log_nu)[:, None] * rows)
-            return curved(p, rows, give, rows - self.middle, active)
+            return curved(p, give, rows - self.middle, active)
 
-        return Projection(rows, curvature, np.array([log_nu, tau]))
+        return Projection(rows, bend, np.array([log_nu, tau]))
 
     def row_minima(self, scores: Array) -> Array:
         """For any y ≤ scores, ⟨scores, Q⟩ ≥ ⟨y, c⟩ − radius·‖y − mean y‖.

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ..channel import Channel, Labels, as_channel, labels_of, require_same_shape
+from ..channel import Channel, Labels, held_by, in_memory, labels_of, require_same_shape
 from ..validation import Immutable, times
 from .geometry import Geometry
 from .intersection import Common
-from .rowwise import Known
+from .known import Known
 
 
 class UncertaintySet(Immutable):
@@ -57,10 +57,10 @@ class Intersection(UncertaintySet):
 
 
 def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
-    return Known(channels.matrix) if isinstance(channels, Channel) else channels._geometry
+    return Known(held_by(channels)) if isinstance(channels, Channel) else channels._geometry
 
 
 def _parts_of(value: Any) -> tuple[UncertaintySet | Channel, ...]:
     if isinstance(value, UncertaintySet):
         return value._parts()
-    return (as_channel(value, "the channel"),)
+    return (in_memory(value, "the channel"),)

@@ -5,30 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import as_channel, labels_of, require_same_shape
+from ..channel import in_memory, labels_of, require_same_shape
 from ..errors import ModelError
-from ..information import EPS, TINY, Array, Indices, Mask, normalized, row_dot
+from ..information import EPS, TINY, Array, Indices, Mask, row_dot
+from ..matrices.entries import (
+    Matrix,
+    by_row,
+    csr,
+    is_sparse,
+    like,
+    locate,
+    trimmed,
+    union,
+    values,
+    values_at,
+)
+from ..matrices.reading import ROW_SUM_TOLERANCE, densified, nonnegative_matrix
 from ..roots import Rows, increasing_root
-from ..validation import ROW_SUM_TOLERANCE, first, nonnegative_array, place
+from ..validation import first, place
 from .base import UncertaintySet
-from .geometry import Curvature, Piece
-from .rowwise import Known, Projection, RowWise, clipped
+from .blocks import in_blocks
+from .geometry import Piece
+from .known import Known
+from .rowwise import Bend, DenseRows, Projection, RowWise, clipped
 
 
 class Box(UncertaintySet):
-    """The channels Q with lower ≤ Q ≤ upper in every entry.
+    """The channels Q with lower ≤ Q ≤ upper in every entry. They are sparse if ``upper`` is.
 
     >>> Box.around([[1.0, 0.0], [0.5, 0.5]], absolute=0.25).lower.tolist()
     [[0.75, 0.0], [0.25, 0.25]]
     """
 
-    lower: Array
-    upper: Array
+    lower: Any
+    upper: Any
 
     def __init__(self, lower: Any, upper: Any) -> None:
         remedy = "raise it to 0, or use Box.around, which stops at 0"
-        low = nonnegative_array(lower, "lower", 2, remedy=remedy)
-        high = nonnegative_array(upper, "upper", 2, remedy=remedy)
+        low = nonnegative_matrix(lower, "lower", remedy=remedy)
+        high = nonnegative_matrix(upper, "upper", remedy=remedy)
         require_same_shape([low.shape, high.shape], ["lower", "upper"])
         self._set(lower=low, upper=high)
         self._describe(_geometry(low, high), *labels_of(lower, upper))
@@ -37,26 +52,52 @@ class Box(UncertaintySet):
     def around(cls, center: Any, *, absolute: Any = 0, relative: Any = 0) -> "Box":
         """Each entry within absolute + relative·center of ``center``, and within [0, 1].
 
-        Either width is one number, or a matrix with one for each entry.
+        Either width is one number, or a matrix with one for each entry. A sparse ``center`` stays
+        sparse if ``absolute`` is 0 or a sparse matrix.
         """
-        channel = as_channel(center, "center")
+        channel = in_memory(center, "center")
         widths = []
         for name, value in (("absolute", absolute), ("relative", relative)):
-            width = nonnegative_array(value, name, 0, 2, remedy="a radius is zero or more")
+            width = nonnegative_matrix(value, name, 0, remedy="a radius is zero or more")
             if width.ndim:
                 require_same_shape([channel.shape, width.shape], ["center", name])
             widths.append(width)
-        reach = np.minimum(widths[0], 1.0) + widths[1] * channel.matrix
-        box = cls(np.maximum(channel.matrix - reach, 0.0), np.minimum(channel.matrix + reach, 1.0))
+        box = cls(*_bounds(channel.matrix, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs)
         return box
 
 
-def _geometry(lower: Array, upper: Array) -> RowWise:
-    if (lower > upper).any():
-        index = first(lower > upper)
+def _bounds(center: Matrix, absolute: Matrix, relative: Matrix) -> tuple[Matrix, Matrix]:
+    parts = center, absolute, relative
+    if is_sparse(center) and (is_sparse(absolute) or not absolute.any()):
+        places = union(center, absolute) if is_sparse(absolute) else center
+        middle, fixed, share = (values_at(places, x) if x.ndim else x for x in parts)
+    else:
+        middle, fixed, share = (densified(x, "A Box with an absolute width") for x in parts)
+        places = middle
+    reach = np.minimum(fixed, 1.0) + share * middle
+    lower, upper = np.maximum(middle - reach, 0.0), np.minimum(middle + reach, 1.0)
+    return like(places, lower), like(places, upper)
+
+
+def _aligned(lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
+    """The bounds, both dense or both storing the same places."""
+    if not is_sparse(upper):
+        return densified(lower, "A Box with a dense upper bound"), upper
+    if is_sparse(lower) and all(
+        np.array_equal(getattr(lower, part), getattr(upper, part)) for part in ("indptr", "indices")
+    ):
+        return lower, upper
+    places = union(csr(lower), upper)
+    return like(places, values_at(places, lower)), like(places, values_at(places, upper))
+
+
+def _geometry(lower: Matrix, upper: Matrix) -> RowWise:
+    lower, upper = _aligned(lower, upper)
+    if (crossed := values(lower) > values(upper)).any():
+        index, value = locate(lower, crossed)
         raise ModelError(
-            f"The box is empty: lower is {lower[index]:g} and upper is {upper[index]:g}"
+            f"The box is empty: lower is {value:g} and upper is {upper[index]:g}"
             f"{place(index)}; swap or widen them."
         )
     with np.errstate(over="ignore"):
@@ -69,15 +110,16 @@ def _geometry(lower: Array, upper: Array) -> RowWise:
                 f"the row cannot sum to 1; {remedy} them."
             )
     # A row whose bounds leave it no room is one distribution.
-    at_lower, at_upper = least >= 1, most <= 1
-    if at_lower.any() or at_upper.any() or upper.max() > 1:
-        lower, upper = lower.copy(), np.minimum(upper, 1.0)
-        lower[at_lower] = upper[at_lower] = normalized(lower[at_lower])
-        lower[at_upper] = upper[at_upper] = normalized(upper[at_upper])
-    return Known(lower) if np.array_equal(lower, upper) else BoxRows(lower, upper)
+    low, high = values(lower), values(upper)
+    if (pinned := (least >= 1) | (most <= 1)).any() or high.max() > 1:
+        only = np.where(by_row(lower, least >= 1), low, high)
+        only /= by_row(lower, np.where(least >= 1, least, np.minimum(most, 1.0)))
+        low, high = (np.where(by_row(lower, pinned), only, x) for x in (low, np.minimum(high, 1.0)))
+        lower, upper = _aligned(trimmed(like(lower, low)), trimmed(like(upper, high)))
+    return Known(lower) if np.array_equal(low, high) else in_blocks(BoxRows, [lower, upper])
 
 
-class BoxRows(RowWise):
+class BoxRows(DenseRows):
     rank = 1
 
     def __init__(self, lower: Array, upper: Array) -> None:
@@ -116,10 +158,10 @@ class BoxRows(RowWise):
         low, high = np.log(np.maximum(self.spare, EPS)) - 1, 1 - np.log(q.min(axis=-1))
         log_t = increasing_root(excess, start, low, high, 4 * EPS)
 
-        def curvature(p: Array) -> Curvature:
-            return clipped(p, rows, moving)
+        def bend(p: Array) -> Bend:
+            return clipped(p, moving)
 
-        return Projection(rows, curvature, log_t)
+        return Projection(rows, bend, log_t)
 
     def repair(self, rows: Array) -> Array:
         rows = np.clip(rows, self.lower, self.upper)

@@ -1,7 +1,8 @@
 """What the certificate, the programs and the engines ask of a set of channels.
 
 A *point* names one member of a set: the parameter vector where the set has one, and otherwise
-the matrix itself.
+the matrix's values (``matrices/entries.py``). Scores are values too. The members of a sparse set
+all store the same places.
 """
 
 from abc import ABC, abstractmethod
@@ -12,7 +13,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..information import Array, Indices, Mask
+from ..information import Array, Indices
+from ..matrices.entries import Matrix
+from ..matrices.external import External
 from .domains import Domain
 from .pattern import Pattern
 
@@ -26,9 +29,9 @@ NO_SUPPORT_FUNCTION = (
 class Member:
     """A channel that lies in the set."""
 
-    matrix: Array
+    matrix: Matrix
     entropies: Array
-    # The matrix before its repair. A repair can multiply a tiny entry, which harms no upper bound
+    # The values before the repair. A repair can multiply a tiny entry, which harms no upper bound
     # but spoils the logarithms that the lower bound is made from.
     proposed: Array
     parameters: Array | None = None
@@ -41,7 +44,7 @@ class Minimum:
 
     value: float
     proven: bool = True
-    split: tuple[Array, ...] = ()  # for an intersection, each part's share of the function
+    split: tuple[Matrix, ...] = ()  # for an intersection, each part's share of the function
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +63,8 @@ class Conic(ABC):
 
     @property
     @abstractmethod
-    def mask(self) -> Mask:
-        """True where a member may be nonzero."""
+    def mask(self) -> Matrix:
+        """True where a member may be nonzero; sparse if the members are."""
 
     @cached_property
     def pattern(self) -> Pattern:
@@ -79,12 +82,23 @@ class Conic(ABC):
         """
 
 
+class Listed(ABC):
+    """Channels Qˢ for max over p of min over s of I(p, Qˢ), whose programs are small."""
+
+    @property
+    @abstractmethod
+    def nonzeros(self) -> int: ...
+
+    @abstractmethod
+    def side_by_side(self) -> tuple[Matrix, Array]:
+        """The sparse matrix [Q¹, …, Qˢ], and H(Qˢₙ) at [s, n]."""
+
+
 class Geometry(ABC):
-    """A convex set of channels, as the certificate sees it. It has a ``stack``, or is ``Conic``."""
+    """A convex set of channels, as the certificate sees it. It is also ``Listed`` or ``Conic``."""
 
     shape: tuple[int, int]
-    # If the problem is max over p of min over s of I(p, stack[s]), those channels.
-    stack: Array | None = None
+    external: External | None = None  # the channel, if it is not in memory
     built_in = True  # False if it has a user's constraints, and so no known support function
 
     @abstractmethod
@@ -99,7 +113,7 @@ class Geometry(ABC):
         """The least I(p, Q) of any member, where a formula gives it."""
         return None
 
-    def report(self, matrix: Array, q: Array, p: Array) -> tuple[Array, Array]:
+    def report(self, matrix: Matrix, q: Array, p: Array) -> tuple[Matrix, Array]:
         """The worst-case channel and the output distribution to show to users."""
         return matrix, q
 
@@ -112,12 +126,12 @@ class Curvature:
     """
 
     diagonal: Array
-    factors: tuple[Array, ...]
+    factors: tuple[Matrix, ...]
     cross: Array
     corner: Array
 
     @classmethod
-    def in_outputs(cls, diagonal: Array, *factors: Array) -> Self:
+    def in_outputs(cls, diagonal: Array, *factors: Matrix) -> Self:
         """That of a set with no parameters."""
         return cls(diagonal, factors, np.zeros((len(diagonal), 0)), np.zeros((0, 0)))
 
@@ -127,10 +141,20 @@ class Local:
     """dₙ(q, ξ), the least D(Qₙ‖q) of a member with parameters ξ, and its derivatives."""
 
     divergences: Array
-    rows: Array  # the minimisers, which are minus the gradients in log q
+    rows: Matrix  # the minimisers, which are minus the gradients in log q
     slopes: Array  # the gradients in ξ, one row per input
     curvature: Callable[[Array], Curvature]  # given p
-    warm: Array | None = None  # speeds up the next call, at a nearby q
+    warm: Any = None  # speeds up the next call, at a nearby q
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """How the set answers an input p: q ≈ pQ, and dₙ(q, ξ) with its gradients in ξ."""
+
+    q: Array
+    divergences: Array
+    slopes: Array
+    local: Local | None = None  # of a row-wise set, from which its next response starts
 
 
 class Smooth(Geometry):
@@ -138,6 +162,12 @@ class Smooth(Geometry):
 
     domain: Domain  # where the parameters live
     rank = 0  # the most factors that a Curvature has
+    effort: float  # about the nanoseconds that ``respond`` takes for each stored entry
+
+    @property
+    @abstractmethod
+    def stored(self) -> int:
+        """How many entries a member stores."""
 
     @abstractmethod
     def take(self, inputs: Indices) -> "Smooth":
@@ -149,16 +179,23 @@ class Smooth(Geometry):
         """A point well inside."""
 
     @abstractmethod
-    def matrix(self, point: Array) -> Array:
+    def matrix(self, point: Array) -> Matrix:
         """The channel that ``point`` names."""
 
     @abstractmethod
-    def local(self, q: Array, parameters: Array, warm: Array | None = None) -> Local:
-        """For Newton's method. ``q`` is positive, and need not sum to 1."""
+    def local(self, q: Array, parameters: Array, warm: Any = None) -> Local:
+        """``q`` is positive, and need not sum to 1."""
 
     @abstractmethod
+    def respond(
+        self, p: Array, parameters: Array, before: Response | None = None, accuracy: float = 0.0
+    ) -> Response:
+        """For first-order methods. Where q must be searched for, it is sought to ``accuracy``."""
+
     def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
         """For mirror-prox: q = pQ, each D(Qₙ‖q), and the gradient of I(p, Q) in the point."""
+        response = self.respond(p, point)
+        return response.q, response.divergences, p @ response.slopes
 
     def prox(self, point: Array, step: Array) -> Array:
         """The point x that minimises ⟨step, x⟩ + distance(x, point)."""

@@ -12,9 +12,11 @@ import numpy as np
 
 from .. import solvers
 from ..errors import EngineError, ModelError
-from ..information import EPS, Array, Mask, entropies, normalized
+from ..information import EPS, Array
 from ..machine import require_memory
+from ..matrices.entries import Matrix, reduce_rows, row_entropies, values
 from .geometry import Conic, Geometry, Member, Minimum, Piece
+from .pattern import common
 from .rowwise import RowWise
 
 # Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/performance.md.
@@ -24,7 +26,7 @@ _TRUSTED_RESIDUAL = 1e-7
 _NATS_PER_RESIDUAL = 10.0
 _ACCURACY = 1e-11
 
-# A matrix, and the parameters of each part that has some.
+# The entries on the pattern, and the parameters of each part that has some.
 Candidate = tuple[Array, list[Array | None]]
 
 
@@ -32,12 +34,12 @@ def require_conic_memory(entries: int, what: str) -> None:
     require_memory(
         BYTES_PER_ENTRY * entries,
         f"{what}, as a conic program on {entries:,} entries,",
-        'use a smaller model, or one built-in set with the engine "newton" or "mirror-prox"',
+        'use a smaller model, or one built-in set with the engine "newton" or "first-order"',
     )
 
 
 class Common(Geometry, Conic):
-    """The channels in all of ``parts``. Its points are matrices."""
+    """The channels in all of ``parts``. Its points are matrices' values."""
 
     def __init__(self, parts: Sequence[Any], name: str) -> None:
         self.parts: list[Any] = [
@@ -47,9 +49,9 @@ class Common(Geometry, Conic):
         ]
         self.shape = parts[0].shape
         self.built_in = all(isinstance(part, Geometry) for part in self.parts)
-        self._mask: Mask = functools.reduce(np.logical_and, (part.mask for part in self.parts))
+        self._mask = functools.reduce(common, (part.mask for part in self.parts))
         require_conic_memory(int(self._mask.sum()), name)
-        found = self._search(None) if self._mask.any(axis=1).all() else None
+        found = self._search(None) if self._mask.sum(axis=1).all() else None
         if found is None:
             raise ModelError(
                 f"{name} is empty: no channel meets all its constraints (or too nearly none for "
@@ -58,11 +60,11 @@ class Common(Geometry, Conic):
         self._inner, self._inner_residual = found
 
     @property
-    def mask(self) -> Mask:
+    def mask(self) -> Matrix:
         return self._mask
 
     def constrain(self, entries: Any) -> Piece:
-        pieces = [part.constrain(self.pattern.to(part.mask, entries)) for part in self.parts]
+        pieces = [part.constrain(self.pattern.to(part.pattern, entries)) for part in self.parts]
         return Piece([constraint for piece in pieces for constraint in piece.constraints])
 
     def support(self, slopes: Any) -> Piece:
@@ -73,58 +75,64 @@ class Common(Geometry, Conic):
             cp.Variable(part.pattern.size, name=f"slopes_{i}") for i, part in enumerate(self.parts)
         ]
         pieces = [part.support(share) for part, share in zip(self.parts, shares, strict=True)]
-        total = sum(p.pattern.to(self.mask, s) for p, s in zip(self.parts, shares, strict=True))
+        total = sum(p.pattern.to(self.pattern, s) for p, s in zip(self.parts, shares, strict=True))
         constraints = [constraint for piece in pieces for constraint in piece.constraints]
         return Piece([total == slopes, *constraints], sum(piece.value for piece in pieces))
 
     def member(self, q: Array, point: Array | None) -> Member:
-        found = None if point is None else self._search(point)
+        found = None if point is None else self._search(point[values(self.mask)])
         candidate, residual = found or (self._inner, self._inner_residual)
-        proposed = candidate[0] if point is None else point
+        matrix = self.pattern.matrix(candidate[0])
+        proposed = values(matrix) if point is None else point
         if self.built_in:
             # A solver ends just outside; a short move towards an inner point comes back in.
             for share in (0.0, *np.logspace(-13, -7, 7)):
-                matrix = self._checked(_mixed(candidate, self._inner, share))
-                if matrix is not None:
-                    return Member(matrix, entropies(matrix), proposed)
-        matrix = candidate[0]
+                entries = self._checked(_mixed(candidate, self._inner, share))
+                if entries is not None:
+                    matrix = self.pattern.matrix(entries)
+                    return Member(matrix, row_entropies(matrix), proposed)
         # An entry that should be 0 and is r moves a divergence by r·log(1/r).
         doubt = _doubt(residual) * -np.log(max(residual, _ACCURACY)) / 2
-        return Member(matrix, entropies(matrix), proposed, doubt=float(doubt))
+        return Member(matrix, row_entropies(matrix), proposed, doubt=float(doubt))
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         import cvxpy as cp
 
-        weights = p[:, None] * scores * self.mask
+        weights = p[self.pattern.rows] * scores[values(self.mask)]
         entries = cp.Variable(self.pattern.size)
         copies = [cp.Variable(part.pattern.size) for part in self.parts]
         pairs = list(zip(self.parts, copies, strict=True))
-        links = [self.pattern.to(part.mask, entries) == own for part, own in pairs]
+        links = [self.pattern.to(part.pattern, entries) == own for part, own in pairs]
         constraints = [c for part, own in pairs for c in part.constrain(own).constraints]
-        program = cp.Problem(cp.Minimize(weights[self.mask] @ entries), links + constraints)
+        program = cp.Problem(cp.Minimize(weights @ entries), links + constraints)
         outcome = _solve(program)
         if self.built_in and outcome.has_point:
-            shares = [
-                part.pattern.matrix(-link.dual_value)
-                for part, link in zip(self.parts, links, strict=True)
-            ]
-            shares[0] += (weights - sum(shares)) * self.mask
-            ones = np.ones(len(p))
-            value = sum(p.minimum(ones, s).value for p, s in zip(self.parts, shares, strict=True))
-            rounding = sum(self.shape) * EPS * sum(np.abs(s).max(axis=1).sum() for s in shares)
-            return Minimum(value - rounding, split=tuple(shares))
+            return self._split(weights, [-np.atleast_1d(link.dual_value) for link in links])
         if outcome.residual > _TRUSTED_RESIDUAL:
             return Minimum(-np.inf)
-        value = float(weights[self.mask] @ entries.value)
+        value = float(weights @ entries.value)
         return Minimum(value - _doubt(outcome.residual), proven=False)
+
+    def _split(self, weights: Array, shares: list[Array]) -> Minimum:
+        """The sum of the parts' minima, once their ``shares`` are made to add up to ``weights``."""
+        patterns = [part.pattern for part in self.parts]
+        total = sum(own.to(self.pattern, s) for own, s in zip(patterns, shares, strict=True))
+        shares[0] += self.pattern.to(patterns[0], weights - total)
+        split = tuple(own.matrix(s) for own, s in zip(patterns, shares, strict=True))
+        ones = np.ones(self.shape[0])
+        value = sum(
+            p.minimum(ones, values(s)).value for p, s in zip(self.parts, split, strict=True)
+        )
+        sizes = sum(reduce_rows(np.maximum, s, np.abs(values(s))).sum() for s in split)
+        return Minimum(value - sum(self.shape) * EPS * sizes, split=split)
 
     def _search(self, target: Array | None) -> tuple[Candidate, float] | None:
         """The member nearest to ``target``, or one well inside; and the solver's residual."""
         import cvxpy as cp
 
         entries = cp.Variable(self.pattern.size)
-        pieces = [part.constrain(self.pattern.to(part.mask, entries)) for part in self.parts]
-        distance = 0.0 if target is None else cp.norm_inf(entries - target[self.mask])
+        pieces = [part.constrain(self.pattern.to(part.pattern, entries)) for part in self.parts]
+        distance = 0.0 if target is None else cp.norm_inf(entries - target)
         constraints = [constraint for piece in pieces for constraint in piece.constraints]
         try:
             outcome = _solve(cp.Problem(cp.Minimize(distance), constraints))
@@ -132,26 +140,33 @@ class Common(Geometry, Conic):
             raise ModelError(f"The set's constraints cannot be used: {error}") from error
         if outcome.residual > _TRUSTED_RESIDUAL:
             return None
-        matrix = normalized(self.pattern.matrix(np.maximum(entries.value, 0.0)))
+        found = np.maximum(entries.value, 0.0)
+        found /= (self.pattern.row_sums @ found)[self.pattern.rows]
         parameters = [piece.parameters() if piece.parameters else None for piece in pieces]
-        return (matrix, parameters), outcome.residual
+        return (found, parameters), outcome.residual
 
     def _checked(self, candidate: Candidate) -> Array | None:
         """The candidate after each part's repair, if it then lies in all of them."""
-        matrix, parameters = candidate
+        entries, parameters = candidate
         named = [
-            part.member(matrix[0], point).matrix
+            part.matrix(part.domain.repair(point))
             for part, point in zip(self.parts, parameters, strict=True)
             if point is not None
         ]
         row_wise = [part for part in self.parts if isinstance(part, RowWise)]
+
+        def repaired(part: RowWise, entries: Array) -> Matrix:
+            own = part.pattern.matrix(self.pattern.to(part.pattern, entries))
+            return part.matrix(part.repair(values(own)))
+
         if named:
-            matrix = named[0]
+            entries = self.pattern.entries(named[0])
         else:
             for part in row_wise:
-                matrix = part.repair(matrix)
-        others = [*named, *(part.repair(matrix) for part in row_wise)]
-        return matrix if all(np.abs(other - matrix).max() <= 4 * EPS for other in others) else None
+                entries = self.pattern.entries(repaired(part, entries))
+        matrix = self.pattern.matrix(entries)
+        others = [*named, *(repaired(part, entries) for part in row_wise)]
+        return entries if all(abs(other - matrix).max() <= 4 * EPS for other in others) else None
 
 
 def _mixed(a: Candidate, b: Candidate, share: float) -> Candidate:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Channel, as_channel
+from ..channel import Channel, in_memory
 from ..information import (
     EPS,
     TINY,
@@ -22,9 +22,9 @@ from ..information import (
 from ..roots import Rows, increasing_root, wright_omega
 from ..validation import flag
 from .base import UncertaintySet
-from .geometry import Curvature, Piece
+from .geometry import Piece
 from .radial import Radial, radii
-from .rowwise import Projection, curved
+from .rowwise import Bend, Projection, curved
 
 # Nats beyond which a larger ball adds only probabilities that a double cannot hold.
 _LARGEST_RADIUS = 1e6
@@ -52,7 +52,7 @@ class KLBall(UncertaintySet):
     def __init__(
         self, center: Any, radius: Any, *, reverse: bool = False, units: Units = "bits"
     ) -> None:
-        channel = as_channel(center, "center")
+        channel = in_memory(center, "center")
         self._set(
             center=channel,
             radius=radii(radius, channel.shape[0]),
@@ -60,7 +60,8 @@ class KLBall(UncertaintySet):
             units=units,
         )
         nats = np.minimum(self.radius * nats_per(units), _LARGEST_RADIUS)
-        geometry = (ReverseRows if reverse else ForwardRows).around(channel.matrix, nats)
+        kind = ReverseRows if reverse else ForwardRows
+        geometry = kind.geometry(channel.matrix, nats, "A reverse KLBall")
         self._describe(geometry, channel.inputs, channel.outputs)
 
 
@@ -81,6 +82,8 @@ class _DivergenceRows(Radial):
 
 
 class ForwardRows(_DivergenceRows):
+    keeps_zeros = True
+
     @staticmethod
     def can_move(center: Array) -> Mask:
         movable: Mask = np.count_nonzero(center, axis=1) > 1
@@ -135,10 +138,10 @@ class ForwardRows(_DivergenceRows):
         direction = np.log(q) - np.maximum(self.log_center, -750.0)
         rows, log_beta = self._tilt(direction, warm, 0.0)
 
-        def curvature(p: Array) -> Curvature:
-            return curved(p, rows, np.exp(log_beta)[:, None] * rows, direction, log_beta < 0)
+        def bend(p: Array) -> Bend:
+            return curved(p, np.exp(log_beta)[:, None] * rows, direction, log_beta < 0)
 
-        return Projection(rows, curvature, log_beta)
+        return Projection(rows, bend, log_beta)
 
     def row_minima(self, scores: Array) -> Array:
         """For any β > 0, min ⟨scores, Q⟩ + (D(Q‖c) − radius)/β, at Q ∝ c·exp(−β·scores)."""
@@ -200,10 +203,10 @@ class ReverseRows(_DivergenceRows):
         start = guess if warm is None else np.where(np.isnan(warm), guess, warm)
         y = increasing_root(shortfall, start, low, np.where(active, 45.0, low), self.tolerance)
 
-        def curvature(p: Array) -> Curvature:
-            return curved(p, rows, rows / (1 + w), w, active)
+        def bend(p: Array) -> Bend:
+            return curved(p, rows / (1 + w), w, active)
 
-        return Projection(rows, curvature, np.where(active, y, np.nan))
+        return Projection(rows, bend, np.where(active, y, np.nan))
 
     def row_minima(self, scores: Array) -> Array:
         """For any h > 0, exp(Σ c·log(scores + h) − radius) − h; the best Q is ∝ c/(scores + h)."""

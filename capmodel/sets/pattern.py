@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ..information import Array, Indices, Mask
+from ..information import Array, Indices
+from ..matrices.entries import Matrix, csr, is_sparse, like, trimmed
 
 
 class Pattern:
-    """The true entries of ``mask``, listed row by row."""
+    """The true entries of a dense or sparse ``mask``, listed row by row."""
 
-    def __init__(self, mask: Mask) -> None:
-        self.mask = mask
-        self.rows, self.columns = np.nonzero(mask)
+    def __init__(self, mask: Matrix) -> None:
+        self.mask = trimmed(mask)
+        self.rows, self.columns = (index.astype(np.intp) for index in self.mask.nonzero())
         self.size = len(self.rows)
 
     @cached_property
@@ -26,25 +27,38 @@ class Pattern:
         """The same by column."""
         return _incidence(self.columns, self.mask.shape[1])
 
-    def matrix(self, entries: Any) -> Array:
-        """The matrix with these entries, and zeros elsewhere."""
-        matrix = np.zeros(self.mask.shape)
+    def entries(self, matrix: Matrix) -> Array:
+        """Our entries of a dense or sparse ``matrix``."""
+        return np.asarray(matrix[self.rows, self.columns])
+
+    def matrix(self, entries: Any, elsewhere: float = 0.0) -> Matrix:
+        """The matrix with these entries. Sparse if the mask is, or else has ``elsewhere``."""
+        if is_sparse(self.mask):
+            return like(self.mask, np.array(entries, dtype=float))
+        matrix = np.full(self.mask.shape, elsewhere)
         matrix[self.mask] = entries
         return matrix
 
-    def to(self, mask: Mask, entries: Any) -> Any:
-        """A CVXPY vector of our entries, listed by ``mask``: 0 where ours lacks the entry."""
-        if np.array_equal(mask, self.mask):
+    def to(self, other: "Pattern", entries: Any) -> Any:
+        """A vector of our entries, listed by ``other``: 0 where we lack the entry."""
+        width = self.mask.shape[1]
+        ours, theirs = self.rows * width + self.columns, other.rows * width + other.columns
+        if np.array_equal(ours, theirs):
             return entries
-        from scipy import sparse
+        _, source, target = np.intersect1d(ours, theirs, assume_unique=True, return_indices=True)
+        moves = np.ones(len(source)), (target, source)
+        return csr(moves, shape=(other.size, self.size)) @ entries
 
-        target, source = np.flatnonzero(self.mask[mask]), np.flatnonzero(mask[self.mask])
-        shape = (int(mask.sum()), self.size)
-        return sparse.csr_array((np.ones(len(source)), (target, source)), shape=shape) @ entries
+
+def common(a: Matrix, b: Matrix) -> Matrix:
+    """The mask that is true where both are. It is sparse if either is; ``b`` may be a column."""
+    if not (is_sparse(a) or is_sparse(b)):
+        return a & b
+    both = csr(a.multiply(b) if is_sparse(a) else b.multiply(a), dtype=bool)
+    both.sum_duplicates()
+    return trimmed(both)
 
 
 def _incidence(groups: Indices, count: int) -> Any:
-    from scipy import sparse
-
     size = len(groups)
-    return sparse.csr_array((np.ones(size), (groups, np.arange(size))), shape=(count, size))
+    return csr((np.ones(size), (groups, np.arange(size))), shape=(count, size))

@@ -8,9 +8,13 @@ import numpy as np
 
 from ..errors import ModelError
 from ..information import Array, Indices, Mask, normalized, row_dot
+from ..matrices.entries import Matrix
+from ..matrices.reading import densified
 from ..validation import nonnegative_array
-from .geometry import Curvature, Piece
-from .rowwise import Known, Projection, RowWise
+from .blocks import in_blocks
+from .geometry import Piece
+from .known import Known
+from .rowwise import Bend, DenseRows, Projection, RowWise
 
 
 def radii(radius: Any, inputs: int) -> Array:
@@ -23,18 +27,27 @@ def radii(radius: Any, inputs: int) -> Array:
     return np.full(inputs, array)
 
 
-class Radial(RowWise):
+class Radial(DenseRows):
     """Each row within a positive radius of its centre, by a convex distance."""
 
     rank = 2
+    keeps_zeros = False
 
     def __init__(self, center: Array, radius: Array) -> None:
         self.middle, self.radius = center, radius
         self.shape = center.shape
 
     @classmethod
-    def around(cls, center: Array, radius: Array) -> RowWise:
-        """The geometry of this kind of ball, where a radius may be zero."""
+    def geometry(cls, center: Matrix, radius: Array, name: str) -> RowWise:
+        """That of this kind of ball, where a radius may be zero."""
+        if not radius.any():
+            return Known(center)
+        return in_blocks(
+            cls._around, [center if cls.keeps_zeros else densified(center, name)], radius
+        )
+
+    @classmethod
+    def _around(cls, center: Array, radius: Array) -> RowWise:
         free = cls.can_move(center) & (radius > 0)
         return _pin(center, free, cls(center, radius))
 
@@ -68,7 +81,7 @@ class Radial(RowWise):
         return rows
 
 
-def _pin(center: Array, free: Mask, ball: RowWise) -> RowWise:
+def _pin(center: Array, free: Mask, ball: Radial) -> RowWise:
     if free.all():
         return ball
     return (
@@ -76,13 +89,13 @@ def _pin(center: Array, free: Mask, ball: RowWise) -> RowWise:
     )
 
 
-class PartlyKnown(RowWise):
+class PartlyKnown(DenseRows):
     """The ``free`` rows vary in ``ball``, and the others are ``known``'s.
 
     A ball of radius zero has no interior and no finite multiplier, which no solver likes.
     """
 
-    def __init__(self, known: Array, free: Mask, ball: RowWise) -> None:
+    def __init__(self, known: Array, free: Mask, ball: Radial) -> None:
         self.known, self.free, self.ball = known, free, ball
         self.shape, self.rank = known.shape, ball.rank
 
@@ -109,13 +122,11 @@ class PartlyKnown(RowWise):
     def project(self, q: Array, warm: Array | None) -> Projection:
         inner = self.ball.project(q if q.ndim == 1 else q[self.free], warm)
 
-        def curvature(p: Array) -> Curvature:
-            part = inner.curvature(p[self.free])
-            return Curvature.in_outputs(
-                part.diagonal + (p * ~self.free) @ self.known, *part.factors
-            )
+        def bend(p: Array) -> Bend:
+            zeros = np.zeros(self.shape)
+            return [self._merged(zeros, part) for part in inner.bend(p[self.free])]
 
-        return Projection(self._merged(self.known, inner.rows), curvature, inner.warm)
+        return Projection(self._merged(self.known, inner.rows), bend, inner.warm)
 
     def repair(self, rows: Array) -> Array:
         repaired: Array = self._merged(self.known, self.ball.repair(rows[self.free]))

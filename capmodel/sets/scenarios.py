@@ -5,7 +5,7 @@ information of the wide channel [w₁·Q¹, …, w_S·Qˢ], whose receiver is to
 form a convex set, so the certificate and the engines treat scenarios as they treat any other.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,10 +14,11 @@ import numpy as np
 from ..channel import Channel, as_channels, labels_of
 from ..errors import ModelError
 from ..information import Array, Indices, entropies, log, normalized, row_dot
+from ..matrices.entries import Matrix, by_column, csr, is_sparse, like, row_entropies, values
 from .base import UncertaintySet
 from .domains import Simplex
-from .geometry import Curvature, Local, Member, Minimum, Smooth
-from .rowwise import Known
+from .geometry import Curvature, Listed, Local, Member, Minimum, Response, Smooth
+from .known import Known
 
 
 class Scenarios(UncertaintySet):
@@ -33,8 +34,8 @@ class Scenarios(UncertaintySet):
 
     def __init__(self, channels: Iterable[Any]) -> None:
         self._set(channels=as_channels(channels, "Scenarios"))
-        stack = np.array([channel.matrix for channel in self.channels])
-        geometry = Known(stack[0]) if len(stack) == 1 else WideChannels(stack)
+        matrices = [channel.matrix for channel in self.channels]
+        geometry = Known(matrices[0]) if len(matrices) == 1 else _wide(matrices)
         self._describe(geometry, *labels_of(*self.channels))
         self._set(shape=self.channels[0].shape)
 
@@ -45,61 +46,87 @@ class Scenarios(UncertaintySet):
         )
 
 
-class WideChannels(Smooth):
-    """Its points are the weights w, and its outputs the pairs (s, m)."""
+def _wide(matrices: Sequence[Matrix]) -> "WideChannels":
+    own_entropies = np.array([row_entropies(matrix) for matrix in matrices])
+    if not any(map(is_sparse, matrices)):
+        return WideChannels(np.hstack(matrices), own_entropies)
+    from scipy.sparse import hstack
 
-    stack: Array
+    return WideChannels(hstack(list(map(csr, matrices)), "csr"), own_entropies)
 
-    def __init__(self, stack: Array) -> None:
-        self.stack = stack
-        count, inputs, outputs = stack.shape
-        self.shape, self.domain = (inputs, count * outputs), Simplex(count)
+
+class WideChannels(Smooth, Listed):
+    """Its points are the weights w, and its outputs the pairs (s, m). ``wide`` is [Q¹, …, Qˢ]."""
+
+    def __init__(self, wide: Matrix, own_entropies: Array) -> None:
+        self.effort = 6.0 if is_sparse(wide) else 1.0
+        self.wide, self._entropies = wide, own_entropies
+        self.shape, self.domain = wide.shape, Simplex(len(own_entropies))
+        self._count, self._outputs = self.domain.size, wide.shape[1] // self.domain.size
+
+    @property
+    def stored(self) -> int:
+        return values(self.wide).size
 
     @cached_property
-    def _entropies(self) -> Array:
-        return entropies(self.stack)
+    def nonzeros(self) -> int:
+        return int(np.count_nonzero(values(self.wide)))
+
+    def side_by_side(self) -> tuple[Matrix, Array]:
+        return csr(self.wide), self._entropies
 
     @property
     def center(self) -> Array:
         return self.domain.center
 
     def take(self, inputs: Indices) -> "WideChannels":
-        return WideChannels(self.stack[:, inputs])
+        return WideChannels(self.wide[inputs], self._entropies[:, inputs])
 
-    def matrix(self, point: Array) -> Array:
-        wide: Array = np.multiply(self.stack.transpose(1, 0, 2), point[:, None], order="C")
-        return wide.reshape(self.shape)
+    def matrix(self, point: Array) -> Matrix:
+        weights = by_column(self.wide, np.repeat(point, self._outputs))
+        return like(self.wide, values(self.wide) * weights)
+
+    def _each_output(self, p: Array) -> Array:
+        return np.asarray(p @ self.wide).reshape(self._count, self._outputs)
 
     def _divergences(self, outputs: Array) -> Array:
-        """D(Qˢₙ‖outputs[s]) at [s, n]."""
-        return -self._entropies - row_dot(self.stack, log(outputs)[:, None, :])
+        """D(Qˢₙ‖outputs[s]) at [n, s]."""
+        logs = log(outputs)
+        if is_sparse(self.wide):
+            owners = np.repeat(np.arange(self._count), self._outputs)
+            spread = csr((logs.ravel(), owners, np.arange(logs.size + 1)))
+            expected = (self.wide @ spread).toarray()
+        else:
+            expected = row_dot(self.wide.reshape(-1, *logs.shape), logs)
+        return np.asarray(-self._entropies.T - expected)
 
     def member(self, q: Array, point: Array | None) -> Member:
         weights = self.domain.repair(self.center if point is None else point)
         wide = self.matrix(weights)
-        return Member(wide, weights @ self._entropies + entropies(weights), wide, weights)
+        return Member(wide, weights @ self._entropies + entropies(weights), values(wide), weights)
 
     def _informations(self, p: Array) -> Array:
-        informations: Array = entropies(p @ self.stack) - self._entropies @ p
+        informations: Array = entropies(self._each_output(p)) - self._entropies @ p
         return informations
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
-        by_scenario = scores.reshape(self.shape[0], len(self.stack), -1).transpose(1, 0, 2)
-        return Minimum(float((row_dot(self.stack, by_scenario) @ p).min()))
+        by_output = p @ like(self.wide, values(self.wide) * scores)
+        return Minimum(float(by_output.reshape(self._count, -1).sum(axis=1).min()))
 
     def guarantee(self, p: Array) -> float:
         return float(self._informations(p).min())
 
-    def report(self, matrix: Array, q: Array, p: Array) -> tuple[Array, Array]:
-        worst = self.stack[self._informations(p).argmin()]
+    def report(self, matrix: Matrix, q: Array, p: Array) -> tuple[Matrix, Array]:
+        start = int(self._informations(p).argmin()) * self._outputs
+        worst = self.wide[:, start : start + self._outputs].copy()
         return worst, normalized(p @ worst)
 
-    def local(self, q: Array, parameters: Array, warm: Array | None = None) -> Local:
-        count, _, outputs = self.stack.shape
-        slopes = self._divergences(q.reshape(count, outputs) / parameters[:, None]).T
+    def local(self, q: Array, parameters: Array, warm: Any = None) -> Local:
+        count, outputs = self._count, self._outputs
+        slopes = self._divergences(q.reshape(count, outputs) / parameters[:, None])
 
         def curvature(p: Array) -> Curvature:
-            mass = p @ self.stack
+            mass = self._each_output(p)
             cross = np.zeros((count, outputs, count))
             cross[np.arange(count), :, np.arange(count)] = -mass
             diagonal = (parameters[:, None] * mass).ravel()
@@ -107,7 +134,9 @@ class WideChannels(Smooth):
 
         return Local(slopes @ parameters, self.matrix(parameters), slopes, curvature)
 
-    def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
-        outputs = p @ self.stack
+    def respond(
+        self, p: Array, parameters: Array, before: Response | None = None, accuracy: float = 0.0
+    ) -> Response:
+        outputs = self._each_output(p)
         each = self._divergences(outputs)
-        return (point[:, None] * outputs).ravel(), point @ each, each @ p
+        return Response((parameters[:, None] * outputs).ravel(), each @ parameters, each)

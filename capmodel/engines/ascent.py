@@ -1,0 +1,136 @@
+"""Multiplicative ascent on the input distribution: p ← p·exp(η·net), with net = D(Qₙ‖pQ) − charge.
+
+With η = 1 and no momentum this is Blahut and Arimoto's iteration.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..budgets import Budgets
+from ..certificate import Proposal
+from ..information import FLOOR, Array, log
+from ..matrices.entries import values
+from ..sets.geometry import Listed, Response, Smooth
+from .balance import Balance
+from .base import Control, Step
+
+# Inputs are kept at a floor, from which they can return. It costs about this share of the gap.
+_FLOOR_SHARE = 0.01
+# No gap below this can be told from rounding.
+_NOISE = 1e-14
+# A check each time the gap falls by this factor gives the history its shape.
+_FALL_BETWEEN_CHECKS = 0.03
+
+
+class Pace:
+    """The classical step. A subclass goes faster."""
+
+    eta = 1.0
+
+    def extrapolate(self, p: Array, net: Array, reached: Array) -> Array:
+        """Where to evaluate next, in log p, after a step from ``p`` that ended at ``reached``."""
+        return reached
+
+
+class Ascent:
+    """``p`` is the latest distribution over the usable inputs."""
+
+    def __init__(self, geometry: Smooth, budgets: Budgets, control: Control, pace: Pace) -> None:
+        self._geometry, self._budgets, self._pace = geometry, budgets, pace
+        self._excess = excess = budgets.reduced
+        self._usable = slice(None) if budgets.usable.all() else budgets.usable
+        # A dear input at the floor must not eat into the budget.
+        self._dearness = np.log1p(excess.max(axis=1, initial=0.0)) if excess.size else 0.0
+        self._gap = min(control.gap, 1.0)
+        if (guess := control.guess) is None:
+            self._balance = Balance(excess, geometry.domain)
+            self.p = budgets.repair(np.ones(len(budgets.usable)))[self._usable]
+        else:
+            self._balance = Balance(excess, geometry.domain, guess.prices, guess.point)
+            self.p = guess.p[self._usable]
+
+    def steps(self, tol: float) -> Iterator[Step]:
+        """Until the gap is lost in rounding. A step is promising if it seems to reach ``tol``."""
+        log_p = self._floored(log(self.p), self._floor(1.0))
+        response: Response | None = None
+        least_upper, best = math.inf, None
+        next_check, checked = 0, 0.0
+        for iteration in itertools.count(1):
+            self.p = p = np.exp(log_p)
+            p *= 1 / p.sum()
+            full, parameters = self._budgets.spread(p), self._balance.parameters
+            response = self._geometry.respond(full, parameters, response, self._gap)
+            if self._balance.needed:
+                net, lower, upper = self._settle(log_p, response, iteration)
+                loss = 1.0
+            else:
+                net = response.divergences[self._usable]
+                lower, upper = float(p @ net), float(net.max())
+                loss = lower - float(net.sum()) / len(net)
+
+            point = parameters if parameters.size else None
+            here = Proposal(full, response.q, self._balance.prices, point)
+            if upper < least_upper:
+                least_upper, best = upper, here
+            gap = least_upper - max(lower, 0.0)
+            self._gap = min(self._gap, max(gap, tol / 10))
+            promising = gap <= (tol if iteration >= next_check else 0.0) or gap < checked
+            if promising or iteration == 1:
+                next_check = iteration + 1 + iteration // 20
+                checked = _FALL_BETWEEN_CHECKS * gap
+            yield Step(functools.partial(_proposals, here, response, best), promising)
+            if not gap > _NOISE and not (math.isfinite(gap) and response.local):
+                return
+
+            reached = net * self._pace.eta
+            reached += log_p
+            floor = self._floor(loss)
+            log_p = self._pace.extrapolate(p, net, self._floored(reached, floor))
+            if log_p is not reached:
+                self._floored(log_p, floor)
+
+    def _settle(self, log_p: Array, at: Response, iteration: int) -> tuple[Array, float, float]:
+        """``net`` after the prices and the parameters have moved, and estimates of both bounds."""
+        geometry, balance, p = self._geometry, self._balance, self.p
+        divergences, slopes = at.divergences[self._usable], at.slopes[self._usable]
+        parameters, lower = balance.parameters, float(p @ divergences)
+        if parameters.size:
+            gradient = p @ slopes
+            lower += float(geometry.domain.minimum(gradient) - gradient @ parameters)
+            # The Hessian is dear and changes slowly. In the weights of scenarios it is zero.
+            if iteration.bit_count() == 1 and not isinstance(geometry, Listed):
+                balance.hessian = _hessian(geometry, self._budgets.spread(p), at.q, parameters)
+        net = balance.settle(log_p, divergences, slopes, self._pace.eta, self._gap)
+        lower -= float(balance.prices @ np.maximum(p @ self._excess, 0.0))
+        return net, lower, float((divergences - self._excess @ balance.prices).max())
+
+    def _floor(self, loss: float) -> Array | float:
+        """The least log(pₙ/max p), if mass at the floor loses ``loss`` nats on average."""
+        gap = max(self._gap, _NOISE)
+        mass = _FLOOR_SHARE * gap / max(loss, gap)
+        return math.log(mass / (len(self.p) * self.p.max())) - self._dearness
+
+    @staticmethod
+    def _floored(log_p: Array, floor: Array | float) -> Array:
+        log_p -= log_p.max()
+        return np.maximum(log_p, floor, out=log_p)
+
+
+def _hessian(geometry: Smooth, p: Array, q: Array, parameters: Array) -> Array:
+    """That of I(p, Q) in the parameters."""
+    c = geometry.local(np.maximum(q, FLOOR), parameters).curvature(p)
+    hessian = c.corner - (c.cross.T / np.maximum(c.diagonal, FLOOR)) @ c.cross
+    # The difference may cancel to below zero.
+    return np.asarray(hessian + 1e-12 * np.diag(np.diag(c.corner)))
+
+
+def _proposals(here: Proposal, response: Response, best: Proposal | None) -> Iterator[Proposal]:
+    """The latest point, which has the best lower bound as a rule, and that of the best upper."""
+    yield here if response.local is None else replace(here, point=values(response.local.rows))
+    if best is not None and best is not here:
+        yield best

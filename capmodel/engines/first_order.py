@@ -1,0 +1,104 @@
+"""Blahut–Arimoto with an adaptive step and restarted momentum, under a safeguard.
+
+The acceleration has no proof of its own. The certified gap must fall by a tenth over each of a
+series of doubling windows. If it does not, the method returns to the best point and goes on more
+cautiously, and in the end it gives way to a method whose convergence is proven.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from ..information import Array
+from ..problem import Model
+from ..sets.known import Known
+from ..validation import whole_number
+from .ascent import Ascent, Pace
+from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry
+from .blahut_arimoto import BlahutArimoto
+from .mirror_prox import MirrorProx
+
+_FIRST_WINDOW = 32
+_REQUIRED_FALL = 0.9
+_MOST_SETBACKS = 5
+
+
+@dataclass(frozen=True, kw_only=True)
+class FirstOrder(Engine):
+    """The fastest first-order method, for one channel or one built-in set."""
+
+    max_iterations: int = 100_000
+
+    def __post_init__(self) -> None:
+        whole_number(self.max_iterations, "max_iterations", 1)
+
+    @property
+    def name(self) -> str:
+        return "first-order"
+
+    @property
+    def default_tol(self) -> float:
+        return FIRST_ORDER_TOL
+
+    def check(self, model: Model) -> None:
+        smooth_geometry(model, self.name)
+
+    def steps(self, model: Model, control: Control) -> Steps:
+        for count, (step, _) in enumerate(safeguarded(model, control, control.tol), 1):
+            yield step
+            if count == self.max_iterations:
+                return "iteration_limit"
+        return "stalled"
+
+
+def safeguarded(model: Model, control: Control, tol: float) -> Iterator[tuple[Step, Array | None]]:
+    """Each step, with its distribution over the usable inputs while the method is accelerated."""
+    geometry = smooth_geometry(model, "first-order")
+    for setbacks in range(_MOST_SETBACKS):
+        ascent = Ascent(geometry, model.budgets, control, _Momentum(2.0**setbacks))
+        window_end, before = _FIRST_WINDOW * 2**setbacks, control.gap
+        for count, step in enumerate(ascent.steps(tol), 1):
+            yield replace(step, promising=True) if count == window_end else step, ascent.p
+            if count == window_end:
+                if not control.gap <= _REQUIRED_FALL * before:
+                    break
+                window_end, before = 2 * window_end, control.gap
+        else:
+            return
+    proven = BlahutArimoto() if isinstance(geometry, Known) else MirrorProx()
+    control.note(f"first-order's acceleration stalled, and {proven.name} took over.")
+    for step in proven.steps(model, control):
+        yield replace(step, engine=proven.name), None
+
+
+class _Momentum(Pace):
+    """Nesterov's momentum in log p, dropped when the gradient opposes it."""
+
+    def __init__(self, caution: float) -> None:
+        self._caution, self._run, self._count = caution, 0, 0
+        self._last: tuple[Array, Array, Array] | None = None
+
+    def extrapolate(self, p: Array, net: Array, reached: Array) -> Array:
+        last, self._last = self._last, (p, net, reached)
+        self._count += 1
+        if last is None:
+            return reached
+        self._adapt(p, net, *last[:2])
+        move = reached - last[2]
+        weighted = p * move
+        uphill = weighted @ net >= weighted.sum() * (p @ net)
+        self._run = self._run + 1 if uphill else 0
+        move *= self._run / (self._run + 4 * self._caution)
+        move += reached
+        return move
+
+    def _adapt(self, p: Array, net: Array, last_p: Array, last_net: Array) -> None:
+        """Barzilai and Borwein's shorter step, in the metric of p. A step of 1 is always safe."""
+        change = net - last_net
+        now, before = p @ change, last_p @ change
+        change -= (now + before) / 2
+        change *= change
+        variance = (p @ change + last_p @ change) / 2
+        if variance > 0 and before > now:
+            estimate = 0.6 * float((before - now) / variance) / self._caution
+            growth = 1.2 if self._count > 3 else 1e3
+            self.eta = max(1.0, min(growth * self.eta, estimate))

@@ -1,0 +1,50 @@
+"""How much time and memory Newton's method takes on some of a model's inputs."""
+
+from ..information import Array, Mask
+from ..problem import Model
+from ..sets.geometry import Smooth
+from .newton_system import on_input_side
+
+# These are measured in docs/performance.md.
+_STEPS = 10
+_FLOPS_PER_NANOSECOND = 50.0
+_NANOSECONDS_PER_STEP = 2e5
+
+
+def batch(model: Model, geometry: Smooth) -> int:
+    """Twice the inputs that an optimum needs, and a few."""
+    return 2 * (geometry.shape[1] + geometry.domain.size + len(model.budgets.binding)) + 50
+
+
+def cold_rows(model: Model, geometry: Smooth) -> int:
+    """How many inputs it starts with, if it has no warm start."""
+    usable, most = int(model.budgets.usable.sum()), batch(model, geometry)
+    return most if usable > 4 * most else usable
+
+
+def in_use(p: Array) -> Mask:
+    """The inputs whose probability is not negligible beside a typical one."""
+    return p >= 1e-3 * (p @ p)
+
+
+def system_order(geometry: Smooth, rows: int) -> int:
+    """The order of the matrix that a step factors."""
+    tall, outputs = rows * (1 + geometry.rank), geometry.shape[1]
+    return (tall if on_input_side(tall, outputs) else outputs) + geometry.domain.size
+
+
+def footprint(geometry: Smooth, rows: int) -> float:
+    """The bytes that it holds at once."""
+    (inputs, outputs), parameters = geometry.shape, geometry.domain.size
+    stored = inputs * outputs if geometry.external else geometry.stored
+    copies = 16 if geometry.rank or parameters else 3
+    entries = copies * stored * rows / inputs + 4 * parameters * (outputs + 2 * parameters)
+    return 8.0 * (entries + 3 * system_order(geometry, rows) ** 2)
+
+
+def nanoseconds(geometry: Smooth, rows: int) -> float:
+    """Roughly how long a solve takes, in the units of ``Smooth.effort``."""
+    (inputs, outputs), order = geometry.shape, system_order(geometry, rows)
+    flops = order**2 * (max(rows * (1 + geometry.rank), outputs) + order / 3)
+    passes = (geometry.effort + 4) * geometry.stored * rows / inputs
+    return _STEPS * (flops / _FLOPS_PER_NANOSECOND + passes + _NANOSECONDS_PER_STEP)

@@ -1,0 +1,147 @@
+"""Sutter's Algorithm 1: Nesterov's fast gradient method on the smoothed dual of one channel.
+
+In bits, as in the thesis, with r the rows' entropies and q ∝ 2^(−λ):
+
+    min over ‖λ‖ ≤ R of  log Σ 2^(−λ) + max over p of p·(Qλ − r) + ν·H(p).
+
+R = M·max(log 1/γ, 1/ln 2) rests on a least entry γ > 0, so zeros are first raised a little.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..budgets import Budgets
+from ..certificate import Proposal
+from ..errors import ModelError
+from ..information import TINY, Array, Units, nats_per, softmax
+from ..problem import Model, Problem, model_of, require_rows
+from ..sets.domains import NO_PARAMETERS
+from ..validation import gap_to_reach, real_number, whole_number
+from .balance import Balance
+from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, require_one_channel
+from .perturbed import Perturbed
+
+_LN2 = math.log(2)
+# By default, raising the zeros may move the capacity by this share of tol.
+_PERTURBATION_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """What is known before a run of ``Smoothing``."""
+
+    iterations: int  # after these, the perturbed channel's bracket is within tol
+    perturbation: float  # added to each zero before the rows are rescaled; 0 if there is none
+    perturbation_bound: float  # the most by which that moves the capacity, in the units of tol
+
+
+@dataclass(frozen=True, kw_only=True)
+class Smoothing(Engine):
+    """The thesis's method, for one channel. It is slow, but its work is known in advance.
+
+    It stops when the certified gap reaches ``tol``, and at the latest after the iterations that
+    ``guarantee`` names. ``perturbation`` is added to each zero; by default it is as large as
+    leaves room for ``tol``.
+
+    >>> Smoothing().guarantee(Problem([[0.9, 0.1], [0.2, 0.8]]), tol=0.01).iterations
+    1883
+    """
+
+    perturbation: float | None = None
+    max_iterations: int = 10_000_000
+
+    def __post_init__(self) -> None:
+        added = self.perturbation
+        if added is not None and not 0 < real_number(added, "perturbation") < 1:
+            raise ModelError(f"perturbation is {added!r}; use a number between 0 and 1, or None.")
+        whole_number(self.max_iterations, "max_iterations", 1)
+
+    @property
+    def name(self) -> str:
+        return "smoothing"
+
+    @property
+    def default_tol(self) -> float:
+        return FIRST_ORDER_TOL
+
+    def check(self, model: Model) -> None:
+        require_one_channel(model, self.name)
+        require_rows(model)
+
+    def guarantee(
+        self, problem: Problem, *, tol: float = FIRST_ORDER_TOL, units: Units = "bits"
+    ) -> Guarantee:
+        """The a priori count of iterations for a gap of ``tol``, and what raising zeros does."""
+        unit = nats_per(units)
+        plan = self._plan(model_of(problem), gap_to_reach(tol) * unit)
+        return Guarantee(plan.iterations, plan.channel.epsilon, plan.channel.bound / unit)
+
+    def _plan(self, model: Model, nats: float) -> "_Plan":
+        self.check(model)
+        known = require_one_channel(model, self.name)
+        channel = Perturbed(known, self.perturbation, _PERTURBATION_SHARE * nats)
+        inputs, outputs = known.shape
+        radius = outputs * max(-math.log2(max(channel.least, TINY)), 1 / _LN2)
+        d1, d2, bits = radius**2 / 2, math.log2(max(inputs, 2)), max(nats / _LN2, 1e-100)
+        # Theorem 5.2.10: after n iterations the gap is at most 4·√(D₁D₂)/(n + 1) + 4·D₁/(n + 1)².
+        rounds = math.ceil(2 * (math.sqrt(d1 * d2) + math.sqrt(d1 * d2 + bits * d1)) / bits)
+        return _Plan(channel, radius, 2 / rounds * math.sqrt(d1 / d2), rounds - 1)
+
+    def steps(self, model: Model, control: Control) -> Steps:
+        plan = self._plan(model, control.tol)
+        control.note(f"smoothing's a priori count for this gap is {plan.iterations:,} iterations.")
+        if plan.channel.epsilon:
+            control.note(
+                f"smoothing raised each zero to {plan.channel.epsilon:.0e}, which moves the "
+                f"capacity by at most {plan.channel.bound / _LN2:.1e} bits. The bounds are those "
+                "of the channel as given."
+            )
+        yield from itertools.islice(_iterate(plan, model.budgets, control.tol), self.max_iterations)
+        return "iteration_limit" if plan.iterations >= self.max_iterations else "stalled"
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    channel: Perturbed
+    radius: float
+    nu: float
+    iterations: int
+
+    def within_ball(self, point: Array) -> Array:
+        length = math.sqrt(point @ point)
+        return point if length <= self.radius else point * (self.radius / length)
+
+
+def _iterate(plan: _Plan, budgets: Budgets, tol: float) -> Iterator[Step]:
+    channel, nu, balance = plan.channel, plan.nu, Balance(budgets.reduced, NO_PARAMETERS)
+    usable = slice(None) if budgets.usable.all() else budgets.usable
+    total = uniform = np.zeros(len(balance.excess))
+    x = gradients = np.zeros(channel.outputs)
+    step, next_check = 1 / (1 + 1 / nu), 0
+    for k in range(plan.iterations + 1):
+        p = channel.scores(_LN2 * x)[usable]
+        if balance.needed:
+            p = balance.settle(uniform, p, np.zeros((len(p), 0)), 1 / nu, tol / 10)
+        p -= p.max()
+        p *= 1 / nu
+        # The floor keeps slow subnormal numbers out of the product.
+        np.exp(np.maximum(p, -200.0, out=p), out=p)
+        p *= (k + 1) / p.sum()
+        gradient = channel.output(budgets.spread(p)) / (k + 1) - softmax(-_LN2 * x)
+        gradients = gradients + (k + 1) / 2 * gradient
+        y = plan.within_ball(x - step * gradient)
+        x = (2 * plan.within_ball(-step * gradients) + (k + 1) * y) / (k + 3)
+        total = np.add(p, total, out=p)
+        if promising := k >= next_check:
+            next_check = k + 20 + k // 20
+        yield Step(functools.partial(_proposals, budgets, total, y, balance.prices), promising)
+
+
+def _proposals(budgets: Budgets, total: Array, y: Array, prices: Array) -> list[Proposal]:
+    """The thesis's (5.29): the weighted average of the inputs, and the last dual point."""
+    return [Proposal(budgets.spread(total / total.sum()), softmax(-_LN2 * y), prices)]

@@ -1,0 +1,95 @@
+"""``auto`` on a large model: first order until few inputs are left, then Newton's method on those.
+
+The switch comes when the work done equals a share of what Newton's method would take, so that
+neither can waste more than a multiple of the other's time.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..machine import memory
+from ..problem import Model
+from ..sets.geometry import Smooth
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
+from .first_order import FirstOrder, safeguarded
+from .newton import Newton
+from .newton_work import batch, footprint, in_use, nanoseconds
+
+_NANOSECONDS_PER_ITERATION = 5e4
+_ITERATIONS_BETWEEN_LOOKS = 4
+# The share of Newton's work to spend first: for a tight gap, for a loose one, and where Newton's
+# method needs more memory than is in keeping with the model.
+_TIGHT_SHARE, _LOOSE_SHARE, _BULKY_SHARE = 0.5, 1.0, 3.0
+_MEMORY_NOBODY_MINDS = 2**24
+
+
+@dataclass(frozen=True)
+class Staged(Engine):
+    """``enough`` is the gap in nats at which it stops if Newton's method is out of reach."""
+
+    enough: float
+    tol: float
+
+    @property
+    def name(self) -> str:
+        return "first-order"
+
+    @property
+    def default_tol(self) -> float:
+        return self.tol
+
+    @property
+    def default_aim(self) -> float:
+        return INTERIOR_POINT_TOL
+
+    def check(self, model: Model) -> None:
+        smooth_geometry(model, self.name)
+
+    def steps(self, model: Model, control: Control) -> Steps:
+        geometry = smooth_geometry(model, self.name)
+        each = iteration_nanoseconds(geometry)
+        loose = self.enough >= FIRST_ORDER_TOL / 2
+        for count, (step, p) in enumerate(safeguarded(model, control, self.enough), 1):
+            yield step
+            content = control.gap <= self.enough
+            if p is not None and (content or count % _ITERATIONS_BETWEEN_LOOKS == 0):
+                rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
+                rows = most if rows > 4 * most else rows
+                if count * each >= _share(geometry, rows, loose, content) * nanoseconds(
+                    geometry, rows
+                ):
+                    yield Step(step.proposals, True, 0)
+                    break
+            if content:
+                return "optimal"
+            if count == FirstOrder.max_iterations:
+                return "iteration_limit"
+        else:
+            return "stalled"
+        # Frees the last iterate's arrays.
+        del step
+        return (yield from Newton().steps(model, control))
+
+
+def _share(geometry: Smooth, rows: int, loose: bool, content: bool) -> float:
+    if footprint(geometry, rows) > allowance(geometry, loose):
+        fits = not loose and footprint(geometry, rows) < memory() / 2
+        return _BULKY_SHARE if fits else np.inf
+    # The digits beyond what is enough are worth as much as a tight gap.
+    return _LOOSE_SHARE if loose and not content else _TIGHT_SHARE
+
+
+def iteration_nanoseconds(geometry: Smooth) -> float:
+    return geometry.effort * geometry.stored + 15 * geometry.shape[0] + _NANOSECONDS_PER_ITERATION
+
+
+def allowance(geometry: Smooth, loose: bool) -> float:
+    """The bytes that Newton's method may take, in keeping with how the model is held."""
+    if geometry.external:
+        copies = 0.25
+    elif geometry.stored < geometry.shape[0] * geometry.shape[1]:
+        copies = 1.0
+    else:
+        copies = 5.0 if loose else 25.0
+    return max(8 * copies * geometry.stored, _MEMORY_NOBODY_MINDS)

@@ -1,0 +1,39 @@
+"""An earlier result, as a proposal for another problem. It is certified like any other."""
+
+from typing import Any
+
+import numpy as np
+
+from .certificate import Proposal
+from .channel import labels_of
+from .errors import ModelError
+from .problem import Problem, model_of
+from .result import Result
+from .sets.geometry import Smooth
+
+
+def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
+    """As much of ``earlier`` as fits ``problem``; None for sets that only conic engines take."""
+    if not isinstance(earlier, Result):
+        raise ModelError(
+            f"warm_start is a {type(earlier).__name__}; give the Result of an earlier solve."
+        )
+    p, upper = earlier.input_distribution, earlier.certificate.upper
+    if len(p) != problem.shape[0]:
+        raise ModelError(
+            f"warm_start has {len(p)} inputs and the problem has {problem.shape[0]}; give the "
+            "result of a problem with the same inputs."
+        )
+    labels_of(earlier, problem.channels)
+    geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
+    if not isinstance(geometry, Smooth):
+        return None
+    parameters, domain = upper.parameters, geometry.domain
+    if parameters is None or len(parameters) != domain.size:
+        parameters = domain.center
+    point = domain.repair(parameters) if domain.size else None
+    q = upper.output_distribution
+    if len(q) != geometry.shape[1]:
+        q = p @ geometry.matrix(geometry.center if point is None else point)
+    prices = upper.prices if len(upper.prices) == len(budgets.scale) else np.zeros(1)
+    return Proposal(p, q, (prices * budgets.scale)[budgets.binding], point)
