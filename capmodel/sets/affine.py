@@ -109,26 +109,28 @@ def _read(directions: Any, center: Matrix) -> Any:
 
 
 def _geometry(center: Matrix, slopes: Any, domain: Domain) -> Smooth:
-    balanced = np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE
-    if balanced:
+    if np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE:
         for s, slope in enumerate(slopes):
             _require_balanced(slope.sum(axis=1), s)
-    # Adding a dense centre to each sparse direction would multiply the memory.
-    stays = balanced and is_sparse(slopes[0]) and values(center).min(initial=0) >= 0
-    if isinstance(domain, Simplex) and not stays:
-        center = csr(center) if is_sparse(slopes[0]) else center
+    if isinstance(domain, Simplex):
         _checked(center, slopes, domain)
-        vertices = [center + slope for slope in slopes]
-        for s, vertex in enumerate(vertices):
-            np.maximum(values(vertex), 0.0, out=values(vertex))
-            stochastic(vertex, f"center + direction {s}")
-        return _mixtures(list(map(trimmed, vertices)))
+        if not is_sparse(slopes[0]):
+            return _mixtures([_vertex(center, slopes, s) for s in range(len(slopes))])
+        # All the vertices would take a multiple of the memory, so the rest are measured from one.
+        pivot = min(range(len(slopes)), key=lambda s: slopes[s].nnz)
+        center, slopes = _vertex(center, slopes, pivot), [s - slopes[pivot] for s in slopes]
+        for s, slope in enumerate(slopes):
+            _require_balanced(slope.sum(axis=1), s)
     for slope in slopes:
         _balance(slope)
-    if isinstance(domain, Simplex):
-        center = stochastic(center.copy(), "center")
-    geometry = _checked(center, slopes, domain)
+    geometry = (_parametric if isinstance(domain, Simplex) else _checked)(center, slopes, domain)
     return geometry if any(values(slope).any() for slope in slopes) else Known(center)
+
+
+def _vertex(center: Matrix, slopes: Any, s: int) -> Matrix:
+    vertex = center + slopes[s]
+    np.maximum(values(vertex), 0.0, out=values(vertex))
+    return stochastic(trimmed(vertex), f"center + direction {s}")
 
 
 def _parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
