@@ -5,6 +5,9 @@ from scipy import sparse, special
 
 import capmodel as cm
 
+# The kinds of ``robust``, and how many dense matrices define each.
+MATRICES = {"box": 2, "kl": 1, "affine": 6}
+
 
 def peaked(inputs, outputs, seed=0):
     """Postek and Ben-Tal's §4.2: rows proportional to W⁴, with W uniform on [1, 6.7]."""

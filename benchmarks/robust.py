@@ -1,30 +1,19 @@
-"""Time robust problems beside CVXPY + Clarabel, and measure memory on larger ones.
+"""Robust problems beside CVXPY + Clarabel, and memory on larger ones."""
 
-Run it on an idle machine: python benchmarks/robust.py
-"""
-
+import functools
 import math
 import statistics
-import time
-import tracemalloc
 import warnings
 
 import conic_peer
 import cvxpy as cp
 import instances
+from measure import duration, header, megabytes, peak_bytes, row, timed
 
 import capmodel as cm
 
-KINDS = ("box", "kl", "affine")
 
-
-def timed(work):
-    started = time.perf_counter()
-    result = work()
-    return time.perf_counter() - started, result
-
-
-def clarabel(channels):
+def _clarabel(channels):
     program = conic_peer.robust_program(channels)
     with warnings.catch_warnings(action="ignore"):
         try:
@@ -34,43 +23,24 @@ def clarabel(channels):
     return program.status, program.value
 
 
-def speed(kind, size=200, rounds=3):
+def robust_speed(size=200, rounds=3):
     """Medians over interleaved rounds, so that both sides meet the same machine."""
-    channels, ours, theirs = instances.robust(kind, size), [], []
-    for _ in range(rounds):
-        ours += [timed(lambda: cm.capacity(channels, tol=1e-8)) for _ in range(7)]
-        theirs.append(timed(lambda: clarabel(channels)))
-    (_, result), (_, (status, value)) = ours[-1], theirs[-1]
-    a, b = (statistics.median(seconds for seconds, _ in runs) for runs in (ours, theirs))
-    error = abs(cm.capacity(channels, units="nats").value - value) / math.log(2)
-    print(
-        f"| {kind} | {a * 1e3:.0f} ms | {result.gap:.0e} | {b:.1f} s | {status}, "
-        f"off by {error:.0e} | {b / a:.0f}× |"
-    )
+    header("200×200", "capmodel", "Gap", "CVXPY + Clarabel", "Its answer", "Ratio")
+    for kind in instances.MATRICES:
+        channels, ours, theirs = instances.robust(kind, size), [], []
+        for _ in range(rounds):
+            ours += [timed(functools.partial(cm.capacity, channels, tol=1e-8)) for _ in range(7)]
+            theirs.append(timed(functools.partial(_clarabel, channels)))
+        (_, result), (_, (status, value)) = ours[-1], theirs[-1]
+        a, b = (statistics.median(seconds for seconds, _ in runs) for runs in (ours, theirs))
+        answer = f"{status}, off by {abs(result.value - value / math.log(2)):.0e}"
+        row(kind, duration(a), f"{result.gap:.0e}", duration(b), answer, f"{b / a:.0f}×")
 
 
-def memory(kind, size=1000):
-    """The peak of a solve's allocations, beside the arrays that define the set."""
-    channels = instances.robust(kind, size)
-    matrices = {"box": 2, "kl": 1, "affine": 6}[kind]
-    model = 8 * matrices * size**2
-    tracemalloc.start()
-    cm.capacity(channels, tol=1e-8)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    seconds, result = timed(lambda: cm.capacity(channels, tol=1e-8))
-    print(
-        f"| {kind} | {seconds:.1f} s | {result.gap:.0e} | {model / 1e6:.0f} MB | "
-        f"{peak / 1e6:.0f} MB | {peak / model:.1f}× |"
-    )
-
-
-if __name__ == "__main__":
-    print("| Set, 200×200 | capmodel | Gap, bits | CVXPY + Clarabel | Its answer | Ratio |")
-    print("|---|---|---|---|---|---|")
-    for kind in KINDS:
-        speed(kind)
-    print("\n| Set, 1000×1000 | Time | Gap, bits | Model | Peak of the solve | Ratio |")
-    print("|---|---|---|---|---|---|")
-    for kind in KINDS:
-        memory(kind)
+def robust_memory(size=1000):
+    header("1000×1000, to 1e-8", "Time", "Gap", "Model", "Peak of the solve")
+    for kind, matrices in instances.MATRICES.items():
+        work = functools.partial(cm.capacity, instances.robust(kind, size), tol=1e-8)
+        model, peak, result = 8 * matrices * size**2, peak_bytes(work), work()
+        cells = duration(result.seconds), f"{result.gap:.0e}", megabytes(model)
+        row(kind, *cells, f"{peak / model:.1f}×")

@@ -77,7 +77,8 @@ class Ascent:
             here = Proposal(full, response.q, self._balance.prices, point)
             if upper < least_upper:
                 least_upper, best = upper, here
-            gap = least_upper - max(lower, 0.0)
+            # That of this iterate alone, so that the input returned proves it with no other help.
+            gap = upper - max(lower, 0.0)
             self._gap = min(self._gap, max(gap, tol / 10))
             promising = gap <= (tol if iteration >= next_check else 0.0) or gap < checked
             if promising or iteration == 1:

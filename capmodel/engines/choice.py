@@ -75,7 +75,7 @@ def _automatic(model: Model, tol: float | None, unit: float, repeated: bool) -> 
     work = nanoseconds(geometry, rows)
     at_ease = _takes(newton, model) and footprint(geometry, rows) <= allowance(geometry, False)
     # Counting cones takes a pass over the entries.
-    cones = size(model) if geometry.stored <= 20 * _MODERATE else _MODERATE + 1
+    cones = size(model) if geometry.stored <= 10 * _MODERATE else _MODERATE + 1
     conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
     if at_ease and cones <= _SMALL and not repeated:
         return [*conic, newton, _LAST_RESORT]

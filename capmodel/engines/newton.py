@@ -62,8 +62,9 @@ class Newton(Engine):
                     count += min(moves, 1)
                     if count > self.max_iterations:
                         return "iteration_limit"
-                    # A few checks on the way give the history its shape.
-                    promising = error <= control.tol or error <= 1e-4 * checked < np.inf
+                    # A few checks on the way give the history its shape, if they are cheap.
+                    due = error <= 1e-4 * checked < np.inf and 4 * len(inputs) > geometry.shape[0]
+                    promising = error <= control.tol or due
                     checked = error if promising or not moves else checked
                     proposals = functools.partial(_proposals, geometry, x, inputs)
                     yield Step(proposals, promising, min(moves, 1), self.name)
@@ -103,13 +104,15 @@ def _iterates(
         mean = budgets.usable / len(usable) @ geometry.matrix(geometry.center)
         q = 0.99 * mean + 0.01 / len(mean)
         if cold_rows(model, geometry) < len(usable):
-            inputs = usable[np.argsort(-net(q, parameters, np.zeros(excess.shape[1])))[:most]]
+            inputs = usable[_largest(net(q, parameters, np.zeros(excess.shape[1])), most)]
     else:
         q, parameters = guess.q, parameters if guess.point is None else guess.point
         if len(usable) > _FEW_INPUTS:
             inputs = usable[_likely(guess.p[usable], net(q, parameters, guess.prices), most)]
-    affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1] if excess.size else inputs
-    inputs = np.intersect1d(np.append(inputs, affordable), usable)
+    if excess.size:
+        affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1]
+        inputs = np.union1d(inputs, affordable[budgets.usable[affordable]])
+    inputs = np.sort(inputs)
 
     while True:
         _require_room(geometry, len(inputs))
@@ -126,7 +129,7 @@ def _iterates(
                 if len(inputs) < len(usable) and (x.error <= max(check_at, control.tol)):
                     scores = net(x.q, x.parameters, x.prices)
                     overtaken = float(scores.max() - x.net.max())
-                    check_at = x.error / 10
+                    check_at = x.error / 100
                 yield x, inputs, x.error + overtaken
                 if overtaken > max(10 * x.error, control.tol / 10):
                     break
@@ -139,13 +142,17 @@ def _iterates(
         else:
             more = min(more, 2 * int(np.sum(scores > x.net.max())) + len(inputs) // 10)
             guess = replace(_proposals(geometry, x, inputs)[0], point=x.parameters)
-        inputs = np.union1d(inputs, usable[np.argsort(-scores)[:more]])
+        inputs = np.union1d(inputs, usable[_largest(scores, more)])
+
+
+def _largest(scores: Array, count: int) -> Indices:
+    return np.argpartition(-scores, min(count, len(scores) - 1))[:count]
 
 
 def _likely(p: Array, net: Array, most: int) -> Indices:
     """The inputs that ``p`` uses, or that would gain on it; the best ``most`` of too many."""
     likely = np.flatnonzero(in_use(p) | (net >= 2 * (p @ net) - net.max()))
-    return likely if len(likely) <= 4 * most else np.argsort(-net)[:most]
+    return likely if len(likely) <= 4 * most else _largest(net, most)
 
 
 def _path(x: Iterate | None, control: Control) -> Iterator[Iterate]:

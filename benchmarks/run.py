@@ -1,0 +1,37 @@
+"""Print the tables of docs/performance.md, and draw its plot. It needs Linux and an idle machine.
+
+pip install . -r benchmarks/requirements.txt && python benchmarks/run.py [PART ...]
+"""
+
+import argparse
+
+import large
+import many
+import race
+import robust
+
+PARTS = {
+    part.__name__: part
+    for part in (
+        race.against_peers,
+        robust.robust_speed,
+        robust.robust_memory,
+        large.against_blahut_arimoto,
+        large.iteration_cost,
+        large.acceleration_on_sets,
+        large.large_sets,
+        large.growth,
+        many.small_channels,
+        many.warm_starts,
+        many.cluster_traffic,
+    )
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}")
+    names = parser.parse_args().parts or list(PARTS)
+    if unknown := set(names) - set(PARTS):
+        parser.error(f"there is no part {min(unknown)}; use {', '.join(PARTS)}")
+    for name in names:
+        PARTS[name]()
