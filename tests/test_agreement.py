@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import capmodel as cm
-from capmodel.engines import Conic, MirrorProx
+from capmodel.engines import Conic, FirstOrder, MirrorProx
 
 seeds = st.integers(0, 2**32)
 shapes = st.tuples(st.integers(1, 6), st.integers(1, 6))
@@ -21,6 +21,10 @@ def overlap(*results):
 def agree(problem):
     exact = cm.solve(problem, engine="newton")
     assert exact.status == "optimal"
+    rough = cm.solve(problem, engine=FirstOrder(max_iterations=2000))
+    warm = cm.solve(problem, engine="newton", warm_start=rough)
+    assert (rough.status, rough.notes, warm.status) == ("optimal", (), "optimal")
+    assert overlap(exact, rough, warm)
     assert overlap(exact, *(cm.solve(problem, engine=engine, tol=1e-6) for engine in OTHERS))
     for cost in problem.costs:
         p = exact.input_distribution
@@ -76,6 +80,9 @@ def test_tall_and_wide_problems(kind, shape):
     exact = cm.solve(problem, engine="newton")
     assert exact.gap <= 1e-8
     assert overlap(exact, cm.solve(problem, engine="mirror-prox", tol=0.05))
+    automatic = cm.solve(problem)
+    assert automatic.gap <= 1e-8
+    assert overlap(exact, automatic)
 
 
 def newton(channels, **options):

@@ -53,7 +53,7 @@ def test_a_results_own_numbers_give_its_bounds(case):
     assert channel.sum(axis=1) == pytest.approx(1, abs=1e-14)
 
 
-@pytest.mark.parametrize("engine", ["newton", "clarabel", "scs", "mirror-prox"])
+@pytest.mark.parametrize("engine", ["newton", "clarabel", "scs", "first-order", "mirror-prox"])
 def test_the_worst_case_lies_in_the_set(engine):
     center = rp.matrix(np.random.default_rng(0), (4, 5), "zeros")
     distances = [

@@ -86,7 +86,7 @@ def test_a_written_set_has_no_primal(known):
         cm.capacity(known, engine=Conic(form="primal"))
 
 
-@pytest.mark.parametrize("engine", ["newton", "mirror-prox"])
+@pytest.mark.parametrize("engine", ["newton", "first-order", "mirror-prox"])
 def test_fast_engines_name_the_remedy(engine):
     with pytest.raises(cm.ModelError, match="needs a conic engine"):
         cm.capacity(PARTS["box"] & PARTS["kl"], engine=engine)

@@ -12,7 +12,7 @@ from known_answers import CASES, holds
 
 import capmodel as cm
 from capmodel import machine, progress, solvers
-from capmodel.engines import Conic, MirrorProx, Newton, newton
+from capmodel.engines import Conic, FirstOrder, MirrorProx, Newton, newton
 
 PROBLEM, BITS = CASES["kl"]
 MEDIUM = cm.Problem(cm.KLBall(rp.matrix(np.random.default_rng(0), (30, 30)), 0.01))
@@ -34,6 +34,27 @@ def test_auto_goes_to_first_order_where_newton_does_not_fit(monkeypatch):
     monkeypatch.setattr(machine, "memory", lambda: 50_000)
     result = cm.solve(MEDIUM)
     assert (result.engine, result.status) == ("first-order", "optimal")
+
+
+@pytest.mark.parametrize("shape", [(600, 600), (5000, 40)])
+def test_auto_finishes_with_newton_on_the_inputs_in_use(monkeypatch, shape):
+    sizes, resume = [], newton.resume
+    monkeypatch.setattr(newton, "resume", lambda *a: sizes.append(a[0].shape[0]) or resume(*a))
+    result = cm.capacity(rp.matrix(np.random.default_rng(0), shape))
+    assert [result.history[0].engine, result.engine] == ["first-order", "newton"]
+    assert (result.gap <= 1e-8, result.notes) == (True, ())
+    assert max(sizes) < shape[0] / 2
+
+
+def test_newton_takes_in_inputs_that_its_warm_start_lacks():
+    matrix = rp.matrix(np.random.default_rng(0), (300, 300))
+    exact = cm.capacity(matrix, engine="newton")
+    banned = np.zeros(300)
+    banned[np.argsort(exact.input_distribution)[-15:]] = 1
+    without = cm.capacity(matrix, costs=cm.Cost(banned, 0))
+    result = cm.capacity(matrix, engine="newton", warm_start=without)
+    assert without.upper < result.lower <= exact.upper
+    assert result.gap <= 1e-8
 
 
 def test_the_next_engine_takes_over_from_a_failed_one(monkeypatch):
@@ -65,6 +86,7 @@ def test_a_failed_engine_still_gives_a_bracket(monkeypatch):
     "engine",
     [
         Newton(max_iterations=1),
+        FirstOrder(max_iterations=2),
         MirrorProx(max_iterations=2),
         Conic(max_iterations=2),
         Conic("scs", max_iterations=10),
@@ -77,7 +99,9 @@ def test_an_iteration_limit_is_named(engine):
     assert caught[0].filename == __file__
 
 
-@pytest.mark.parametrize("engine", ["auto", "newton", "clarabel", "scs", "mirror-prox"])
+@pytest.mark.parametrize(
+    "engine", ["auto", "newton", "clarabel", "scs", "first-order", "mirror-prox"]
+)
 @pytest.mark.parametrize("case", ["kl in bits, cost", "cheapest budget", "scenarios of z and s"])
 def test_a_time_limit_leaves_a_true_bracket(engine, case):
     problem, bits = CASES[case]
@@ -146,9 +170,9 @@ def test_ctrl_c_stops_a_real_run(engine):
             child.kill()
 
 
-def test_cvxpy_is_imported_only_when_needed():
+def test_cvxpy_and_dask_are_imported_only_when_needed():
     code = (
         "import sys, capmodel.cli, capmodel as cm; cm.capacity([[1, 0], [0, 1]], engine='newton');"
-        "sys.exit('cvxpy' in sys.modules)"
+        "sys.exit('cvxpy' in sys.modules or 'dask' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

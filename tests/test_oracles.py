@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import random_problems as rp
+from scipy import sparse
 from scipy.special import wrightomega
 
 from capmodel.engines.newton_system import System, _by_inputs, _by_outputs, _unreduced
@@ -15,10 +16,11 @@ STEP = 1e-5
 
 def example(kind, style="dense"):
     rng = np.random.default_rng(5)
-    return geometry_of(rp.channels(rng, kind, (4, 5), style, 0.03)), rng
+    style, held = ("zeros", sparse.csr_array) if style == "sparse" else (style, np.asarray)
+    return geometry_of(rp.channels(rng, kind, (4, 5), style, 0.03, held)), rng
 
 
-@pytest.mark.parametrize("style", ["dense", "zeros"])
+@pytest.mark.parametrize("style", ["dense", "zeros", "sparse"])
 @pytest.mark.parametrize("kind", rp.KINDS)
 def test_derivatives_of_the_least_divergence(kind, style):
     geometry, rng = example(kind, style)
@@ -55,13 +57,15 @@ def test_gradient_of_the_mutual_information(kind):
     assert np.vdot(geometry.gradients(point, p)[2], move) == pytest.approx(rise, abs=1e-9)
 
 
-@pytest.mark.parametrize("style", ["dense", "zeros"])
+@pytest.mark.parametrize("style", ["dense", "zeros", "sparse"])
 @pytest.mark.parametrize("kind", rp.KINDS[:-1])
 def test_linear_minimum(kind, style):
     geometry, rng = example(kind, style)
     p, scores = rng.dirichlet(np.ones(4)), rng.normal(size=(4, 5))
     entries = cp.Variable(geometry.pattern.size)
-    weights = (p[:, None] * scores)[geometry.mask]
+    weights = geometry.pattern.entries(p[:, None] * scores)
+    if sparse.issparse(geometry.mask):
+        scores = geometry.pattern.entries(scores)
     program = cp.Problem(cp.Minimize(weights @ entries), geometry.constrain(entries).constraints)
     expected = program.solve(solver="CLARABEL")
     assert geometry.minimum(p, scores).value == pytest.approx(expected, abs=1e-7)

@@ -56,13 +56,13 @@ class Ascent:
 
     def steps(self, tol: float) -> Iterator[Step]:
         """Until the gap is lost in rounding. A step is promising if it seems to reach ``tol``."""
-        log_p = self._floored(log(self.p), self._floor(1.0))
+        log_p = self._floored(log(self.p), self._floor(self.p.max(), 1.0))
         response: Response | None = None
         least_upper, best = math.inf, None
         next_check, checked = 0, 0.0
         for iteration in itertools.count(1):
             self.p = p = np.exp(log_p)
-            p *= 1 / p.sum()
+            p *= (largest := 1 / p.sum())
             full, parameters = self._budgets.spread(p), self._balance.parameters
             response = self._geometry.respond(full, parameters, response, self._gap)
             if self._balance.needed:
@@ -90,7 +90,7 @@ class Ascent:
 
             reached = net * self._pace.eta
             reached += log_p
-            floor = self._floor(loss)
+            floor = self._floor(largest, loss)
             log_p = self._pace.extrapolate(p, net, self._floored(reached, floor))
             if log_p is not reached:
                 self._floored(log_p, floor)
@@ -110,11 +110,11 @@ class Ascent:
         lower -= float(balance.prices @ np.maximum(p @ self._excess, 0.0))
         return net, lower, float((divergences - self._excess @ balance.prices).max())
 
-    def _floor(self, loss: float) -> Array | float:
-        """The least log(pₙ/max p), if mass at the floor loses ``loss`` nats on average."""
+    def _floor(self, largest: float, loss: float) -> Array | float:
+        """The least log(pₙ/largest), if mass at the floor loses ``loss`` nats on average."""
         gap = max(self._gap, _NOISE)
         mass = _FLOOR_SHARE * gap / max(loss, gap)
-        return math.log(mass / (len(self.p) * self.p.max())) - self._dearness
+        return math.log(mass / (len(self.p) * largest)) - self._dearness
 
     @staticmethod
     def _floored(log_p: Array, floor: Array | float) -> Array:

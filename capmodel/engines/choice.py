@@ -29,8 +29,8 @@ NAMES = ("auto", *_NAMED)
 _SMALL = 64
 # Up to this many, Clarabel is worth the wait where Newton's method falls short.
 _MODERATE = 50_000
-# Newton's method starts cold if it takes no longer than this many first-order iterations.
-_DIRECT_ITERATIONS = 60
+# Newton's method starts cold if it takes no longer than either of these.
+_DIRECT_ITERATIONS, _DIRECT_NANOSECONDS = 25, 3e6
 # Where it takes longer than this, the default gap is that of a first-order engine.
 _PATIENCE_NANOSECONDS = 60e9
 # After Newton's method has failed at a tight gap, first order is a last resort, not a long wait.
@@ -79,11 +79,13 @@ def _automatic(model: Model, tol: float | None, unit: float, repeated: bool) -> 
     conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
     if at_ease and cones <= _SMALL and not repeated:
         return [*conic, newton, _LAST_RESORT]
-    if at_ease and work <= _DIRECT_ITERATIONS * iteration_nanoseconds(geometry):
+    quick = max(_DIRECT_ITERATIONS * iteration_nanoseconds(geometry), _DIRECT_NANOSECONDS)
+    # Where it would have to pick among the inputs, a few first-order steps pick better.
+    if at_ease and work <= quick and rows == model.budgets.usable.sum():
         return [newton, *conic, _LAST_RESORT]
     if tol is None:
         tol = INTERIOR_POINT_TOL if at_ease and work < _PATIENCE_NANOSECONDS else FIRST_ORDER_TOL
-    return [Staged(tol * unit, tol), *conic, _LAST_RESORT]
+    return [Staged(tol * unit, tol), *([newton] if at_ease else []), *conic, _LAST_RESORT]
 
 
 def _takes(engine: Engine, model: Model) -> bool:

@@ -84,8 +84,7 @@ class _Momentum(Pace):
             return reached
         self._adapt(p, net, *last[:2])
         move = reached - last[2]
-        weighted = p * move
-        uphill = weighted @ net >= weighted.sum() * (p @ net)
+        uphill = (p * net) @ move >= (p @ move) * (p @ net)
         self._run = self._run + 1 if uphill else 0
         move *= self._run / (self._run + 4 * self._caution)
         move += reached

@@ -51,11 +51,14 @@ class Newton(Engine):
         _require_room(geometry, cold_rows(model, geometry))
 
     def steps(self, model: Model, control: Control) -> Steps:
-        geometry = smooth_geometry(model, self.name)
         guess = control.guess if control.gap < _WIDEST_WARM_GAP else None
-        count = 0
         # Should the warm start lead nowhere, the cold one follows.
-        for origin in [None] if guess is None else [guess, None]:
+        return self.steps_from([None] if guess is None else [guess, None], model, control)
+
+    def steps_from(self, origins: list[Proposal | None], model: Model, control: Control) -> Steps:
+        """From each origin in turn; None is the cold start."""
+        geometry, count = smooth_geometry(model, self.name), 0
+        for origin in origins:
             checked = np.inf
             with contextlib.closing(_iterates(model, geometry, control, origin)) as iterates:
                 for moves, (x, inputs, error) in enumerate(iterates):

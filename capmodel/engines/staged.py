@@ -26,7 +26,7 @@ _MEMORY_NOBODY_MINDS = 2**24
 
 @dataclass(frozen=True)
 class Staged(Engine):
-    """``enough`` is the gap in nats at which it stops if Newton's method is out of reach."""
+    """It stops at a gap of ``tol``, or ``enough`` in nats, if Newton's method is out of reach."""
 
     enough: float
     tol: float
@@ -62,14 +62,15 @@ class Staged(Engine):
                     yield Step(step.proposals, True, 0)
                     break
             if content:
-                return "optimal"
+                # Short of its aim, but the driver finds the gap within tol.
+                return "stalled"
             if count == FirstOrder.max_iterations:
                 return "iteration_limit"
         else:
             return "stalled"
         # Frees the last iterate's arrays.
         del step
-        return (yield from Newton().steps(model, control))
+        return (yield from Newton().steps_from([control.guess], model, control))
 
 
 def _share(geometry: Smooth, rows: int, loose: bool, content: bool) -> float:
