@@ -45,6 +45,7 @@ class Run:
         self._notes: list[str] = []
         self._iterations, self._check_seconds = 0, 0.0
         self._engine = ""  # the last to improve a bound
+        self._working = ""  # the last to take a step
 
     @property
     def tol(self) -> float:
@@ -86,17 +87,17 @@ class Run:
         status: Status = "stalled"
         # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
         with np.errstate(all="ignore"):
-            self._engine = engines[0].name
+            self._engine = self._working = engines[0].name
             self._require_unchanged()
             if start is not None:
-                self._check(Step(lambda: [start], True), self._engine)
+                self._check(Step(lambda: [start], True))
             for position, engine in enumerate(engines):
                 status = "optimal" if self._within(self._aim) else self._drive(engine)
                 if status in ("optimal", "time_limit"):
                     break
                 if position + 1 < len(engines):
                     after = engines[position + 1].name
-                    self._notes.append(f"{engine.name} ended as {status}, and {after} took over.")
+                    self.note(f"{self._working} ended as {status}, and {after} took over.")
             if self._best is None:
                 self._best = first_certificate(self._model)
                 self._record(self._best, self._engine)
@@ -110,7 +111,7 @@ class Run:
     def _drive(self, engine: Engine) -> Status:
         status: Status
         unchecked: Step | None = None
-        checked_at = self._seconds
+        checked_at, self._working = self._seconds, engine.name
         with contextlib.closing(engine.steps(self._model, self)) as steps:
             while True:
                 try:
@@ -120,14 +121,14 @@ class Run:
                     break
                 except Exception as error:
                     said = error if isinstance(error, CapmodelError) else repr(error)
-                    self._notes.append(f"{engine.name} failed: {said}")
+                    self._notes.append(f"{self._working} failed: {said}")
                     status = "engine_failed"
                     break
                 self._iterations += step.iterations
-                unchecked = step
+                unchecked, self._working = step, step.engine or engine.name
                 wait = max(_SECONDS_BETWEEN_CHECKS, self._check_seconds / _SHARE_FOR_CHECKS)
                 if step.promising or self._seconds - checked_at > wait:
-                    self._check(step, engine.name)
+                    self._check(step)
                     unchecked, checked_at = None, self._seconds
                     if self._within(self._aim):
                         return "optimal"
@@ -136,11 +137,11 @@ class Run:
                     status = "time_limit"
                     break
             if unchecked is not None:
-                self._check(unchecked, engine.name)
+                self._check(unchecked)
         return "optimal" if self._within(self._tol) else status
 
-    def _check(self, step: Step, engine: str) -> None:
-        before, started, engine = self.gap, self._seconds, step.engine or engine
+    def _check(self, step: Step) -> None:
+        before, started, engine = self.gap, self._seconds, self._working
         for proposal in step.proposals():
             self._best = certify(self._model, proposal, self._best)
             if self.gap < self.tol / 2:

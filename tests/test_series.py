@@ -66,9 +66,7 @@ def test_the_cost_curve_of_a_binary_symmetric_channel(engine):
 def test_a_cost_curve_keeps_a_set_and_other_costs():
     channels, extra = cm.KLBall(W, 0.01), cm.Cost([1, 0, 0, 1], 0.4)
     (point,) = cm.cost_curve(channels, extra.per_input, [0.4], costs=POWER)
-    assert point.value == pytest.approx(
-        cm.capacity(channels, costs=[extra, POWER]).value, abs=1e-8
-    )
+    assert point.value == pytest.approx(cm.capacity(channels, costs=[extra, POWER]).value, abs=1e-8)
 
 
 def test_a_sweep_goes_on_past_a_failure_and_a_change_of_shape():

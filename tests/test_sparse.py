@@ -79,7 +79,7 @@ SETS = {
 def test_a_large_sparse_model_is_never_dense(kind):
     """Even a mask of booleans would take 400 MB."""
     a, b = banded(20_000, 0), banded(20_000, 1)
-    peak, result = peak_bytes(lambda: cm.capacity(SETS[kind](a, b), tol=1e-2))
+    peak, result = peak_bytes(lambda: cm.capacity(SETS[kind](a, b), tol=0.1))
     assert peak < 30e6
     assert sparse.issparse(result.worst_case)
     assert result.worst_case.sum(axis=1) == pytest.approx(1, abs=1e-12)

@@ -21,7 +21,7 @@ _ITERATIONS_BETWEEN_LOOKS = 4
 # The share of Newton's work to spend first: for a tight gap, for a loose one, and where Newton's
 # method needs more memory than is in keeping with the model.
 _TIGHT_SHARE, _LOOSE_SHARE, _BULKY_SHARE = 0.5, 1.0, 3.0
-_MEMORY_NOBODY_MINDS = 2**24
+_MEMORY_NOBODY_MINDS = 2**25
 
 
 @dataclass(frozen=True)
