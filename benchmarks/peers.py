@@ -53,8 +53,10 @@ def _cvxpy(matrix, form, **settings):
 
 
 def clarabel(matrix, tol, seconds, form):
-    tolerances = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
-    return _cvxpy(matrix, form, solver="CLARABEL", time_limit=seconds, **tolerances)
+    settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tol)
+    # At its defaults it gives up on these channels.
+    settings |= {"max_step_fraction": 0.9, "min_switch_step_length": 1e-3, "accept_unknown": True}
+    return _cvxpy(matrix, form, solver="CLARABEL", time_limit=seconds, **settings)
 
 
 def scs(matrix, tol, seconds, form):

@@ -27,6 +27,7 @@ class Run:
     seconds: float
     gap: float
     peak: int
+    setting: tuple
 
 
 def _resident(field):
@@ -49,7 +50,8 @@ def _contend(pipe, name, path, tol, variant):
     peak = _resident("VmHWM") - before
     if seconds < 1:
         seconds, p = median_time(work, 7)
-    pipe.send(None if p is None else Run(seconds, peers.certified_gap(matrix, p), peak))
+    gap = np.nan if p is None else peers.certified_gap(matrix, p)
+    pipe.send(Run(seconds, gap, peak, (tol, variant)) if np.isfinite(gap) else None)
 
 
 def _run(*arguments):
@@ -88,6 +90,18 @@ def _score(runs):
     return (0, runs[-1].seconds) if runs[-1].gap <= THEIR_GAP else (1, min(r.gap for r in runs))
 
 
+def _rematch(ladders, path, rounds=5):
+    """Time capmodel and the fastest peer again, in turns, so that both meet the same machine."""
+    rival = min((name for name in ladders if name != OURS), key=lambda name: _score(ladders[name]))
+    finals = {name: ladders[name][-1] for name in (OURS, rival)}
+    times = [
+        [(_run(name, path, *run.setting) or run).seconds for name, run in finals.items()]
+        for _ in range(rounds)
+    ]
+    for run, seconds in zip(finals.values(), np.median(times, axis=0), strict=True):
+        run.seconds = seconds
+
+
 def race(title, matrix):
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder) / "channel.npy", matrix)
@@ -95,10 +109,11 @@ def race(title, matrix):
             name: min((_ladder(name, path, variant) for variant in variants), key=_score)
             for name, (_, _, variants) in peers.CONTENDERS.items()
         }
+        _rematch(ladders, path)
     header(title, "Time", "Gap of its input", "Peak memory", "Time over capmodel's")
     for name, runs in sorted(ladders.items(), key=lambda item: _score(item[1])):
         if not runs:
-            row(name, f"over {CAP_SECONDS} s", "no answer", "", "")
+            row(name, "", f"none in {CAP_SECONDS} s", "", "")
             continue
         run = min(runs, key=lambda run: run.gap)
         ratio = run.seconds / ladders[OURS][-1].seconds

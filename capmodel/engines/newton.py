@@ -61,7 +61,8 @@ class Newton(Engine):
         for origin in origins:
             checked = np.inf
             with contextlib.closing(_iterates(model, geometry, control, origin)) as iterates:
-                for moves, (x, inputs, error) in enumerate(iterates):
+                for moves, (x, inputs) in enumerate(iterates):
+                    error = x.error
                     count += min(moves, 1)
                     if count > self.max_iterations:
                         return "iteration_limit"
@@ -89,8 +90,8 @@ def _proposals(geometry: Smooth, x: Iterate, inputs: Indices) -> list[Proposal]:
 
 def _iterates(
     model: Model, geometry: Smooth, control: Control, guess: Proposal | None
-) -> Generator[tuple[Iterate, Indices, float], None, None]:
-    """Each iterate, the inputs that it covers, and its error over all inputs.
+) -> Generator[tuple[Iterate, Indices], None, None]:
+    """Each iterate, and the inputs that it covers.
 
     An optimum uses few of many inputs. The method works on those that a warm start uses, or else
     on those with the largest divergence, and takes in others when they overtake these.
@@ -122,20 +123,19 @@ def _iterates(
         whole = len(inputs) == geometry.shape[0] and not geometry.external
         part = geometry if whole else geometry.take(inputs)
         small = system_order(geometry, len(inputs)) < _THREADED_ORDER
-        check_at, overtaken = np.inf, 0.0
         with one_blas_thread if small else contextlib.nullcontext():
             if guess is None:
                 first = start(part, excess[inputs], q, parameters)
             else:
                 first = resume(part, excess[inputs], guess, inputs)
+            check_at = first.error / 30
             for x in _path(first, control):
-                if len(inputs) < len(usable) and (x.error <= max(check_at, control.tol)):
-                    scores = net(x.q, x.parameters, x.prices)
-                    overtaken = float(scores.max() - x.net.max())
-                    check_at = x.error / 100
-                yield x, inputs, x.error + overtaken
-                if overtaken > max(10 * x.error, control.tol / 10):
-                    break
+                # If the certificate is content with this, no look at the other inputs is needed.
+                yield x, inputs
+                if len(inputs) < len(usable) and x.error <= max(check_at, control.tol):
+                    scores, check_at = net(x.q, x.parameters, x.prices), x.error / 300
+                    if scores.max() - x.net.max() > max(10 * x.error, control.tol / 10):
+                        break
             else:
                 return
         scores[np.searchsorted(usable, inputs)] = -np.inf

@@ -53,7 +53,7 @@ class Staged(Engine):
         for count, (step, p) in enumerate(safeguarded(model, control, self.enough), 1):
             yield step
             content = control.gap <= self.enough
-            if p is not None and (content or count % _ITERATIONS_BETWEEN_LOOKS == 0):
+            if p is not None and (content or count < 8 or count % _ITERATIONS_BETWEEN_LOOKS == 0):
                 rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
                 rows = most if rows > 4 * most else rows
                 if count * each >= _share(geometry, rows, loose, content) * nanoseconds(
