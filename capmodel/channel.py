@@ -167,6 +167,30 @@ def labels_of(*values: Any) -> tuple[Labels, Labels]:
     return _agreed([p[0] for p in pairs], "input"), _agreed([p[1] for p in pairs], "output")
 
 
+def axes_of(value: Any) -> tuple[Labels, ...]:
+    """The labels along each axis of a pandas object; none for anything else."""
+    return (
+        tuple(map(tuple, value.axes))
+        if hasattr(value, "to_numpy") and hasattr(value, "axes")
+        else ()
+    )
+
+
+def require_same_order(axes: tuple[Labels, ...], channels: Any, name: str) -> None:
+    """Refuse numbers that go by position, but whose labels say otherwise."""
+    for own, side in zip(axes, ("input", "output"), strict=False):
+        theirs = getattr(channels, f"{side}s")
+        if own is None or theirs is None or own == theirs or len(own) != len(theirs):
+            continue
+        # pandas' default labels mean nothing, unless the channel has them too.
+        if own != tuple(range(len(own))) or set(own) == set(theirs):
+            a, b = next(pair for pair in zip(own, theirs, strict=True) if pair[0] != pair[1])
+            raise ModelError(
+                f"The labels disagree: {name} has {a!r} where the channel has the {side} {b!r}; "
+                f"give both the same {side}s in the same order."
+            )
+
+
 def _own_labels(value: Any) -> tuple[Labels, Labels]:
     if hasattr(value, "columns"):
         index = getattr(value, "index", None)

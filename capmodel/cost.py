@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .channel import Labels, axes_of
 from .information import Array
 from .validation import Immutable, real_array, real_number
 
@@ -19,10 +20,13 @@ class Cost(Immutable):
 
     per_input: Array
     budget: float
+    _axes: tuple[Labels, ...]
 
     def __init__(self, per_input: Any, budget: float) -> None:
         self._set(
-            per_input=real_array(per_input, "per_input", 1), budget=real_number(budget, "budget")
+            per_input=real_array(per_input, "per_input", 1),
+            budget=real_number(budget, "budget"),
+            _axes=axes_of(per_input),
         )
 
     def __repr__(self) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .budgets import Budgets, analyse
-from .channel import Channel, as_channel
+from .channel import Channel, as_channel, require_same_order
 from .cost import Cost
 from .errors import ModelError
 from .matrices.cluster import STAYS
@@ -43,9 +43,10 @@ class Problem(Immutable):
         if not isinstance(channels, UncertaintySet):
             channels = as_channel(channels, "the channel")
         limits: tuple[Any, ...] = tuple(costs) if np.iterable(costs) else (costs,)
-        for cost in limits:
+        for k, cost in enumerate(limits):
             if not isinstance(cost, Cost):
                 raise ModelError(f"costs holds {cost!r:.60}; write [Cost(per_input, budget)].")
+            require_same_order(cost._axes, channels, f"cost {k}")
         model = Model(geometry_of(channels), analyse(limits, channels.shape[0]))
         self._set(channels=channels, costs=limits, _model=model)
 

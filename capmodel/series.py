@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor, Future
 from typing import Any
 
+import numpy as np
+
 from .cost import Cost
 from .errors import BatchError, ConvergenceWarning, ModelError
 from .problem import Problem
@@ -87,7 +89,7 @@ def _options(options: dict[str, Any]) -> Options:
 
 
 def _listed(given: Any, name: str, wanted: str) -> list[Any]:
-    if isinstance(given, str) or not isinstance(given, Iterable):
+    if isinstance(given, str) or not np.iterable(given):
         raise ModelError(f"{name} is a {type(given).__name__}; give {wanted}.")
     return list(given)
 
@@ -111,8 +113,8 @@ def _in_turn(
     for value in values:
         try:
             problem = _as_problem(build(value))
-            inputs = problem.shape[0], problem.channels.inputs, problem.channels.outputs
-            alike = last and (len(last.input_distribution), last.inputs, last.outputs) == inputs
+            inputs = problem.shape[0], problem.channels.inputs
+            alike = last and (len(last.input_distribution), last.inputs) == inputs
             last = options.run(problem, last if alike else None, repeated=True)
             outcomes.append(last)
         except Exception as error:

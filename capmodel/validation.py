@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Sized
+from collections.abc import Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -123,6 +123,8 @@ def _as_array(values: Any, name: str) -> Any:
         return values.toarray()
     if np.ma.is_masked(values):
         raise ModelError(f"{name} has masked entries; fill them in with its filled() method.")
+    if isinstance(values, Iterator):
+        values = list(values)
     if isinstance(values, list | tuple) and any(hasattr(v, "toarray") for v in values):
         values = [_as_array(v, name) for v in values]
     try:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .certificate import Proposal
-from .channel import labels_of
+from .channel import require_same_order
 from .errors import ModelError
 from .problem import Problem, model_of
 from .result import Result
@@ -24,7 +24,7 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
             f"warm_start has {len(p)} inputs and the problem has {problem.shape[0]}; give the "
             "result of a problem with the same inputs."
         )
-    labels_of(earlier, problem.channels)
+    require_same_order((earlier.inputs,), problem.channels, "warm_start")
     geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
     if not isinstance(geometry, Smooth):
         return None
@@ -33,7 +33,7 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
         parameters = domain.center
     point = domain.repair(parameters) if domain.size else None
     q = upper.output_distribution
-    if len(q) != geometry.shape[1]:
+    if len(q) != geometry.shape[1] or earlier.outputs != problem.channels.outputs:
         q = p @ geometry.matrix(geometry.center if point is None else point)
     prices = upper.prices if len(upper.prices) == len(budgets.scale) else np.zeros(1)
     return Proposal(p, q, (prices * budgets.scale)[budgets.binding], point)

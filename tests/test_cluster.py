@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -56,13 +58,14 @@ def agrees(result, **options):
 
 def test_the_matrix_stays_on_the_workers(client):
     weights = da.random.default_rng(0).random((4000, 2000), chunks=(1000, 2000))
-    channel = weights / weights.sum(axis=1, keepdims=True)
+    array = weights / weights.sum(axis=1, keepdims=True)
     cm.capacity(da.from_array(W), tol=1)
-    peak, result = peak_bytes(lambda: cm.capacity(channel, tol=1e-2))
-    assert peak < channel.nbytes / 8
-    assert isinstance(result.worst_case, da.Array)
-    assert all(client.has_what().values())
-    exact = cm.capacity(channel.compute())
+    reading, channel = peak_bytes(lambda: cm.Channel(array))
+    solving, result = peak_bytes(lambda: cm.capacity(channel, tol=1e-2))
+    assert max(reading, solving) < array.nbytes / 8
+    assert result.worst_case is array
+    assert sum(client.nbytes(summary=False).values()) >= array.nbytes
+    exact = cm.capacity(array.compute())
     assert result.lower <= exact.lower <= exact.upper <= result.upper
 
 
@@ -104,6 +107,29 @@ def test_solve_many_outlives_a_worker(client):
     results = cm.solve_many([CASES[name][0] for name in NAMES], executor=Killing())
     assert killed
     assert all(holds(r, CASES[name][1]) for r, name in zip(results, NAMES, strict=True))
+
+
+def test_a_channel_outlives_its_client(cluster):
+    with distributed.Client(cluster):
+        channel = cm.Channel(da.from_array(MATRIX, chunks=30))
+    assert agrees(cm.capacity(channel, tol=0.1))
+    with distributed.Client(cluster):
+        result = cm.capacity(channel, tol=0.1)
+    assert agrees(result)
+    assert np.array_equal(result.worst_case.compute(), MATRIX)
+
+
+FORKED = """
+import concurrent.futures as futures, multiprocessing, dask.array as da, numpy, capmodel as cm
+channel = cm.Channel(da.from_array(numpy.eye(2), chunks=1))
+with futures.ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as executor:
+    print(round(cm.solve_many([channel], executor=executor)[0].value))
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="forking is safe only on Linux")
+def test_a_forked_process_does_not_wait_for_its_parents_threads():
+    assert subprocess.check_output([sys.executable, "-c", FORKED], timeout=60).strip() == b"1"
 
 
 def test_a_bad_block_is_named_by_its_row_in_the_whole(client):

@@ -127,7 +127,8 @@ def operator(matrix, transpose=None):
     ("given", "entropies", "words"),
     [
         (W, BITS, "LinearOperator"),
-        (operator(W), BITS * np.log(2), "Row 0.*or the units"),
+        (operator(W), BITS * np.log(2), "Row 0.*check the units"),
+        (operator(W), BITS.round(6), "double precision"),
         (operator(W), BITS[1:], "3 row entropies for 4 inputs"),
         (operator(W), -BITS, "negative"),
         (operator(2 * W), BITS, "Row 0 of the operator sums to 2"),

@@ -35,6 +35,20 @@ def test_labels_reach_the_result():
         assert (result.inputs, result.outputs) == (("off", "on"), ("dark", "lit"))
 
 
+def test_labels_in_another_order_are_refused():
+    frame = pd.DataFrame(Z, index=["off", "on"], columns=["dark", "lit"])
+    numbers = pd.Series({"on": 0.1, "off": 0.0})
+    for build in (
+        lambda given: cm.Problem(frame, costs=cm.Cost(given, 0.05)),
+        lambda given: cm.KLBall(frame, given),
+        lambda given: cm.Ball(frame, given),
+        lambda given: cm.Box.around(frame, absolute=pd.DataFrame({"dark": given, "lit": given})),
+    ):
+        with pytest.raises(cm.ModelError, match="'on' where the channel has the input 'off'"):
+            build(numbers)
+        assert build(numbers[::-1]).shape == build(pd.Series([0.0, 0.1])).shape == (2, 2)
+
+
 def test_users_arrays_and_models_are_independent():
     center, moves, prices = W.copy(), MOVES.copy(), np.array([3.0, 1, 2, 0])
     problem = cm.Problem(cm.Affine(center, moves, domain="ball"), costs=[cm.Cost(prices, 1.2)])

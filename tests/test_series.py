@@ -43,6 +43,12 @@ def test_a_warm_start_from_any_other_problem_does_no_harm(engine):
         assert holds(cm.solve(CASES[after][0], engine=engine, warm_start=earlier), CASES[after][1])
 
 
+def test_a_warm_start_may_have_other_outputs():
+    results = cm.sweep(lambda kept: cm.channels.deletion(3, kept), (kept for kept in (1, 2, 3)))
+    again = cm.capacity(cm.channels.deletion(3, 2), warm_start=results[0])
+    assert [r.value for r in (*results, again)] == pytest.approx([1, 1.469782, 3, 1.469782])
+
+
 @pytest.mark.parametrize("engine", ["newton", "first-order"])
 def test_a_sweep_takes_fewer_iterations_than_cold_starts(engine):
     radii = np.linspace(0.010, 0.012, 6)
@@ -55,7 +61,7 @@ def test_a_sweep_takes_fewer_iterations_than_cold_starts(engine):
 @pytest.mark.parametrize("engine", ["auto", "first-order", "blahut-arimoto"])
 def test_the_cost_curve_of_a_binary_symmetric_channel(engine):
     budgets = [0.3, 0, 0.05, 0.1, 0.5, 0.9]
-    curve = cm.cost_curve(cm.channels.bsc(0.1), [0, 1], budgets, engine=engine, tol=1e-8)
+    curve = cm.cost_curve(cm.channels.bsc(0.1), [0, 1], iter(budgets), engine=engine, tol=1e-8)
     for budget, result in zip(budgets, curve, strict=True):
         ones = 0.1 + 0.8 * min(budget, 0.5)
         assert holds(result, h(ones) - h(0.1), accuracy=1e-14)
@@ -122,7 +128,7 @@ def test_no_problems_give_no_results():
         (lambda: cm.solve_many([W], executor=2), "concurrent.futures"),
         (lambda: cm.solve_many([W], engine="newtn"), "did you mean"),
         (lambda: cm.sweep(cm.Channel(W), [0.1]), "not a function"),
-        (lambda: cm.sweep(cm.channels.bsc, 0.1), "give a list"),
+        (lambda: cm.sweep(cm.channels.bsc, np.array(0.1)), "give a list"),
         (lambda: cm.cost_curve(W, [0, 1], [0.5]), "one cost per input"),
         (lambda: cm.cost_curve(W, [0, 1, 2, 3], [np.nan]), "budgets holds NaN"),
     ],

@@ -99,6 +99,19 @@ def test_nor_do_the_conic_programs(kind):
     assert peak_bytes(lambda: (cm.primal(problem), cm.dual(problem)))[0] < 40e6
 
 
+@pytest.mark.parametrize("kind", [*SETS, "intersection"])
+def test_it_can_be_sent_to_another_process(kind):
+    """At this size, NumPy unpickles arrays that do not own their memory."""
+    a, b = banded(80, 0), banded(80, 1)
+    channels = SETS[kind](a, b) if kind in SETS else cm.Hull([a, b]) & cm.KLBall(a, 0.05)
+    problem = cm.Problem(channels)
+    before = cm.solve(problem, engine="clarabel", tol=1e-4)
+    sent = pickle.loads(pickle.dumps(problem))
+    for engine in ("auto", "clarabel"):
+        after = cm.solve(sent, engine=engine, tol=1e-4)
+        assert (overlap(before, after), after.notes) == (True, before.notes)
+
+
 @pytest.mark.parametrize("held", [(csr, csr), (csr, np.asarray), (np.asarray, csr)])
 def test_intersections(held):
     def both(first, second):
@@ -170,6 +183,7 @@ def test_repeated_unsorted_and_zero_entries_count_as_scipy_counts_them():
         (lambda: cm.Affine(csr([[1, 0]]), [csr([[0, 0.1]])]), "row 0 of direction 0 sums"),
         (lambda: cm.Affine(csr([[1, 0]]), [csr([[0, 0, 0]])]), "shape of direction 0"),
         (lambda: cm.Affine(csr([[1, 0]]), csr([[0, 0]])), "put it in a list"),
+        (lambda: cm.Affine(csr((2, 2)), [csr((2, 2))], domain="simplex"), "sums to 0"),
         (lambda: cm.Hull(csr([[1, 0]])), "put yours in a list"),
         (lambda: cm.Ball(sparse.eye_array(10**6), 0.1), "lets zeros grow.*KLBall"),
         (lambda: cm.Box.around(sparse.eye_array(10**6), absolute=0.1), "lets zeros grow"),

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..information import Array
 from ..machine import memory
 from ..problem import Model
 from ..sets.geometry import Smooth
@@ -50,16 +51,21 @@ class Staged(Engine):
         geometry = smooth_geometry(model, self.name)
         each = iteration_nanoseconds(geometry)
         loose = self.enough >= FIRST_ORDER_TOL / 2
+
+        def due(p: Array, count: int, content: bool) -> bool:
+            rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
+            rows = most if rows > 4 * most else rows
+            share = _share(geometry, rows, loose, content)
+            return count * each >= share * nanoseconds(geometry, rows)
+
         for count, (step, p) in enumerate(safeguarded(model, control, self.enough), 1):
             yield step
             content = control.gap <= self.enough
-            if p is not None and (content or count < 8 or count % _ITERATIONS_BETWEEN_LOOKS == 0):
-                rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
-                rows = most if rows > 4 * most else rows
-                if count * each >= _share(geometry, rows, loose, content) * nanoseconds(
-                    geometry, rows
-                ):
-                    yield Step(step.proposals, True, 0)
+            look = content or count < 8 or count % _ITERATIONS_BETWEEN_LOOKS == 0
+            if p is not None and look and due(p, count, content):
+                yield Step(step.proposals, True, 0)
+                # A step that overshoots uses few inputs too, but is not the best point.
+                if (guess := control.guess) is not None and due(guess.p, count, content):
                     break
             if content:
                 # Short of its aim, but the driver finds the gap within tol.
@@ -70,7 +76,7 @@ class Staged(Engine):
             return "stalled"
         # Frees the last iterate's arrays.
         del step
-        return (yield from Newton().steps_from([control.guess], model, control))
+        return (yield from Newton().steps_from([guess], model, control))
 
 
 def _share(geometry: Smooth, rows: int, loose: bool, content: bool) -> float:

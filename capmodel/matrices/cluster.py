@@ -1,6 +1,7 @@
 """A Dask array whose blocks of rows stay where they are, while vectors travel."""
 
 import itertools
+import os
 import sys
 import uuid
 from collections.abc import Callable, Sequence
@@ -22,11 +23,12 @@ STAYS = (
 )
 
 
-def _on_a_cluster() -> bool:
+def _setting() -> tuple[int, str | None]:
+    """This process, and its current Dask client if it has one."""
     try:
-        return sys.modules["distributed"].default_client() is not None
+        return os.getpid(), sys.modules["distributed"].default_client().id
     except (KeyError, ValueError):
-        return False
+        return os.getpid(), None
 
 
 def _add(*vectors: Array) -> Array:
@@ -46,12 +48,6 @@ def _constant(value: Any) -> Any:
     return delayed(value, name=f"vector-{uuid.uuid4().hex}", traverse=False)
 
 
-def _compute(*tasks: Any) -> list[Any]:
-    from dask import compute
-
-    return list(compute(*tasks, optimize_graph=False, traverse=False))
-
-
 class Clustered(Streamed):
     """Dask's scheduler computes a block again when it is lost with its worker."""
 
@@ -62,29 +58,49 @@ class Clustered(Streamed):
         if np.isnan(given.shape).any():
             raise ModelError(f"{name} has chunks of unknown size; call its compute_chunk_sizes().")
         require_matrix(given, name)
-        given = given.rechunk({1: -1})
-        # With no cluster, an array too large for this computer is computed afresh in each pass.
-        if _on_a_cluster() or given.nbytes < memory() / 2:
-            given = given.persist()
-        edges = list(itertools.accumulate(given.chunks[0], initial=0))
-        blocks = list(itertools.starmap(slice, itertools.pairwise(edges)))
-        self._parts = list(given.to_delayed().ravel())
-        super().__init__(given, blocks, name)
+        self._maker = os.getpid()
+        self._placed: tuple[tuple[int, str | None], Any, list[Any]] | None = None
+        edges = itertools.accumulate(given.chunks[0], initial=0)
+        super().__init__(given, list(itertools.starmap(slice, itertools.pairwise(edges))), name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_placed": None}
+
+    def _scheduler(self) -> dict[str, str]:
+        """A forked process inherits Dask's thread pool without its threads."""
+        process, client = _setting()
+        return {} if client or process == self._maker else {"scheduler": "synchronous"}
+
+    def _parts(self) -> list[Any]:
+        """The blocks, placed anew whenever the client has changed."""
+        setting = _setting()
+        if self._placed is None or self._placed[0] != setting:
+            array = self.given.rechunk({1: -1})
+            # With no cluster, an array too large for memory is computed afresh in each pass.
+            if setting[1] or array.nbytes < memory() / 2:
+                array = array.persist(**self._scheduler())
+            self._placed = setting, array, list(array.to_delayed().ravel())
+        return self._placed[2]
+
+    def _compute(self, tasks: list[Any]) -> list[Any]:
+        from dask import compute
+
+        return list(compute(*tasks, optimize_graph=False, traverse=False, **self._scheduler()))
 
     def _tasks(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return [_task(function, *pair) for pair in zip(self._parts, arguments, strict=True)]
+        return [_task(function, *pair) for pair in zip(self._parts(), arguments, strict=True)]
 
     def _each(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
-        return _compute(*self._tasks(function, arguments))
+        return self._compute(self._tasks(function, arguments))
 
     def _right(self, vector: Array) -> Array:
-        return np.concatenate(self._each(times_column, [_constant(vector)] * len(self._parts)))
+        return np.concatenate(self._each(times_column, [_constant(vector)] * len(self._blocks)))
 
     def _left(self, vector: Array) -> Array:
         tasks = self._tasks(row_times, [vector[rows] for rows in self._blocks])
         while len(tasks) > 1:
             tasks = [_task(_add, *tasks[i : i + _FAN_IN]) for i in range(0, len(tasks), _FAN_IN)]
-        return np.asarray(_compute(*tasks)[0])
+        return np.asarray(self._compute(tasks)[0])
 
     def _rows(self, inputs: Indices) -> Array:
         raise ModelError(STAYS)

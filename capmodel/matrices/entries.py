@@ -118,8 +118,13 @@ def union(*matrices: Matrix) -> Matrix:
     return mask
 
 
+def entries_at(matrix: Matrix, rows: Any, columns: Any) -> Array:
+    if not len(rows):
+        return np.zeros(0, matrix.dtype)
+    # SciPy cannot index by arrays that were unpickled.
+    return np.asarray(matrix[rows.copy(), columns.copy()])
+
+
 def values_at(places: Matrix, matrix: Matrix) -> Array:
     """The entries of ``matrix``, as values of the sparse matrix ``places``."""
-    if not places.nnz:
-        return np.zeros(0)
-    return np.asarray(matrix[by_row(places, np.arange(places.shape[0])), places.indices])
+    return entries_at(matrix, by_row(places, np.arange(places.shape[0])), places.indices)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..information import Array, Indices, entropies, nats_per
+from ..information import EPS, Array, Indices, entropies, nats_per
 from ..validation import first, nonnegative_array
 from .external import External
-from .reading import ROW_SUM_TOLERANCE, require_matrix
+from .reading import require_matrix
 
 _NAME = "the operator"
 _ROWS_CHECKED = 8
@@ -77,9 +77,10 @@ class Operator(External):
                     f"The operator holds the negative value {row[column]:g} at row {n}, column "
                     f"{column}; a probability is zero or more."
                 )
-            found = float(entropies(np.maximum(row, 0.0)))
-            if abs(found - self.entropies[n]) > ROW_SUM_TOLERANCE * (1 + found):
+            found = float(entropies(np.maximum(row, 0.0) / self._sums[n]))
+            if abs(found - self.entropies[n]) > 64 * EPS * (len(row) + 64):
                 raise ModelError(
-                    f"Row {n} of the operator has an entropy of {found / unit:.9g} {units}, and "
-                    f"row_entropies gives {self.entropies[n] / unit:.9g}; correct it, or the units."
+                    f"Row {n} of the operator has an entropy of {found / unit:.15g} {units}, and "
+                    f"row_entropies gives {self.entropies[n] / unit:.15g}; give them to double "
+                    "precision, and check the units."
                 )

@@ -1,6 +1,6 @@
 """Channels that depend linearly on a few parameters."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -64,6 +64,7 @@ class Affine(UncertaintySet):
             base = real_matrix(center, "center")
         else:
             base = in_memory(center, "center").matrix
+        directions = list(directions) if isinstance(directions, Iterator) else directions
         slopes = _read(directions, base)
         space = _DOMAINS[domain](len(slopes), flag(nonnegative, "nonnegative"))
         with np.errstate(over="ignore", invalid="ignore"):

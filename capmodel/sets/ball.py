@@ -37,7 +37,7 @@ class Ball(UncertaintySet):
         channel = in_memory(center, "center")
         self._set(
             center=channel,
-            radius=radii(radius, channel.shape[0]),
+            radius=radii(radius, channel),
             norm=int(real_number(norm, "norm")),
         )
         kind = OneNormRows if norm == 1 else TwoNormRows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import in_memory, labels_of, require_same_shape
+from ..channel import axes_of, in_memory, labels_of, require_same_order, require_same_shape
 from ..errors import ModelError
 from ..information import EPS, TINY, Array, Indices, Mask, row_dot
 from ..matrices.entries import (
@@ -61,6 +61,7 @@ class Box(UncertaintySet):
             width = nonnegative_matrix(value, name, 0, remedy="a radius is zero or more")
             if width.ndim:
                 require_same_shape([channel.shape, width.shape], ["center", name])
+            require_same_order(axes_of(value), channel, name)
             widths.append(width)
         box = cls(*_bounds(channel.matrix, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs)

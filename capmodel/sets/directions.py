@@ -5,7 +5,16 @@ from typing import Any, Self
 import numpy as np
 
 from ..information import Array, Indices
-from ..matrices.entries import BLOCK_ENTRIES, Matrix, by_row, csr, is_sparse, like, values
+from ..matrices.entries import (
+    BLOCK_ENTRIES,
+    Matrix,
+    by_row,
+    csr,
+    entries_at,
+    is_sparse,
+    like,
+    values,
+)
 from .domains import Domain
 
 
@@ -64,9 +73,7 @@ class SparseDirections:
         self.stored = tall.nnz
         rows = by_row(tall, np.arange(tall.shape[0]) % inputs)
         if is_sparse(base):
-            slots = (
-                np.asarray(like(base, np.arange(size))[rows, tall.indices]) if rows.size else rows
-            )
+            slots: Any = entries_at(like(base, np.arange(size)), rows, tall.indices)
         else:
             slots = rows * outputs + tall.indices
         self._by_row = csr((tall.data, slots, tall.indptr), shape=(tall.shape[0], size))

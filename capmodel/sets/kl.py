@@ -55,7 +55,7 @@ class KLBall(UncertaintySet):
         channel = in_memory(center, "center")
         self._set(
             center=channel,
-            radius=radii(radius, channel.shape[0]),
+            radius=radii(radius, channel),
             reverse=flag(reverse, "reverse"),
             units=units,
         )

@@ -20,7 +20,7 @@ class Parametric(Smooth, Conic):
     ) -> None:
         self.base, self.directions, self.domain = base, directions, domain
         self.shape = base.shape
-        self.effort = 8 + 2 * directions.stored / self.stored
+        self.effort = 8 + 2 * directions.stored / max(self.stored, 1)
 
     @property
     def stored(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..information import Array, Indices
-from ..matrices.entries import Matrix, csr, is_sparse, like, trimmed
+from ..matrices.entries import Matrix, csr, entries_at, is_sparse, like, trimmed
 
 
 class Pattern:
@@ -29,7 +29,7 @@ class Pattern:
 
     def entries(self, matrix: Matrix) -> Array:
         """Our entries of a dense or sparse ``matrix``."""
-        return np.asarray(matrix[self.rows, self.columns])
+        return entries_at(matrix, self.rows, self.columns)
 
     def matrix(self, entries: Any, elsewhere: float = 0.0) -> Matrix:
         """The matrix with these entries. Sparse if the mask is, or else has ``elsewhere``."""

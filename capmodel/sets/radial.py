@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..channel import Channel, axes_of, require_same_order
 from ..errors import ModelError
 from ..information import Array, Indices, Mask, normalized, row_dot
 from ..matrices.entries import Matrix
@@ -17,8 +18,10 @@ from .known import Known
 from .rowwise import Bend, DenseRows, Projection, RowWise
 
 
-def radii(radius: Any, inputs: int) -> Array:
+def radii(radius: Any, center: Channel) -> Array:
     """One radius for each row."""
+    inputs = center.shape[0]
+    require_same_order(axes_of(radius), center, "radius")
     array = nonnegative_array(radius, "radius", 0, 1, remedy="a radius is zero or more")
     if array.ndim and len(array) != inputs:
         raise ModelError(
