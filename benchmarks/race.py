@@ -12,7 +12,7 @@ import numpy as np
 import peers
 from measure import duration, header, median_time, megabytes, row, timed
 
-CAP_SECONDS = 30
+CAP_SECONDS = 20
 OURS, OUR_GAP, THEIR_GAP = "capmodel", 1e-8, 1e-6
 INSTANCES = {
     "random 10,000×100": lambda: instances.uniform(10_000, 100),
@@ -117,7 +117,11 @@ def race(title, matrix):
             continue
         run = min(runs, key=lambda run: run.gap)
         ratio = run.seconds / ladders[OURS][-1].seconds
-        verdict = f"{ratio:,.{int(ratio < 10)}f}×" if run.gap <= THEIR_GAP else "short of 1e-6"
+        verdict = (
+            f"{ratio:{'.2g' if ratio < 10 else ',.0f'}}×"
+            if run.gap <= THEIR_GAP
+            else "short of 1e-6"
+        )
         row(name, duration(run.seconds), f"{run.gap:.0e}", megabytes(run.peak), verdict)
     return ladders
 

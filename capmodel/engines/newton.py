@@ -154,7 +154,7 @@ def _largest(scores: Array, count: int) -> Indices:
 
 def _likely(p: Array, net: Array, most: int) -> Indices:
     """The inputs that ``p`` uses, or that would gain on it; the best ``most`` of too many."""
-    likely = np.flatnonzero(in_use(p) | (net >= 2 * (p @ net) - net.max()))
+    likely = np.flatnonzero(in_use(p) | (net >= p @ net))
     return likely if len(likely) <= 4 * most else _largest(net, most)
 
 

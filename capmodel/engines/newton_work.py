@@ -23,8 +23,8 @@ def cold_rows(model: Model, geometry: Smooth) -> int:
 
 
 def in_use(p: Array) -> Mask:
-    """The inputs whose probability is not negligible beside a typical one."""
-    return p >= 1e-3 * (p @ p)
+    """The inputs whose probability is not small beside a typical one."""
+    return p >= 0.02 * (p @ p)
 
 
 def system_order(geometry: Smooth, rows: int) -> int:

@@ -4,24 +4,27 @@ The switch comes when the work done equals a share of what Newton's method would
 neither can waste more than a multiple of the other's time.
 """
 
+import contextlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..information import Array
-from ..machine import memory
+from ..machine import memory, one_blas_thread
 from ..problem import Model
 from ..sets.geometry import Smooth
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
 from .first_order import FirstOrder, safeguarded
 from .newton import Newton
-from .newton_work import batch, footprint, in_use, nanoseconds
+from .newton_work import batch, cold_rows, footprint, in_use, nanoseconds
 
 _NANOSECONDS_PER_ITERATION = 5e4
-_ITERATIONS_BETWEEN_LOOKS = 4
+_ITERATIONS_BETWEEN_LOOKS = 2
 # The share of Newton's work to spend first: for a tight gap, for a loose one, and where Newton's
 # method needs more memory than is in keeping with the model.
 _TIGHT_SHARE, _LOOSE_SHARE, _BULKY_SHARE = 0.5, 1.0, 3.0
+# Below this, BLAS threads gain less on the products than their waiting takes from Newton's steps.
+_THREADED_ENTRIES = 2**21
 _MEMORY_NOBODY_MINDS = 2**25
 
 
@@ -49,8 +52,15 @@ class Staged(Engine):
 
     def steps(self, model: Model, control: Control) -> Steps:
         geometry = smooth_geometry(model, self.name)
+        small = geometry.stored < _THREADED_ENTRIES and not geometry.external
+        with one_blas_thread if small else contextlib.nullcontext():
+            return (yield from self._steps(model, geometry, control))
+
+    def _steps(self, model: Model, geometry: Smooth, control: Control) -> Steps:
         each = iteration_nanoseconds(geometry)
         loose = self.enough >= FIRST_ORDER_TOL / 2
+        # The first steps tell only which inputs are the more promising.
+        first_look = 1 if cold_rows(model, geometry) < model.budgets.usable.sum() else 16
 
         def due(p: Array, count: int, content: bool) -> bool:
             rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
@@ -61,11 +71,11 @@ class Staged(Engine):
         for count, (step, p) in enumerate(safeguarded(model, control, self.enough), 1):
             yield step
             content = control.gap <= self.enough
-            look = content or count < 8 or count % _ITERATIONS_BETWEEN_LOOKS == 0
+            look = content or (count >= first_look and count % _ITERATIONS_BETWEEN_LOOKS == 0)
             if p is not None and look and due(p, count, content):
                 yield Step(step.proposals, True, 0)
                 # A step that overshoots uses few inputs too, but is not the best point.
-                if (guess := control.guess) is not None and due(guess.p, count, content):
+                if (guess := control.guess) is not None and due(guess.p, 3 * count, content):
                     break
             if content:
                 # Short of its aim, but the driver finds the gap within tol.
