@@ -35,6 +35,11 @@ class Budgets:
         """The excess of the usable inputs under the binding costs."""
         return self.excess[np.ix_(self.usable, self.binding)]
 
+    @property
+    def selector(self) -> slice | Mask:
+        """Picks the usable inputs from a vector, with no copy if all are."""
+        return slice(None) if self.usable.all() else self.usable
+
     def spread(self, own: Array) -> Array:
         """One value per usable input, with zeros for the others."""
         if len(own) == len(self.usable):

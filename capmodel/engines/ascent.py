@@ -43,7 +43,7 @@ class Ascent:
     def __init__(self, geometry: Smooth, budgets: Budgets, control: Control, pace: Pace) -> None:
         self._geometry, self._budgets, self._pace = geometry, budgets, pace
         self._excess = excess = budgets.reduced
-        self._usable = slice(None) if budgets.usable.all() else budgets.usable
+        self._usable = budgets.selector
         # A dear input at the floor must not eat into the budget.
         self._dearness = np.log1p(excess.max(axis=1, initial=0.0)) if excess.size else 0.0
         self._gap = min(control.gap, 1.0)

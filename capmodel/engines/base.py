@@ -11,6 +11,7 @@ from ..problem import Model
 from ..result import Status
 from ..sets.geometry import Smooth
 from ..sets.known import Known
+from ..validation import whole_number
 
 INTERIOR_POINT_TOL = 1e-8
 FIRST_ORDER_TOL = 1e-4
@@ -74,6 +75,30 @@ class Engine(ABC):
 
     @abstractmethod
     def steps(self, model: Model, control: Control) -> Steps: ...
+
+
+class Iterative(Engine):
+    """One of our own methods. By default it is of first order, and takes any built-in set."""
+
+    max_iterations: int
+
+    def __post_init__(self) -> None:
+        whole_number(self.max_iterations, "max_iterations", 1)
+
+    @property
+    def default_tol(self) -> float:
+        return FIRST_ORDER_TOL
+
+    def check(self, model: Model) -> None:
+        smooth_geometry(model, self.name)
+
+    def _limited(self, steps: Iterable[Step]) -> Steps:
+        """``steps`` of one iteration each, up to ``max_iterations``."""
+        for count, step in enumerate(steps, 1):
+            yield step
+            if count == self.max_iterations:
+                return "iteration_limit"
+        return "stalled"
 
 
 def smooth_geometry(model: Model, engine: str) -> Smooth:

@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 from ..information import Array
 from ..problem import Model
 from ..sets.known import Known
-from ..validation import whole_number
 from .ascent import Ascent, Pace
-from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry
+from .base import Control, Iterative, Step, Steps, smooth_geometry
 from .blahut_arimoto import BlahutArimoto
 from .mirror_prox import MirrorProx
 
@@ -23,31 +22,17 @@ _MOST_SETBACKS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class FirstOrder(Engine):
+class FirstOrder(Iterative):
     """The fastest first-order method, for one channel or one built-in set."""
 
     max_iterations: int = 100_000
-
-    def __post_init__(self) -> None:
-        whole_number(self.max_iterations, "max_iterations", 1)
 
     @property
     def name(self) -> str:
         return "first-order"
 
-    @property
-    def default_tol(self) -> float:
-        return FIRST_ORDER_TOL
-
-    def check(self, model: Model) -> None:
-        smooth_geometry(model, self.name)
-
     def steps(self, model: Model, control: Control) -> Steps:
-        for count, (step, _) in enumerate(safeguarded(model, control, control.tol), 1):
-            yield step
-            if count == self.max_iterations:
-                return "iteration_limit"
-        return "stalled"
+        return self._limited(step for step, _ in safeguarded(model, control, control.tol))
 
 
 def safeguarded(model: Model, control: Control, tol: float) -> Iterator[tuple[Step, Array | None]]:

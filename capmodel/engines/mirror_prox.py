@@ -16,8 +16,7 @@ from ..certificate import Proposal
 from ..information import Array
 from ..problem import Model
 from ..sets.domains import Simplex
-from ..validation import whole_number
-from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, smooth_geometry
+from .base import Control, Iterative, Step, Steps, smooth_geometry
 
 # The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
@@ -27,24 +26,14 @@ _LONGEST_STEP = 1e8
 
 
 @dataclass(frozen=True, kw_only=True)
-class MirrorProx(Engine):
+class MirrorProx(Iterative):
     """The paper's first-order method, for one channel or one built-in set."""
 
     max_iterations: int = 100_000
 
-    def __post_init__(self) -> None:
-        whole_number(self.max_iterations, "max_iterations", 1)
-
     @property
     def name(self) -> str:
         return "mirror-prox"
-
-    @property
-    def default_tol(self) -> float:
-        return FIRST_ORDER_TOL
-
-    def check(self, model: Model) -> None:
-        smooth_geometry(model, self.name)
 
     def steps(self, model: Model, control: Control) -> Steps:
         saddle = _Saddle(model, self.name, control.tol)

@@ -13,10 +13,9 @@ from ..machine import one_blas_thread, require_memory
 from ..matrices.entries import values
 from ..problem import Model, require_rows
 from ..sets.geometry import Smooth
-from ..validation import whole_number
-from .base import INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
+from .base import INTERIOR_POINT_TOL, Control, Iterative, Step, Steps, smooth_geometry
 from .newton_step import Iterate, advance, resume, start
-from .newton_work import batch, cold_rows, footprint, in_use, system_order
+from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
 _THREADED_ORDER = 2000
@@ -29,13 +28,10 @@ _FEW_INPUTS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
-class Newton(Engine):
+class Newton(Iterative):
     """The structure-exploiting interior-point method, for one channel or one built-in set."""
 
     max_iterations: int = 500
-
-    def __post_init__(self) -> None:
-        whole_number(self.max_iterations, "max_iterations", 1)
 
     @property
     def name(self) -> str:
@@ -112,7 +108,9 @@ def _iterates(
     else:
         q, parameters = guess.q, parameters if guess.point is None else guess.point
         if len(usable) > _FEW_INPUTS:
-            inputs = usable[_likely(guess.p[usable], net(q, parameters, guess.prices), most)]
+            inputs = usable[
+                _likely(model, geometry, guess.p[usable], net(q, parameters, guess.prices))
+            ]
     if excess.size:
         affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1]
         inputs = np.union1d(inputs, affordable[budgets.usable[affordable]])
@@ -152,10 +150,11 @@ def _largest(scores: Array, count: int) -> Indices:
     return np.argpartition(-scores, min(count, len(scores) - 1))[:count]
 
 
-def _likely(p: Array, net: Array, most: int) -> Indices:
-    """The inputs that ``p`` uses, or that would gain on it; the best ``most`` of too many."""
+def _likely(model: Model, geometry: Smooth, p: Array, net: Array) -> Indices:
+    """The inputs that ``p`` uses, or that would gain on it; the best batch of too many."""
     likely = np.flatnonzero(in_use(p) | (net >= p @ net))
-    return likely if len(likely) <= 4 * most else _largest(net, most)
+    rows = working_rows(model, geometry, len(likely))
+    return likely if rows == len(likely) else _largest(net, rows)
 
 
 def _path(x: Iterate | None, control: Control) -> Iterator[Iterate]:

@@ -16,10 +16,15 @@ def batch(model: Model, geometry: Smooth) -> int:
     return 2 * (geometry.shape[1] + geometry.domain.size + len(model.budgets.binding)) + 50
 
 
+def working_rows(model: Model, geometry: Smooth, candidates: int) -> int:
+    """How many of the ``candidates`` it starts with: all, or one batch of far too many."""
+    most = batch(model, geometry)
+    return most if candidates > 4 * most else candidates
+
+
 def cold_rows(model: Model, geometry: Smooth) -> int:
-    """How many inputs it starts with, if it has no warm start."""
-    usable, most = int(model.budgets.usable.sum()), batch(model, geometry)
-    return most if usable > 4 * most else usable
+    """The same, if it has no warm start."""
+    return working_rows(model, geometry, int(model.budgets.usable.sum()))
 
 
 def in_use(p: Array) -> Mask:

@@ -21,9 +21,9 @@ from ..errors import ModelError
 from ..information import TINY, Array, Units, nats_per, softmax
 from ..problem import Model, Problem, model_of, require_rows
 from ..sets.domains import NO_PARAMETERS
-from ..validation import gap_to_reach, real_number, whole_number
+from ..validation import gap_to_reach, real_number
 from .balance import Balance
-from .base import FIRST_ORDER_TOL, Control, Engine, Step, Steps, require_one_channel
+from .base import FIRST_ORDER_TOL, Control, Iterative, Step, Steps, require_one_channel
 from .perturbed import Perturbed
 
 _LN2 = math.log(2)
@@ -41,7 +41,7 @@ class Guarantee:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Smoothing(Engine):
+class Smoothing(Iterative):
     """The thesis's method, for one channel. It is slow, but its work is known in advance.
 
     It stops when the certified gap reaches ``tol``, and at the latest after the iterations that
@@ -59,15 +59,11 @@ class Smoothing(Engine):
         added = self.perturbation
         if added is not None and not 0 < real_number(added, "perturbation") < 1:
             raise ModelError(f"perturbation is {added!r}; use a number between 0 and 1, or None.")
-        whole_number(self.max_iterations, "max_iterations", 1)
+        super().__post_init__()
 
     @property
     def name(self) -> str:
         return "smoothing"
-
-    @property
-    def default_tol(self) -> float:
-        return FIRST_ORDER_TOL
 
     def check(self, model: Model) -> None:
         require_one_channel(model, self.name)
@@ -119,7 +115,7 @@ class _Plan:
 
 def _iterate(plan: _Plan, budgets: Budgets, tol: float) -> Iterator[Step]:
     channel, nu, balance = plan.channel, plan.nu, Balance(budgets.reduced, NO_PARAMETERS)
-    usable = slice(None) if budgets.usable.all() else budgets.usable
+    usable = budgets.selector
     total = uniform = np.zeros(len(balance.excess))
     x = gradients = np.zeros(channel.outputs)
     step, next_check = 1 / (1 + 1 / nu), 0

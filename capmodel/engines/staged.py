@@ -16,7 +16,7 @@ from ..sets.geometry import Smooth
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
 from .first_order import FirstOrder, safeguarded
 from .newton import Newton
-from .newton_work import batch, cold_rows, footprint, in_use, nanoseconds
+from .newton_work import cold_rows, footprint, in_use, nanoseconds, working_rows
 
 _NANOSECONDS_PER_ITERATION = 5e4
 _ITERATIONS_BETWEEN_LOOKS = 2
@@ -63,8 +63,7 @@ class Staged(Engine):
         first_look = 1 if cold_rows(model, geometry) < model.budgets.usable.sum() else 16
 
         def due(p: Array, count: int, content: bool) -> bool:
-            rows, most = int(np.count_nonzero(in_use(p))), batch(model, geometry)
-            rows = most if rows > 4 * most else rows
+            rows = working_rows(model, geometry, int(np.count_nonzero(in_use(p))))
             share = _share(geometry, rows, loose, content)
             return count * each >= share * nanoseconds(geometry, rows)
 
