@@ -83,9 +83,7 @@ class Channel(Immutable):
         return int(self._held.shape[0]), int(self._held.shape[1])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        held: Any = self._held
-        if isinstance(held, External):
-            held = self._held[np.arange(held.shape[0])]
+        held: Any = self._held.loaded() if isinstance(self._held, External) else self._held
         return np.array(held.toarray() if is_sparse(held) else held, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
@@ -135,7 +133,7 @@ def in_memory(value: Any, name: str) -> Channel:
         )
     held.require_unchanged()
     loaded = Channel.__new__(Channel)
-    loaded._hold(held[np.arange(held.shape[0])], labels_of(channel))
+    loaded._hold(held.loaded(), labels_of(channel))
     return loaded
 
 

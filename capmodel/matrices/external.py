@@ -19,7 +19,7 @@ class External(ABC):
     entropies: Array
     nonzeros: int
     kind: str  # what it is, for messages
-    movable = True  # whether ``rows`` may bring some of it here
+    movable = True  # whether its rows may be brought here
     caveat: str | None = None  # what the bounds must take on trust
 
     # Makes NumPy leave ``vector @ matrix`` to us.
@@ -56,6 +56,10 @@ class External(ABC):
             'use the engine "first-order"',
         )
         return np.maximum(self._rows(inputs), 0.0) / self._sums[inputs, None]
+
+    def loaded(self) -> Array:
+        """All rows, in memory."""
+        return self[np.arange(self.shape[0])]
 
     def _probe(self) -> Array:
         return self._right(np.random.default_rng(0).uniform(-1, 1, self.shape[1]))

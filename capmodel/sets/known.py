@@ -38,7 +38,7 @@ class Known(RowWise, Listed):
 
     def loaded(self) -> Matrix:
         """The matrix, in memory."""
-        return self.rows[np.arange(self.shape[0])] if self.external else self.rows
+        return self.external.loaded() if self.external else self.rows
 
     def side_by_side(self) -> tuple[Matrix, Array]:
         return csr(self.loaded()), self.entropies[None]
