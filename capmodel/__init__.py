@@ -4,6 +4,9 @@ from . import channels, engines
 from .channel import Channel
 from .cost import Cost
 from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
+from .estimate import Estimate, estimate
+from .measured.counts import Counts
+from .measured.samples import tabulate
 from .problem import Problem
 from .programs import dual, primal
 from .result import Result
@@ -23,7 +26,9 @@ __all__ = [
     "ConvergenceWarning",
     "ConvexSet",
     "Cost",
+    "Counts",
     "EngineError",
+    "Estimate",
     "Hull",
     "KLBall",
     "ModelError",
@@ -35,8 +40,10 @@ __all__ = [
     "cost_curve",
     "dual",
     "engines",
+    "estimate",
     "primal",
     "solve",
     "solve_many",
     "sweep",
+    "tabulate",
 ]

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .budgets import Budgets
 from .information import EPS, FLOOR, TINY, Array, log, normalized
 from .matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
 from .problem import Model
@@ -104,14 +105,19 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
     return Certificate(lower, upper)
 
 
+def priced_maximum(budgets: Budgets, gains: Array, binding_prices: Array) -> tuple[float, Array]:
+    """At least maxₙ gainsₙ − λ·(costₙ − budget); and λ, scaled as in ``Budgets``."""
+    prices = budgets.all_prices(binding_prices, gains)
+    rounding = (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
+    return float(np.max(gains - budgets.excess @ prices + rounding)), prices
+
+
 def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> UpperBound:
     budgets = model.budgets
     cross_entropies = -(member.matrix @ np.log(q))
     divergences = cross_entropies - member.entropies
-    prices = budgets.all_prices(binding_prices, divergences)
     rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
-    rounding += (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
-    nats = float(np.max(divergences - budgets.excess @ prices + rounding))
+    nats, prices = priced_maximum(budgets, divergences + rounding, binding_prices)
     return UpperBound(
         nats + (member.doubt or 0.0),
         model.geometry.external.given if model.geometry.external else member.matrix,

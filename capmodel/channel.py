@@ -73,8 +73,10 @@ class Channel(Immutable):
         self._set(
             _held=held,
             matrix=held.given if isinstance(held, External) else held,
-            inputs=_checked(own[0] if inputs is None else inputs, "inputs", held.shape[0]),
-            outputs=_checked(own[1] if outputs is None else outputs, "outputs", held.shape[1]),
+            inputs=checked_labels(own[0] if inputs is None else inputs, "inputs", held.shape[0]),
+            outputs=checked_labels(
+                own[1] if outputs is None else outputs, "outputs", held.shape[1]
+            ),
         )
 
     @property
@@ -208,7 +210,7 @@ def _agreed(candidates: list[Labels], side: str) -> Labels:
     return given[0] if given else None
 
 
-def _checked(labels: Any, name: str, count: int) -> Labels:
+def checked_labels(labels: Any, name: str, count: int) -> Labels:
     if labels is None:
         return None
     try:

@@ -8,11 +8,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .certificate import Certificate, Proposal, certify, first_certificate
+from .channel import Labels
 from .engines.base import Engine, Step
 from .errors import CapmodelError
 from .information import Units, nats_per
 from .matrices.entries import freeze
-from .problem import Problem, model_of
+from .problem import Model
 from .progress import Bar
 from .result import Result, Snapshot, Status
 
@@ -27,20 +28,22 @@ class Run:
 
     def __init__(
         self,
-        problem: Problem,
+        model: Model,
         tol: float,
         aim: float,
         units: Units,
-        time_limit: float,
-        report: Callable[[Snapshot], object] | None,
-        bar: Bar | None,
+        time_limit: float = math.inf,
+        report: Callable[[Snapshot], object] | None = None,
+        bar: Bar | None = None,
+        labels: tuple[Labels, Labels] = (None, None),
     ) -> None:
-        self._problem, self._model = problem, model_of(problem)
+        self._model, self._labels = model, labels
         self._units, self._unit, self._tol = units, nats_per(units), tol
         self._aim = aim
         self._time_limit, self._report, self._bar = time_limit, report, bar
         self._started = time.perf_counter()
         self._best: Certificate | None = None
+        self._unchecked: Step | None = None
         self._history: list[Snapshot] = []
         self._notes: list[str] = []
         self._iterations, self._check_seconds = 0, 0.0
@@ -82,27 +85,43 @@ class Run:
     def _within(self, gap: float) -> bool:
         return bool(self._history) and self._history[-1].gap <= gap
 
-    def solve(self, engines: Sequence[Engine], start: Proposal | None) -> Result:
-        """Each engine in turn, until the gap is closed or the time is up."""
-        status: Status = "stalled"
+    def solve(
+        self, engines: Sequence[Engine], start: Proposal | None, outlast_interrupt: bool = False
+    ) -> Result:
+        """Each engine in turn, until the gap is closed or the time is up.
+
+        With ``outlast_interrupt``, Ctrl-C ends the run with the bounds so far.
+        """
         # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
         with np.errstate(all="ignore"):
             self._engine = self._working = engines[0].name
             self._require_unchanged()
-            if start is not None:
-                self._check(Step(lambda: [start], True))
-            for position, engine in enumerate(engines):
-                status = "optimal" if self._within(self._aim) else self._drive(engine)
-                if status in ("optimal", "time_limit"):
-                    break
-                if position + 1 < len(engines):
-                    after = engines[position + 1].name
-                    self.note(f"{self._working} ended as {status}, and {after} took over.")
+            try:
+                status = self._in_turn(engines, start)
+            except KeyboardInterrupt:
+                if not outlast_interrupt:
+                    raise
+                status = "interrupted"
+                if self._unchecked is not None:
+                    self._check(self._unchecked)
             if self._best is None:
                 self._best = first_certificate(self._model)
                 self._record(self._best, self._engine)
             self._require_unchanged()
             return self._result(self._best, "optimal" if self._within(self._tol) else status)
+
+    def _in_turn(self, engines: Sequence[Engine], start: Proposal | None) -> Status:
+        status: Status = "stalled"
+        if start is not None:
+            self._check(Step(lambda: [start], True))
+        for position, engine in enumerate(engines):
+            status = "optimal" if self._within(self._aim) else self._drive(engine)
+            if status in ("optimal", "time_limit"):
+                break
+            if position + 1 < len(engines):
+                after = engines[position + 1].name
+                self.note(f"{self._working} ended as {status}, and {after} took over.")
+        return status
 
     def _require_unchanged(self) -> None:
         if external := self._model.geometry.external:
@@ -110,7 +129,6 @@ class Run:
 
     def _drive(self, engine: Engine) -> Status:
         status: Status
-        unchecked: Step | None = None
         checked_at, self._working = self._seconds, engine.name
         with contextlib.closing(engine.steps(self._model, self)) as steps:
             while True:
@@ -125,19 +143,19 @@ class Run:
                     status = "engine_failed"
                     break
                 self._iterations += step.iterations
-                unchecked, self._working = step, step.engine or engine.name
+                self._unchecked, self._working = step, step.engine or engine.name
                 wait = max(_SECONDS_BETWEEN_CHECKS, self._check_seconds / _SHARE_FOR_CHECKS)
                 if step.promising or self._seconds - checked_at > wait:
                     self._check(step)
-                    unchecked, checked_at = None, self._seconds
+                    checked_at = self._seconds
                     if self._within(self._aim):
                         return "optimal"
                 self.pulse()
                 if not self.seconds_left:
                     status = "time_limit"
                     break
-            if unchecked is not None:
-                self._check(unchecked)
+            if self._unchecked is not None:
+                self._check(self._unchecked)
         return "optimal" if self._within(self._tol) else status
 
     def _check(self, step: Step) -> None:
@@ -151,6 +169,7 @@ class Run:
             self._engine = engine
         if self._best is not None:
             self._record(self._best, engine)
+        self._unchecked = None
 
     def _record(self, best: Certificate, engine: str) -> None:
         lower, upper = float(best.lower.nats / self._unit), float(best.upper.nats / self._unit)
@@ -190,6 +209,6 @@ class Run:
             seconds=self._seconds,
             history=tuple(self._history),
             notes=tuple(self._notes),
-            inputs=self._problem.channels.inputs,
-            outputs=self._problem.channels.outputs,
+            inputs=self._labels[0],
+            outputs=self._labels[1],
         )

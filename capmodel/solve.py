@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from .channel import labels_of
 from .cost import Cost
 from .driver import Run
 from .engines.base import Engine
@@ -22,6 +23,7 @@ from .warm_start import proposal_from
 _REMEDIES = {
     "time_limit": "raise time_limit or tol",
     "iteration_limit": "raise max_iterations or tol, or try another engine",
+    "interrupted": "run it again to go further",
     "stalled": "raise tol, or try another engine",
     "engine_failed": "see the result's notes, and try another engine",
 }
@@ -84,6 +86,7 @@ class Options:
     seconds: float
     report: Callable[[Snapshot], object] | None
     bar: bool
+    outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
 
     @classmethod
     def checked(
@@ -114,8 +117,9 @@ class Options:
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         bar = Bar(tol, self.units) if self.bar else None
         try:
-            run = Run(problem, tol, aim, self.units, self.seconds, self.report, bar)
-            return run.solve(engines, start)
+            labels = labels_of(problem.channels)
+            run = Run(model, tol, aim, self.units, self.seconds, self.report, bar, labels)
+            return run.solve(engines, start, self.outlast_interrupt)
         finally:
             if bar is not None:
                 bar.close()

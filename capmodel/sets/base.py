@@ -27,6 +27,10 @@ class UncertaintySet(Immutable):
         """What this set adds to an intersection."""
         return (self,)
 
+    def _meet(self, other: "UncertaintySet | Channel") -> Geometry | None:
+        """The intersection with ``other``, if the fast engines can take it."""
+        return None
+
     def __and__(self, other: Any) -> "UncertaintySet":
         return Intersection(*self._parts(), *_parts_of(other))
 
@@ -47,7 +51,12 @@ class Intersection(UncertaintySet):
         require_same_shape([part.shape for part in parts], names)
         labels = labels_of(*parts)
         self._set(parts=parts)
-        self._describe(Common([geometry_of(part) for part in parts], "The intersection"), *labels)
+        pairs = [parts, parts[::-1]] if len(parts) == 2 else []
+        fast = (a._meet(b) for a, b in pairs if isinstance(a, UncertaintySet))
+        geometry = next(filter(None, fast), None)
+        self._describe(
+            geometry or Common([geometry_of(part) for part in parts], "The intersection"), *labels
+        )
 
     def _parts(self) -> tuple[UncertaintySet | Channel, ...]:
         return self.parts

@@ -19,10 +19,14 @@ from ..information import (
     row_dot,
     softmax,
 )
+from ..matrices.entries import is_sparse
 from ..roots import Rows, increasing_root, wright_omega
 from ..validation import flag
 from .base import UncertaintySet
-from .geometry import Piece
+from .blocks import in_blocks
+from .box import Box, BoxRows
+from .boxed import BoxedRows, fits
+from .geometry import Geometry, Piece
 from .radial import Radial, radii
 from .rowwise import Bend, Projection, curved
 
@@ -59,10 +63,24 @@ class KLBall(UncertaintySet):
             reverse=flag(reverse, "reverse"),
             units=units,
         )
-        nats = np.minimum(self.radius * nats_per(units), _LARGEST_RADIUS)
         kind = ReverseRows if reverse else ForwardRows
-        geometry = kind.geometry(channel.matrix, nats, "A reverse KLBall")
+        geometry = kind.geometry(channel.matrix, self._nats(), "A reverse KLBall")
         self._describe(geometry, channel.inputs, channel.outputs)
+
+    def _nats(self) -> Array:
+        return np.minimum(self.radius * nats_per(self.units), _LARGEST_RADIUS)
+
+    def _meet(self, other: UncertaintySet | Channel) -> Geometry | None:
+        if not (self.reverse and isinstance(other, Box)):
+            return None
+        matrices = other.lower, other.upper, self.center.matrix
+        if any(map(is_sparse, matrices)) or not fits(*matrices, self._nats()):
+            return None
+        return in_blocks(_boxed, matrices, self._nats())
+
+
+def _boxed(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:
+    return BoxedRows(BoxRows(lower, np.minimum(upper, 1.0)), ReverseRows(center, radius))
 
 
 class _DivergenceRows(Radial):

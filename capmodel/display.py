@@ -1,0 +1,96 @@
+"""How results print, in a terminal and in a notebook. Users' text stays text in both."""
+
+import html
+from collections.abc import Hashable, Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+import numpy as np
+
+from .information import Array
+
+_MOST_DECIMALS = 12
+_MOST_SHOWN = 10
+_LONGEST_LABEL = 40
+
+
+class Report:
+    """A value that prints as named lines."""
+
+    def _lines(self) -> list[tuple[str, str]]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return as_text(self._lines())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._lines())
+
+
+def as_text(lines: Sequence[tuple[str, str]]) -> str:
+    return "\n".join(f"{name:<9}{printable(text)}" for name, text in lines)
+
+
+def as_html(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first column holds headings."""
+
+    def cell(text: str, column: int) -> str:
+        tag = "td" if column else "th"
+        return f'<{tag} style="text-align:left">{html.escape(text)}</{tag}>'
+
+    body = "".join(f"<tr>{''.join(map(cell, row, range(len(row))))}</tr>" for row in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
+
+
+def printable(text: str) -> str:
+    """``text``, unable to steer a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[Hashable], most: int = _MOST_SHOWN) -> str:
+    """The first few of ``items``."""
+    text = ", ".join(_short(item) for item in items[:most])
+    return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
+
+
+def _short(label: Hashable) -> str:
+    text = printable(str(label))
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+
+
+def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
+    """The largest probabilities of a distribution, with their labels."""
+    used = np.flatnonzero(p >= min(5e-5, p.max()))
+    shown = np.sort(used[np.argsort(-p[used], kind="stable")[:_MOST_SHOWN]])
+    text = ", ".join(f"{_short(n if labels is None else labels[n])}: {p[n]:.4f}" for n in shown)
+    return text if len(shown) == len(used) else f"{text} and {len(used) - len(shown)} more"
+
+
+def _rounded(x: float, decimals: int, mode: str) -> str:
+    return f"{Decimal(x).quantize(Decimal(1).scaleb(-decimals), mode):f}"
+
+
+def outward(lower: float, upper: float, digits: int = 2) -> tuple[str, str]:
+    """The bounds, rounded away from each other, so that their gap shows ``digits`` digits."""
+    gap = max(upper - lower, 10.0**-_MOST_DECIMALS)
+    places = min(max(int(np.ceil(-np.log10(gap))) + digits - 1, digits), _MOST_DECIMALS)
+    return _rounded(lower, places, ROUND_FLOOR), _rounded(upper, places, ROUND_CEILING)
+
+
+def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
+    """The most decimals to which both bounds round alike, and the bounds rounded outward.
+
+    >>> proven_digits(0.53100440123, 0.53100440789)
+    ('0.5310044', '0.5310044012', '0.5310044079')
+    """
+    low, high = outward(lower, upper)
+    agreed = (
+        text
+        for decimals in range(len(low.partition(".")[2]), 0, -1)
+        if (text := _rounded(lower, decimals, ROUND_HALF_EVEN))
+        == _rounded(upper, decimals, ROUND_HALF_EVEN)
+    )
+    return next(agreed, None), low, high

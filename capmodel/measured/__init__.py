@@ -1,0 +1,1 @@
+"""Channels that are known from samples: counts, confidence sets and their largest capacity."""
