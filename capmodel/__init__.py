@@ -5,6 +5,8 @@ from .channel import Channel
 from .cost import Cost
 from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
 from .estimate import Estimate, estimate
+from .files.reading import read_channel, read_channels, read_counts
+from .files.storing import load, save
 from .measured.counts import Counts
 from .measured.samples import tabulate
 from .problem import Problem
@@ -41,7 +43,12 @@ __all__ = [
     "dual",
     "engines",
     "estimate",
+    "load",
     "primal",
+    "read_channel",
+    "read_channels",
+    "read_counts",
+    "save",
     "solve",
     "solve_many",
     "sweep",

@@ -53,7 +53,7 @@ def sweep(build: Callable[[Any], Any], values: Iterable[Any], **options: Any) ->
             "build is not a function; give one from a value to a problem, such as "
             "lambda radius: KLBall(channel, radius)."
         )
-    return _results(_in_turn(build, _listed(values, "values", "a list"), _options(options)))
+    return _results(in_turn(build, _listed(values, "values", "a list"), _options(options)))
 
 
 def cost_curve(
@@ -79,7 +79,7 @@ def cost_curve(
 
     # What is wrong at the largest budget is wrong at all, and is said once.
     build(max(limits, key=lambda limit: limit.budget))
-    return _results(_in_turn(build, limits, _options(options)))
+    return _results(in_turn(build, limits, _options(options)))
 
 
 def _options(options: dict[str, Any]) -> Options:
@@ -105,9 +105,10 @@ def _attempt(options: Options, given: Any) -> Result | Exception:
         return error
 
 
-def _in_turn(
+def in_turn(
     build: Callable[[Any], Any], values: Sequence[Any], options: Options
 ) -> list[Result | Exception]:
+    """Each value's result or error; fewer, if the options outlast a Ctrl-C and one comes."""
     outcomes: list[Result | Exception] = []
     last: Result | None = None
     for value in values:
@@ -117,8 +118,14 @@ def _in_turn(
             alike = last and (len(last.input_distribution), last.inputs) == inputs
             last = options.run(problem, last if alike else None, repeated=True)
             outcomes.append(last)
+            if last.status == "interrupted":
+                break
         except Exception as error:
             outcomes.append(error)
+        except KeyboardInterrupt:
+            if not options.outlast_interrupt:
+                raise
+            break
     return outcomes
 
 

@@ -1,8 +1,9 @@
 """Turn what users pass into checked, read-only arrays."""
 
+import difflib
 import math
 import numbers
-from collections.abc import Iterator, Sized
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -50,6 +51,13 @@ def place(index: tuple[int, ...]) -> str:
 def times(shape: tuple[int, ...]) -> str:
     """A shape as 4×3."""
     return "×".join(map(str, shape))
+
+
+def nearest(text: str, known: Iterable[str]) -> str:
+    """A suggestion in brackets, if one of ``known`` is spelt nearly as ``text`` is."""
+    spellings = {name[:100].lower(): name for name in known}
+    near = difflib.get_close_matches(text[:100].lower(), spellings, 1)
+    return f" (did you mean {spellings[near[0]]!r:.60}?)" if near else ""
 
 
 def real_array(values: Any, name: str, *dimensions: int) -> Array:

@@ -63,6 +63,12 @@ def channels(rng, kind, shape, style="dense", size=None, held=np.asarray):
         return cm.Ball(held(center), size, norm=int(kind[1]))
     if kind in ("kl", "reverse kl"):
         return cm.KLBall(held(center), size, reverse=kind != "kl")
+    if kind == "boxed":
+        ball = cm.KLBall(center, size, reverse=True)
+        return (
+            cm.Box.around(center, absolute=rng.uniform(0.1, 2, shape) * np.max(size) ** 0.5 / 4)
+            & ball
+        )
     others = np.array([matrix(rng, shape, style) for _ in range(rng.integers(1, 5))])
     if kind in ("hull", "scenarios"):
         return (cm.Hull if kind == "hull" else cm.Scenarios)(list(map(held, [center, *others])))

@@ -1,9 +1,12 @@
-"""``capmodel solve``."""
+"""The commands."""
 
+import csv as table
 import dataclasses
+import io
 import json
 import math
 import re
+import signal
 import subprocess
 import sys
 
@@ -11,6 +14,7 @@ import pytest
 from known_answers import CASES, W
 
 import capmodel as cm
+from capmodel import driver
 from capmodel.cli import main
 
 
@@ -20,10 +24,10 @@ def csv(matrix):
 
 @pytest.fixture
 def run(tmp_path, capsys):
-    def run(content, options=""):
+    def run(content, options="", command="solve"):
         path = tmp_path / "channel.csv"
         path.write_text(content, encoding="utf-8")
-        status = main(["solve", str(path), *options.split()])
+        status = main([command, str(path), *options.split()])
         return status, *capsys.readouterr()
 
     return run
@@ -57,6 +61,7 @@ def test_text_output(run):
     _, out, _ = run(",dark,lit\noff,1,0\non,.5,.5")
     assert "0.321928" in out
     assert "off: 0.6000, on: 0.4000" in out
+    assert re.search(r"2 inputs: off, on\n +2 outputs: dark, lit", out)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +71,7 @@ def test_text_output(run):
         ("1,.5\n0,.5", "", "columns sum to 1.*--transpose"),
         ("1,nan\n0,1", "", "Line 1, column 2"),
         ("5,1\n0,0", "--normalize", "Row 1.*sums to 0"),
-        ("0,1,2\n1,0,0", "", "--header"),
+        ("0,1,2\n9,1,4", "", "--header"),
         ("1,0\n0,1", "--kl -1", "negative radius"),
         ("1,0\n0,1", "--box nan", "finite"),
         ("1,0\n0,1", "--box 0.1 --box 0.2", "one radius"),
@@ -100,3 +105,171 @@ def test_as_a_process_on_standard_input():
     command = [sys.executable, "-m", "capmodel", "solve", "-", "--engine", "newton", "--json"]
     done = subprocess.run(command, input=b"1,0\n0,1\n", capture_output=True, check=True)
     assert json.loads(done.stdout)["value"] == pytest.approx(1)
+
+
+STACK = json.dumps({"shots": 9, "cals": [[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]]})
+
+
+@pytest.mark.parametrize(
+    ("options", "bits"), [("--scenarios", 0.5310044), ("--hull", 0), ("--key cals/1", 0.5310044)]
+)
+def test_a_stack_of_matrices(run, options, bits):
+    assert json.loads(run(STACK, f"{options} --json")[1])["value"] == pytest.approx(bits, abs=1e-7)
+
+
+def test_a_sparse_result_as_json(run):
+    _, out, _ = run(
+        "%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 1\n2 1 1\n", "--json"
+    )
+    expected = {"shape": [2, 2], "rows": [0, 1], "columns": [1, 0], "values": [1, 1]}
+    assert json.loads(out)["worst_case"] == expected
+
+
+TOML = f"""
+[channel]
+matrix = {W.tolist()}
+[set]
+kind = "kl"
+radius = 0.5
+[[cost]]
+per_input = [3, 1, 2, 0]
+budget = 1.2
+[solve]
+engine = "scs"
+"""
+
+
+def test_options_take_the_place_of_a_problem_files(run, tmp_path, capsys):
+    saved = tmp_path / "result.json"
+    _, out, _ = run(TOML, f"--kl 0.02 --engine newton --json --save {saved}")
+    problem, result = cm.load(saved)
+    assert json.loads(out)["lower"] == result.lower
+    assert (result.engine, problem.channels.radius[0]) == ("newton", 0.02)
+    assert main(["solve", str(saved), "--json"]) == 0
+    expected = pytest.approx(CASES["kl in bits, cost"][1], abs=3e-8)
+    assert [json.loads(capsys.readouterr().out)["value"], result.value] == [expected] * 2
+
+
+@pytest.mark.parametrize(
+    ("target", "message"),
+    [("channel.csv", "being read"), ("no/such.json", "folder"), ("", "folder")],
+)
+def test_a_bad_place_to_save_is_refused_before_the_run(run, tmp_path, target, message):
+    status, out, err = run(csv(W), f"--save {tmp_path / target}")
+    assert (status, out, (tmp_path / "channel.csv").read_text()) == (2, "", csv(W))
+    assert message in err
+
+
+def test_estimate(run):
+    status, out, err = run("Day 3\n,a,b\nx,900,100\ny,200,800", "--json", "estimate")
+    found, expected = json.loads(out), cm.estimate([[900, 100], [200, 800]])
+    assert (status, err) == (0, "note: Skipped a title: line 1.\n")
+    assert list(found) == [field.name for field in dataclasses.fields(cm.Estimate)]
+    assert (found["lower"], found["upper"], found["inputs"]) == (
+        expected.lower,
+        expected.upper,
+        ["x", "y"],
+    )
+
+
+def test_estimate_from_a_log(run):
+    rows = [f"{kind},{x},{x + i / 99}" for kind in "abc" for x in (0, 5) for i in range(50)]
+    options = "--input dose --output y --bins -inf,2,inf --where kind=a --where kind=c"
+    _, out, _ = run("\n".join(["kind,dose,y", *rows]), options, "estimate")
+    assert re.search(r"between 0.745 and 1.000 bits, with 95% confidence\nplug-in  1.000", out)
+    assert "200; 100 an input" in out
+    assert "binned channel" in out
+
+
+def rows_of(text):
+    return list(table.DictReader(io.StringIO(text)))
+
+
+@pytest.mark.parametrize(
+    ("content", "options"),
+    [
+        (csv(W), "--vary kl --values 0:0.02:3 --cost 3,1,2,0 --budget 1.2"),
+        (csv(W), "--vary budget --values 0.5,1.2 --kl 0.02 --cost 3,1,2,0"),
+        (
+            csv(W),
+            "--vary budget2 --values 1,1.2 --kl 0.02 --cost 1,1,1,1 --budget 1 --cost 3,1,2,0",
+        ),
+        (TOML, "--vary radius --values 0.1,0.02 --engine auto"),
+    ],
+)
+def test_sweep(run, content, options):
+    status, out, _ = run(content, options, "sweep")
+    last = rows_of(out)[-1]
+    assert (status, last["status"]) == (0, "optimal")
+    assert float(last["lower"]) == pytest.approx(CASES["kl in bits, cost"][1], abs=3e-8)
+
+
+def test_a_sweep_keeps_its_rows_where_one_fails(run, tmp_path):
+    options = f"--vary budget --values 0,1,2 --cost 1,2 -o {tmp_path / 'curve.csv'}"
+    status, _, err = run("=1+1,1,0\n@b,0,1", options, "sweep")
+    rows = rows_of((tmp_path / "curve.csv").read_text())
+    assert (status, [row["status"] for row in rows]) == (2, ["error", "optimal", "optimal"])
+    assert list(rows[0])[-2:] == ["p(=1+1)", "p(@b)"]
+    assert "At budget 0: No input meets" in err
+
+
+@pytest.mark.parametrize(
+    ("command", "content", "options", "message"),
+    [
+        ("sweep", csv(W), "--vary size --values 1", "--vary"),
+        ("sweep", csv(W), "--vary radius --values 1", "--vary kl"),
+        ("sweep", csv(W), "--vary budget --values 1", "--cost"),
+        ("sweep", csv(W), "--vary kl --values 0:1:1e9", "COUNT"),
+        ("sweep", csv(W), "--vary kl --values -1,1", "negative"),
+        ("solve", TOML, "--normalize", "whole problem"),
+        ("solve", STACK, "", "--scenarios"),
+        ("solve", STACK, "--hull --kl 1", "no one channel"),
+        ("estimate", "9,1\n2,8", "--confidence 95", "0.95"),
+        ("estimate", "9,1\n2,8", "--where time", "COL=VALUE"),
+        ("estimate", "x,y\na,1", "--input x", "both --input and --output"),
+    ],
+)
+def test_bad_input_to_the_other_commands(run, command, content, options, message):
+    status, out, err = run(content, options, command)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+@pytest.fixture
+def ctrl_c(monkeypatch):
+    """Sends the signal after so many steps of the engines."""
+
+    def after(steps):
+        pulses = iter(range(steps, -(10**6), -1))
+        monkeypatch.setattr(
+            driver.Run, "pulse", lambda _: next(pulses) or signal.raise_signal(signal.SIGINT)
+        )
+
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield after
+    signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_prints_and_saves_the_bracket_so_far(run, ctrl_c, tmp_path):
+    ctrl_c(3)
+    status, out, _ = run(csv(W), f"--kl 0.02 --units nats --engine newton --save {tmp_path / 'r'}")
+    _, result = cm.load(tmp_path / "r")
+    assert (status, result.status, out.startswith(str(result))) == (130, "interrupted", True)
+    assert 0 < result.lower < CASES["kl"][1] * math.log(2) < result.upper
+
+
+def test_ctrl_c_keeps_a_sweeps_rows(run, ctrl_c):
+    ctrl_c(25)
+    status, out, _ = run(csv(W), "--vary kl --values 0:0.1:50", "sweep")
+    *done, last = [row["status"] for row in rows_of(out)]
+    assert (status, set(done)) == (130, {"optimal"})
+    assert last in ("interrupted", "optimal")
+
+
+@pytest.mark.parametrize("steps", [1, 6, 20])
+def test_ctrl_c_widens_an_estimate(run, ctrl_c, steps):
+    ctrl_c(steps)
+    status, out, _ = run("900,100\n200,800", "--json", "estimate")
+    found = json.loads(out)
+    assert (status, "Ctrl-C" in found["notes"][-1]) == (130, True)
+    assert found["lower"] <= 0.333916 < 0.462107 <= found["upper"]

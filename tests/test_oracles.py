@@ -21,7 +21,7 @@ def example(kind, style="dense"):
 
 
 @pytest.mark.parametrize("style", ["dense", "zeros", "sparse"])
-@pytest.mark.parametrize("kind", rp.KINDS)
+@pytest.mark.parametrize("kind", [*rp.KINDS, "boxed"])
 def test_derivatives_of_the_least_divergence(kind, style):
     geometry, rng = example(kind, style)
     p, q = rng.dirichlet(np.ones(4)), rng.dirichlet(np.full(geometry.shape[1], 5.0))
@@ -44,7 +44,7 @@ def test_derivatives_of_the_least_divergence(kind, style):
     assert bend == pytest.approx(p @ (slope(STEP) - slope(-STEP)) / (2 * STEP), rel=1e-6)
 
 
-@pytest.mark.parametrize("kind", rp.KINDS[1:])
+@pytest.mark.parametrize("kind", [*rp.KINDS[1:], "boxed"])
 def test_gradient_of_the_mutual_information(kind):
     geometry, rng = example(kind)
     p, point = rng.dirichlet(np.ones(4)), geometry.center
@@ -58,7 +58,7 @@ def test_gradient_of_the_mutual_information(kind):
 
 
 @pytest.mark.parametrize("style", ["dense", "zeros", "sparse"])
-@pytest.mark.parametrize("kind", rp.KINDS[:-1])
+@pytest.mark.parametrize("kind", [*rp.KINDS[:-1], "boxed"])
 def test_linear_minimum(kind, style):
     geometry, rng = example(kind, style)
     p, scores = rng.dirichlet(np.ones(4)), rng.normal(size=(4, 5))

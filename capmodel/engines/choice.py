@@ -1,11 +1,10 @@
 """From ``engine=`` to the engines to run. The thresholds are measured in docs/performance.md."""
 
-import difflib
-
 from ..errors import ModelError
 from ..problem import Model
 from ..programs.compiled import size
 from ..sets.geometry import Smooth
+from ..validation import nearest
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine
 from .blahut_arimoto import BlahutArimoto
 from .conic import Conic
@@ -43,9 +42,8 @@ def named(engine: str | Engine) -> Engine | None:
         return engine
     if isinstance(engine, str) and engine in NAMES:
         return _NAMED.get(engine)
-    near = difflib.get_close_matches(str(engine).lower(), NAMES, 1)
     raise ModelError(
-        f"There is no engine {engine!r:.60}{f' (did you mean {near[0]!r}?)' if near else ''}; "
+        f"There is no engine {engine!r:.60}{nearest(str(engine), NAMES)}; "
         f"use one of {', '.join(NAMES)}, or an object such as engines.Newton()."
     )
 

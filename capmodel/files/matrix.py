@@ -1,155 +1,195 @@
-"""A matrix from a CSV file, with the labels in its first row and column."""
+"""A matrix of nonnegative numbers from a file, with its labels."""
 
-import re
+import itertools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..channel import Channel
+from ..display import listed
 from ..errors import ModelError
-from ..information import Array, normalized
+from ..information import Array
+from ..matrices.entries import by_row, is_sparse, reduce_rows, values
+from ..matrices.reading import nonnegative_matrix
 from ..validation import first
-from .numerals import is_numeral, may_be_thousands, value_of
-from .table import Table, read_table
-
-_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "infinity"}
-# Such as 0..5, 1+2j or O.5, which must not pass for a label and vanish.
-_DAMAGED = re.compile(r"(?=.*\d)[-+(.\d][-+.,eE\d ]*[ij]?\)?|\w[.,]\d+")
-_TOTALS = {"total", "totals", "grand total", "sum", "all"}
+from .content import as_table
+from .hints import Hints, Remarks
+from .labels import counts_up, find_labels, sums_to_one
+from .numerals import is_missing, is_numeral, values_of
+from .table import Table
+from .totals import find_totals, without_named_totals
+from .trimming import are_words, is_word, trimmed
 
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """Nonnegative numbers. ``doubts`` tell where the file could have meant something else."""
-
-    values: Array
-    row_labels: list[str] | None
-    column_labels: list[str] | None
-    doubts: list[str]
+    values: Any  # dense or sparse
+    row_labels: list[str] | None = None
+    column_labels: list[str] | None = None
 
     def transposed(self) -> "Matrix":
-        return replace(
-            self, values=self.values.T, row_labels=self.column_labels, column_labels=self.row_labels
-        )
+        return Matrix(self.values.T, self.column_labels, self.row_labels)
+
+    def looks_transposed(self) -> bool:
+        """Whether the columns sum to 1 and the rows do not."""
+        with np.errstate(all="ignore"):
+            down, across = (np.abs(self.values.sum(axis=axis) - 1) for axis in (0, 1))
+        return bool(down.size and down.max() < 1e-3 < across.max())
 
     def channel(self, normalize: bool) -> Channel:
-        values = self.values
+        matrix = self.values
         if normalize:
-            # By the largest entry first, so that no sum overflows. Channel names a row of zeros.
-            used = values.any(axis=1)
-            values = values.copy()
-            values[used] = normalized(values[used] / values[used].max(axis=1, keepdims=True))
-        return Channel(values, inputs=self.row_labels, outputs=self.column_labels)
+            matrix = nonnegative_matrix(matrix, "the channel", remedy="correct it")
+            # Channel names a row of zeros.
+            if not is_sparse(matrix) or np.diff(matrix.indptr).all():
+                own = values(matrix)
+                # Sums are exact for counts, so only a row whose sum might overflow is scaled first.
+                largest = reduce_rows(np.maximum, matrix, own)
+                own /= by_row(matrix, np.where(largest > 1e200, largest, 1.0))
+                own /= by_row(matrix, np.where(largest > 0, matrix.sum(axis=1), 1.0))
+        return Channel(matrix, inputs=self.row_labels, outputs=self.column_labels)
 
 
-def read_matrix(path: str, header: bool | None = None, index: bool | None = None) -> Matrix:
-    """``header`` and ``index`` say whether the first row and column are labels; None finds out."""
-    table, doubts = _rectangular(read_table(path), header)
+def matrix_of(content: Any, name: str, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
+    """Rows are inputs. ``whole`` says that the entries are counts."""
+    if not isinstance(content, Table) and content.ndim == 3:
+        raise ModelError(
+            f"{name} holds a stack of {content.shape[0]:,} matrices; pick one with --key "
+            f"{f'{hints.key}/' if hints.key else ''}0, or take all with --scenarios or --hull "
+            "(key=, or read_channels, in Python)."
+        )
+    if isinstance(content, Table) or hints.header or hints.index or hints.totals:
+        with np.errstate(all="ignore"):
+            matrix = _from_cells(as_table(content, name), hints, remarks, whole)
+    elif content.ndim != 2:
+        raise ModelError(f"{name} holds an array of shape {content.shape}; save a matrix.")
+    elif hints.fill_missing and not is_sparse(content):
+        matrix = Matrix(np.where(np.isnan(content), 0, content))
+    else:
+        matrix = Matrix(content)
+    return matrix.transposed() if hints.transpose else matrix
+
+
+def _from_cells(table: Table, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
+    table = _without_text_columns(
+        _rectangular(trimmed(table, hints, remarks), hints), hints, remarks
+    )
+    shape = len(table.rows), len(table.rows[0])
+    if hints.totals is not False:
+        table = without_named_totals(table, remarks)
+    declared = bool(hints.totals) and shape == (len(table.rows), len(table.rows[0]))
     rows = table.rows
-    found_header, found_index = _labelled(rows)
-    has_header = found_header if header is None else header
-    has_index = found_index if index is None else index
-
-    body = [row[has_index:] for row in rows[has_header:]]
-    if not body or not body[0]:
+    grouping = table.grouping(itertools.chain.from_iterable(rows), hints, whole)
+    cells = np.array([values_of(row[:1], grouping) + values_of(row[1:], grouping) for row in rows])
+    cells[~np.isfinite(cells)] = np.nan
+    header, index = find_labels(table, cells, hints, remarks)
+    body = cells[header:, index:]
+    if not body.size:
         raise ModelError(f"{table.name} holds no numbers; write one row of them for each input.")
-    values = _numbers(table, body, table.lines[has_header:], int(has_index))
-    row_labels = [row[0] for row in rows[has_header:]] if has_index else None
-    column_labels = rows[0][has_index:] if has_header else None
+    left = [row[0] for row in rows[header:]] if index else None
+    top = rows[0][index:] if header else None
 
-    # Among probabilities, 0 and 1 are no sign of labels.
-    if values.max() > 1:
-        if header is None and not has_header and _may_be_labels(values, has_index):
-            doubts.append("The first row is read as data; if it holds labels, add --header.")
-        if index is None and not has_index and _may_be_labels(values.T, has_header):
-            doubts.append("The first column is read as data; if it holds labels, add --index.")
-    doubts += _totals(values, row_labels, "row") + _totals(values.T, column_labels, "column")
-    return Matrix(values, row_labels, column_labels, doubts)
+    if hints.totals is not False:
+        row, column = find_totals(body, (left, top), table.name, declared, remarks)
+        if declared and not (row or column):
+            raise ModelError(
+                f"Neither the last row nor the last column of {table.name} is the sum of the "
+                "others; drop --totals, or correct them."
+            )
+        body = body[: len(body) - row, : body.shape[1] - column]
+        left, top = left and left[: len(body)], top and top[: body.shape[1]]
+    if hints.fill_missing:
+        for i, j in np.argwhere(np.isnan(body)):
+            body[i, j] = 0.0 if _is_gap(rows[i + header][j + index]) else np.nan
+    _require_numbers(table, body, header, index, whole)
+    return Matrix(body, left, top)
 
 
-def _rectangular(table: Table, header: bool | None) -> tuple[Table, list[str]]:
-    """The table without a title, and without columns of padding."""
-    rows, lines, doubts = table.rows, table.lines, []
-    while len(rows) > 1 and _are_names(rows[0][:1]) and not any(rows[0][1:]) and any(rows[-1][1:]):
-        doubts.append(f"Line {lines[0]} is taken as a title and skipped.")
-        rows, lines = rows[1:], lines[1:]
-    lengths = [max(i for i, cell in enumerate(row) if cell) + 1 for row in rows]
-    padding = min(next(i for i, cell in enumerate(row) if cell) for row in rows)
-    width = max(lengths)
-    # R leaves out the corner.
-    if header is not False and lengths[0] == width - 1 and _are_names(rows[0][: width - 1]):
+def _is_gap(cell: str) -> bool:
+    return is_missing(cell) or cell in ("-", "–", "—", ".")
+
+
+def _rectangular(table: Table, hints: Hints) -> Table:
+    rows, width = table.rows, max(map(len, table.rows))
+    if hints.header is not False and _lacks_corner(table, hints):
         rows = [["", *rows[0]], *rows[1:]]
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) < width:
+    for row, line in zip(rows, table.lines, strict=True):
+        if len(row) < width and not table.padded and not (hints.fill_missing and table.exact):
+            widest = next(n for r, n in zip(rows, table.lines, strict=True) if len(r) == width)
             raise ModelError(
                 f"{table.name} is ragged: line {line} has {len(row)} of the {width} cells that "
-                f"line {lines[lengths.index(width)]} has; give every row the same length."
+                f"line {widest} has; give every row the same length, or name the --delimiter."
             )
-    return replace(table, rows=[row[padding:width] for row in rows], lines=lines), doubts
+    return replace(table, rows=[row + [""] * (width - len(row)) for row in rows])
 
 
-def _labelled(rows: list[list[str]]) -> tuple[bool, bool]:
-    """Whether the first row, and the first column, are plainly labels."""
-    corner, top, left = rows[0][0], rows[0][1:], [row[0] for row in rows[1:]]
-    header, index = _are_names(top or [corner]), _are_names(left or [corner])
-    numbered = not is_numeral(corner) and _count_up(top) and _count_up(left)
-    return (True, True) if numbered or (not corner and (header or index)) else (header, index)
-
-
-def _are_names(cells: list[str]) -> bool:
-    """Whether most of ``cells`` are words, rather than numbers, gaps or damaged numbers."""
-    words = sum(
-        not (is_numeral(cell) or cell.lower() in _MISSING or _DAMAGED.fullmatch(cell))
-        for cell in cells
-    )
-    return 2 * words > len(cells)
-
-
-def _may_be_labels(values: Array, other_side_labelled: bool) -> bool:
-    """Whether the first row counts up, or rises above an otherwise square table."""
-    top, rises = values[0], np.diff(values[0])
-    counts_up = top[0] in (0, 1) and np.all(rises == 1)
-    square = other_side_labelled and len(values) == len(top) + 1 and np.all(rises > 0)
-    return len(top) > 1 and bool(counts_up or square)
-
-
-def _count_up(cells: list[str]) -> bool:
-    runs = ([str(n + start) for n in range(len(cells))] for start in (0, 1))
-    return len(cells) > 1 and cells in runs
-
-
-def _numbers(table: Table, body: list[list[str]], lines: list[int], offset: int) -> Array:
-    try:
-        values = np.array(body, dtype=np.float64)
-        marks = "." if table.delimiter == ";" else ""
-    except ValueError:
-        values = np.array([[value_of(cell) for cell in row] for row in body])
-        marks = ",." if table.delimiter == ";" else ","
-    if not (valid := np.isfinite(values) & (values >= 0)).all():
-        row, column = first(~valid)
-        cell = body[row][column]
-        remedy = "write a finite number there, 0 for none"
-        if values[row, column] < 0:
-            remedy = "a probability or count cannot be negative, so correct it"
-        elif row == column == offset == 0 and not is_numeral(cell):
-            remedy += ", or add --header --index if the first row and column are labels"
+def _lacks_corner(table: Table, hints: Hints) -> bool:
+    """R leaves out the corner, and so does any table that is laid out with spaces."""
+    top, *below = table.rows
+    if not top[0] or {len(row) for row in below} != {len(top) + 1}:
+        return False
+    left = [row[0] for row in below]
+    numbered = [counts_up(np.array(values_of(cells, ""))) for cells in (top, left)]
+    if (
+        hints.index
+        or are_words(left)
+        or top == left
+        or (numbered[1] and (numbered[0] or are_words(top)))
+    ):
+        return True
+    if are_words(top):
         raise ModelError(
-            f"Line {lines[row]}, column {column + offset + 1} of {table.name} "
-            f"{f'holds {cell[:40]!r}' if cell else 'is empty'}; {remedy}."
+            f"Line {table.lines[0]} of {table.name} is one cell short; add --index if it is a "
+            "header and the first column is labels, or --no-header if it is a title."
         )
-    for mark in marks:
-        if cell := may_be_thousands([cell for row in body for cell in row], mark) or "":
-            raise ModelError(
-                f"In {table.name}, {cell!r} may be a decimal or have a thousands separator; "
-                "remove the separators, or write the decimal with one more digit."
-            )
-    return values
+    return False
 
 
-def _totals(values: Array, labels: list[str] | None, side: str) -> list[str]:
-    with np.errstate(over="ignore"):
-        if len(values) < 3 or not np.allclose(values[:-1].sum(axis=0), values[-1], atol=0):
-            return []
-    if labels is not None and labels[-1].lower() in _TOTALS:
-        raise ModelError(f"The last {side}, {labels[-1]!r}, holds totals; remove it.")
-    return [f"The last {side} is the sum of the others; if it holds totals, remove it."]
+def _without_text_columns(table: Table, hints: Hints, remarks: Remarks) -> Table:
+    """A later column of words holds the labels, if the first does not, and else remarks."""
+    top, *below = table.rows
+    if len(below) < 2 or not are_words(top):
+        return table
+
+    def worded(j: int) -> bool:
+        return any(is_word(row[j]) for row in below) and not any(
+            is_numeral(row[j]) for row in below
+        )
+
+    text = [j for j in range(1, len(top)) if not is_numeral(below[0][j]) and worded(j)]
+    order = [j for j in range(len(top)) if j not in text]
+    if not text or len(order) < 2:
+        return table
+    unique = [j for j in text if len({row[j] for row in below} - {""}) == len(below)]
+    if unique and hints.index is None and top[0] and not worded(0):
+        remarks.steps.append(f"Took the column {top[unique[0]]!r:.40} as labels.")
+        order.insert(0, unique[0])
+    if left_out := [top[j] for j in text if j not in order]:
+        remarks.doubts.append(f"The column {listed(left_out, 5)} holds text, and is left out.")
+    return replace(table, rows=[[row[j] for j in order] for row in table.rows])
+
+
+def _require_numbers(table: Table, body: Array, header: bool, index: bool, whole: bool) -> None:
+    valid = (body >= 0) & (body % 1 == 0 if whole else True)
+    if valid.all():
+        return
+    row, column = first(~valid)
+    cell, value = table.rows[row + header][column + index], body[row, column]
+    if value < 0:
+        remedy = "a probability or count cannot be negative, so correct it"
+    elif value > 0 and (sums_to_one(body) or cell.endswith("%")):
+        remedy = "an interval needs counts, not probabilities; for these, use capmodel solve"
+    elif value > 0:
+        remedy = "a count is a whole number; for samples, add --bins, or --input and --output"
+    elif _is_gap(cell):
+        remedy = "write a number there, or add --fill-missing to read such cells as 0"
+    else:
+        remedy = "write a finite number there"
+    flags = ["--header"] * (row + header == 0) + ["--index"] * (column + index == 0)
+    if flags and not is_numeral(cell):
+        remedy += f", or add {' '.join(flags)} if it stands among labels"
+    raise ModelError(
+        f"Line {table.lines[row + header]}, column {column + index + 1} of {table.name} "
+        f"{f'holds {cell[:40]!r}' if cell else 'is empty'}; {remedy}."
+    )

@@ -1,27 +1,28 @@
-"""From the bytes of a delimited text file to rows of cells."""
+"""Rows of cells, from a delimited text file or any other table."""
 
-import codecs
 import csv
-import io
 import re
-import sys
-from dataclasses import dataclass
-from pathlib import Path
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
+from ..display import listed
 from ..errors import ModelError
-from ..machine import memory, require_memory
-from .numerals import is_numeral
+from .hints import Hints, Remarks
+from .numerals import grouping_marks, is_numeral
 
-_DELIMITERS = (",", ";", "\t", "|", " ")
-_LINES_SAMPLED = 30
-# As Python strings, the cells of a file take up to this many times its size.
-_EXPANSION = 40
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# In the order that settles a tie.
+_DELIMITERS = ("\t", ";", ",", "|")
+_LINES_SAMPLED = 60
+# "#N/A" is a spreadsheet's missing value, and "#," heads a column of row numbers.
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t]\S)|%(?![,;\t])|//|```)")
+_BRACKETED = re.compile(r"\s*([\[(]+)([^][()]*)[\])]+\s*[,;]?\s*")
+_RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
+_PADDING = " \t\n\x0b\x0c\u00a0\u2009\u200b\u200e\u200f\u202f\u3000"
+_FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋％", "0123456789.-+%")
+_END = "end of the file"
 
 
 @dataclass(frozen=True)
@@ -31,81 +32,151 @@ class Table:
     name: str
     rows: list[list[str]]
     lines: list[int]  # where each row starts, counted from 1
-    delimiter: str
+    point_is_decimal: bool = True  # so that 1.200 is not 1200
+    tuples: bool = False  # the lines were written as (a, b)
+    named: bool = False  # the format says that the first row is labels
+    padded: bool = False  # the format leaves out the empty cells that end a row
+    exact: bool = True  # False with spaces for delimiters, where no cell can be empty
+
+    def only(self, positions: Iterable[int]) -> "Table":
+        kept = list(positions)
+        return replace(self, rows=[self.rows[i] for i in kept], lines=[self.lines[i] for i in kept])
+
+    def grouping(self, cells: Iterable[str], hints: Hints, whole: bool) -> str:
+        """The marks that separate thousands among ``cells``."""
+        return grouping_marks(cells, self.name, hints.decimal, self.point_is_decimal, whole)
 
 
-def read_table(path: str) -> Table:
-    """The table in the file at ``path``; "-" is standard input."""
-    name = "standard input" if path == "-" else path
-    text = _decode(_read(path, name), name)
-    # Blanked, not dropped, so that line numbers hold. "#N/A" is a spreadsheet's missing value.
-    lines = [
-        "\n" if re.match(r"\s*#(?![A-Z/0]+[!?]|N/A)", line) else line
-        for line in io.StringIO(text.rstrip("\x1a"), newline=None)
-    ]
-    if lines and (declared := re.fullmatch(r"sep=(.)\n", lines[0])):
-        lines[0], delimiter = "\n", declared[1]
-    else:
-        sample = [line for line in lines if line.strip()][:_LINES_SAMPLED]
-        delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    rows, starts = [], []
-    reader, start = csv.reader(lines, delimiter=delimiter, skipinitialspace=True), 1
+def table_of(name: str, rows: Iterable[tuple[int, list[str]]], **facts: bool) -> Table:
+    """A table from numbered rows."""
+    kept, lines = [], []
+    for line, row in rows:
+        if any(cells := [cell.strip(_PADDING) for cell in row]):
+            kept.append(cells)
+            lines.append(line)
+    if not kept:
+        raise ModelError(f"{name} is empty; write one row of numbers for each input.")
+    return Table(name, kept, lines, **facts)
+
+
+def is_comment(text: str) -> bool:
+    return _COMMENT.match(text) is not None
+
+
+def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH)
+    lines = text.split("\n")
+    declared = re.fullmatch(r'"?sep=([^"])"?\s*', lines[0])
+    comments = {i: line for i, line in enumerate(lines) if is_comment(line)}
+    # Blanked, not dropped, so that line numbers hold.
+    for i in [*comments, *([0] if declared else [])]:
+        lines[i] = ""
+    if "---" in text or "===" in text:
+        lines = ["" if len(line) < 9999 and _RULE.fullmatch(line) else line for line in lines]
+    if " # " in text:
+        lines = list(map(_without_remark, lines))
+    lines, tuples = _unwrapped(lines)
+    delimiter = hints.delimiter or (declared[1] if declared else _delimiter(lines))
+    rows = _split(lines, delimiter, name)
+    table = table_of(
+        name, rows, point_is_decimal=delimiter == ",", tuples=tuples, exact=delimiter != " "
+    )
+    hidden = [i + 1 for i, line in comments.items() if _like_a_row(line, delimiter, table)]
+    if hidden:
+        remarks.doubts.append(
+            f"Line {listed(hidden, 3)} of {name} is skipped as a comment, though it looks like a "
+            "row; if it is one, put its first cell in quotes."
+        )
+    return table
+
+
+def _without_remark(line: str) -> str:
+    """``line`` without a closing remark. A label such as "run 1 #2" has no space after the mark."""
+    data, mark, _ = line.partition(" # ")
+    ends_in_a_number = data.rstrip()[-1:] in tuple('0123456789%")]')
+    return data if mark and ends_in_a_number and data.count('"') % 2 == 0 else line
+
+
+def _like_a_row(comment: str, delimiter: str, table: Table) -> bool:
+    cells = [cell.strip() for cell in comment.split(None if delimiter == " " else delimiter)]
+    attached = comment.lstrip().lstrip("#%/")[:1].strip()
+    return bool(attached) and len(cells) == len(table.rows[-1]) > 1 and is_numeral(cells[-1])
+
+
+def _sample(lines: list[str]) -> list[str]:
+    return [line[:2000] for line in lines[: 20 * _LINES_SAMPLED] if line.strip()][:_LINES_SAMPLED]
+
+
+def _unwrapped(lines: list[str]) -> tuple[list[str], bool]:
+    """The lines without the brackets of "(a, 0.61)" or "[0.9 0.1]"; and whether they were round."""
+    sample = _sample(lines)
+    opened = [match[1][-1] for line in sample if (match := _BRACKETED.fullmatch(line))]
+    if 2 * len(opened) < max(len(sample), 1):
+        return lines, False
+
+    def inner(line: str) -> str:
+        match = _BRACKETED.fullmatch(line)
+        return match[2].replace("'", '"') if match else "" if line.strip() in "[]" else line
+
+    return list(map(inner, lines)), opened[-1] == "("
+
+
+def _reader(lines: Iterable[str], delimiter: str) -> Any:
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip(" ") for line in lines)
+    return csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+
+
+def _split(lines: list[str], delimiter: str, name: str) -> list[tuple[int, list[str]]]:
+    # A quote that is never closed swallows this last line, too.
+    reader, rows, start = _reader([*lines, f'"{_END}"'], delimiter), [], 1
     try:
         for row in reader:
-            if any(cells := [cell.strip() for cell in row]):
-                rows.append(cells)
-                starts.append(start)
+            rows.append((start, row))
             start = reader.line_num + 1
+        if rows[-1][1] != [_END]:
+            start = rows[-1][0]
+            raise csv.Error("a quote is never closed")
     except csv.Error as error:
         raise ModelError(
             f"Line {start} of {name} is not CSV ({error}); check its quotes and separators."
         ) from None
-    if not rows:
-        raise ModelError(f"{name} is empty; write one row of numbers for each input.")
-    return Table(name, rows, starts, delimiter)
+    return rows[:-1]
 
 
-def _read(path: str, name: str) -> bytes:
-    remedy = "load the matrix with NumPy and call capmodel from Python"
-    limit = memory() // _EXPANSION + 1
-    try:
-        if path == "-":
-            data = sys.stdin.buffer.read(limit)
-        else:
-            require_memory(_EXPANSION * Path(path).stat().st_size, f"Reading {name}", remedy)
-            with open(path, "rb") as file:
-                data = file.read(limit)
-    except OSError as error:
-        raise ModelError(f"Cannot read {name}: {error.strerror}; check the path.") from None
-    require_memory(_EXPANSION * len(data), f"Reading {name}", remedy)
-    return data
+def _delimiter(lines: list[str]) -> str:
+    """Spaces stand inside labels too, so they are the delimiter only if no other will do."""
+    sample = _sample(lines)
+    # Titles have no say, if the lines that end in a number can tell.
+    numeric = [line for line in sample if line.rstrip(f'{_PADDING}"%,;|')[-1:].isdigit()]
+    sample = numeric if len(numeric) >= max(2, len(sample) / 4) else sample
+    splits = {delimiter: _rows(sample, delimiter) for delimiter in _DELIMITERS}
+    usual = [d for d in _DELIMITERS if 2 * len(splits[d]) >= max(len(sample), 1)]
+    if not usual:
+        return " " if _rows(sample, " ") else max(_DELIMITERS, key=lambda d: len(splits[d]))
+    best = max(usual, key=lambda d: (_digits(splits[d]), _evenness(splits[d])))
+    crowded = sum(any(map(_holds_several, row)) for row in splits[best])
+    aligned = best == "\t" and _evenness(splits[best]) < 1 == _evenness(_rows(sample, " "))
+    return " " if 2 * crowded > len(splits[best]) or aligned else best
 
 
-def _decode(data: bytes, name: str) -> str:
-    encoding = next((known for mark, known in _MARKS if data.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and data[:2].count(0) == 1:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    not_text = ModelError(f"{name} is not a text file; export the matrix as CSV.")
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError as error:
-        if b"\0" in data:
-            raise not_text from None
-        line = data.count(b"\n", 0, error.start) + 1
-        raise ModelError(f"Line {line} of {name} is not UTF-8; save the file as UTF-8.") from None
-    if "\0" in text:
-        raise not_text
-    return text.lstrip("\ufeff")
+def _rows(lines: list[str], delimiter: str) -> list[list[str]]:
+    """The lines that ``delimiter`` splits."""
+    rows = (
+        [c.strip(_PADDING) for c in row] for line in lines for row in _reader([line], delimiter)
+    )
+    return [row for row in rows if sum(map(bool, row)) > 1]
 
 
-def _fit(lines: list[str], delimiter: str) -> tuple[float, int]:
-    """How well ``delimiter`` splits the lines into numbers."""
-    try:
-        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return -1.0, 0
-    cells = [cell for row in rows for cell in map(str.strip, row) if cell]
-    if len(cells) <= len(rows):
-        return 0.0, 0
-    numbers = sum(map(is_numeral, cells))
-    return numbers / len(cells), numbers
+def _digits(rows: list[list[str]]) -> int:
+    """Those that land in numbers."""
+    return sum(c.isdigit() for row in rows for cell in row if is_numeral(cell) for c in cell)
+
+
+def _evenness(rows: list[list[str]]) -> float:
+    return max(Counter(map(len, rows)).values(), default=0) / max(len(rows), 1)
+
+
+def _holds_several(cell: str) -> bool:
+    return not is_numeral(cell) and " " in cell and all(map(is_numeral, cell.split()))

@@ -106,7 +106,7 @@ def require_unit_sums(
         return
     (row,) = first(~(error <= ROW_SUM_TOLERANCE))
     rescale = "divide each row by its sum (--normalize on the command line)."
-    if error.max() > 5e-3 and np.abs(column_sums() - 1).max() <= 5e-3:
+    if np.abs(column_sums() - 1).max() <= (5e-3 if error.max() > 5e-3 else ROW_SUM_TOLERANCE):
         why = (
             ", but its columns sum to 1. Rows must be the inputs: transpose the matrix "
             "(--transpose on the command line)."

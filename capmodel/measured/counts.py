@@ -1,5 +1,6 @@
 """How often each input led to each output."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -16,11 +17,13 @@ from ..validation import Immutable, first, nonnegative_array, place, times
 MOST_SAMPLES = 1e12
 # Estimating takes about twenty arrays of this size, and minutes.
 MOST_ENTRIES = 2**24
-_TOTALS = {
-    *("total", "totals", "sum", "sums", "all", "n", "σ", "∑", "subtotal", "margin", "overall"),
-    *("summe", "gesamt", "insgesamt", "somme", "suma", "soma", "totale", "totaal", "summa"),
-    *("итого", "всего", "合計", "合计", "总计"),
-}
+_TOTAL = re.compile(
+    r"((grand|row|column|col|sub)[ _.-]?)?(totals?|sums?)|totale?s? général|"
+    r"gesamt(summe|ergebnis)?|summe|insgesamt|somme|suma|totale|totaal|summa|итого|всего|合計|合计|总计",
+    re.IGNORECASE,
+)
+# These are totals only if they add up.
+_PERHAPS_TOTAL = {"all", "n", "σ", "∑", "margin", "overall", "count", "trials", "soma"}
 
 
 class Counts(Immutable, Report):
@@ -100,8 +103,11 @@ def require_table_size(inputs: int, outputs: int) -> None:
 
 
 def names_a_total(label: Hashable) -> bool:
-    words = str(label).casefold().replace("_", " ").strip(" :.()").split()
-    return bool({"total", "totals", "sum", "sums"} & set(words)) or " ".join(words) in _TOTALS
+    return _TOTAL.fullmatch(str(label).strip(" :.()")) is not None
+
+
+def may_name_a_total(label: Hashable) -> bool:
+    return names_a_total(label) or str(label).casefold() in _PERHAPS_TOTAL
 
 
 def _whole(matrix: Any) -> Array:
@@ -122,5 +128,5 @@ def _whole(matrix: Any) -> Array:
 
 
 def _require_no_margins(values: Array, labels: Labels, side: str) -> None:
-    if labels and names_a_total(labels[-1]) and np.array_equal(values[:-1].sum(0), values[-1]):
+    if labels and may_name_a_total(labels[-1]) and np.array_equal(values[:-1].sum(0), values[-1]):
         raise ModelError(f"The last {side}, {labels[-1]!r}, holds totals; drop it.")

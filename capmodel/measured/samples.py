@@ -2,7 +2,7 @@
 
 import itertools
 import numbers
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,8 +36,15 @@ def tabulate(inputs: Any, outputs: Any, *, bins: Any = None, seed: int = 0) -> C
     return tally(inputs, outputs, bins, seed, None)
 
 
-def tally(inputs: Any, outputs: Any, bins: Any, seed: int, repeats: Array | None) -> Counts:
-    """The same, where pair i stands for ``repeats[i]`` samples."""
+def tally(
+    inputs: Any,
+    outputs: Any,
+    bins: Any,
+    seed: int,
+    repeats: Array | None,
+    order: Sequence[Hashable] = (),
+) -> Counts:
+    """The same, where pair i stands for ``repeats[i]`` samples, and ``order`` lists the inputs."""
     seed = whole_number(seed, "seed", 0)
     sent, received = _listed(inputs, "inputs"), _listed(outputs, "outputs")
     if len(sent) != len(received):
@@ -45,7 +52,7 @@ def tally(inputs: Any, outputs: Any, bins: Any, seed: int, repeats: Array | None
             f"There are {len(sent):,} inputs and {len(received):,} outputs; give one of each for "
             "every sample."
         )
-    row_labels, rows = _coded(sent, _categories(inputs), "inputs")
+    row_labels, rows = _coded(sent, list(order) or _categories(inputs), "inputs")
     weights = np.ones(len(rows)) if repeats is None else repeats.copy()
     edges = None
     if bins is None:
@@ -58,7 +65,13 @@ def tally(inputs: Any, outputs: Any, bins: Any, seed: int, repeats: Array | None
         if np.iterable(bins) and not isinstance(bins, str):
             edges = _given_edges(bins, values)
         elif repeats is None:
-            edges = _fitted_edges(whole_number(bins, "bins", 2), values, rows, weights, seed, notes)
+            aside = _set_aside(whole_number(bins, "bins", 2), rows, row_labels, seed)
+            edges, weights[aside] = _equally_filled(bins, values[aside]), 0
+            notes.append(
+                f"{len(aside):,} of {len(rows):,} samples chose the bins, and are left out."
+            )
+            if len(edges) <= bins:
+                notes.append(f"Ties among them leave {counted(len(edges) - 1, 'bin')}.")
         else:
             raise ModelError("Bins cannot be fitted to counted pairs; give the edges of the bins.")
         column_labels, columns = _bin_labels(edges), np.searchsorted(edges[1:-1], values, "right")
@@ -132,30 +145,31 @@ def _given_edges(bins: Any, values: Array) -> Array:
     return edges
 
 
-def _fitted_edges(
-    bins: int, values: Array, rows: Indices, weights: Array, seed: int, notes: list[str]
-) -> Array:
-    """Edges from samples whose ``weights`` are set to 0. The choice ignores the outputs."""
-    if len(values) < 2 * _FEWEST_A_BIN * bins:
+def _set_aside(bins: int, rows: Indices, labels: list[Hashable], seed: int) -> Indices:
+    """The samples that choose the bins: a like share of each input's, whatever their outputs."""
+    if len(rows) < 2 * _FEWEST_A_BIN * bins:
         raise ModelError(
             f"Fitting {bins:,} bins takes {2 * _FEWEST_A_BIN * bins:,} samples or more, and there "
-            f"are {len(values):,}; ask for fewer bins, or give their edges."
+            f"are {len(rows):,}; ask for fewer bins, or give their edges."
         )
-    size = int(np.clip(_SHARE_SET_ASIDE * len(values), _FEWEST_A_BIN * bins, _MOST_A_BIN * bins))
-    # Shuffled within each input and then evenly spaced, so that each input gives its share.
-    by_input = np.argsort(rows, kind="stable")
-    shuffled = by_input[np.lexsort((np.random.default_rng(seed).random(len(rows)), rows[by_input]))]
-    aside = shuffled[((np.arange(size) + 0.5) * len(rows) / size).astype(np.intp)]
-    weights[aside] = 0
-    levels, ties = np.unique(values[aside], return_counts=True)
-    # Each cut goes in the gap between two levels that is nearest to its quantile.
-    gaps = np.interp(np.arange(1, bins) * size / bins, np.cumsum(ties), np.arange(len(levels)))
-    after = np.unique(np.minimum(np.round(gaps).astype(np.intp), len(levels) - 2))
-    after = after[after >= 0]
-    cuts = np.unique(levels[after] / 2 + levels[after + 1] / 2)
-    fewer = f" Ties leave {counted(len(cuts) + 1, 'bin')}." if len(cuts) + 1 < bins else ""
-    notes.append(f"{size:,} of {len(values):,} samples chose the bins, and are not counted.{fewer}")
-    return np.array([-np.inf, *cuts, np.inf])
+    size = int(np.clip(_SHARE_SET_ASIDE * len(rows), _FEWEST_A_BIN * bins, _MOST_A_BIN * bins))
+    # Drawn input by input in the order of their names, so that a file's layout has no say.
+    by_name = np.argsort(np.argsort([str(label) for label in labels], kind="stable"))[rows]
+    grouped = np.argsort(by_name, kind="stable")
+    shuffled = grouped[
+        np.lexsort((np.random.default_rng(seed).random(len(rows)), by_name[grouped]))
+    ]
+    return shuffled[((np.arange(size) + 0.5) * len(rows) / size).astype(np.intp)]
+
+
+def _equally_filled(bins: int, values: Array) -> Array:
+    """Edges, each in the gap between two of ``values`` that is nearest to its quantile."""
+    levels, ties = np.unique(values, return_counts=True)
+    targets = np.arange(1, bins) * len(values) / bins
+    nearest = np.round(np.interp(targets, np.cumsum(ties), np.arange(len(levels)))).astype(np.intp)
+    below = np.minimum(nearest, len(levels) - 2)
+    below = below[below >= 0]
+    return np.array([-np.inf, *np.unique(levels[below] / 2 + levels[below + 1] / 2), np.inf])
 
 
 def _bin_labels(edges: Array) -> list[Hashable]:

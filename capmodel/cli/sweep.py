@@ -1,0 +1,151 @@
+"""``capmodel sweep``."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Callable
+from typing import Any
+
+import click
+import numpy as np
+
+from ..display import printable
+from ..errors import ModelError
+from ..files.atomic import write_whole
+from ..files.declaration import Around, Declaration
+from ..files.numerals import value_of
+from ..problem import Problem
+from ..result import Result
+from ..series import in_turn
+from ..solve import shortfall
+from .inputs import checked_options, declaration_of, echo_of, require_output, say, telling
+from .options import INTERRUPTED, engine_options, numbers_of, problem_options
+
+_MOST_VALUES = 100_000
+_MOST_INPUTS = 1_000
+
+
+@click.command("sweep")
+@click.option(
+    "--vary",
+    required=True,
+    metavar="WHAT",
+    help="box, ball, kl, radius (of a TOML file's set) or budget; budget2 is the second cost's.",
+)
+@click.option("--values", required=True, metavar="LIST", help="A,B,C, or FROM:TO:COUNT.")
+@click.option("-o", "--out", metavar="FILE", help="Write the CSV there. [standard output]")
+@problem_options
+@engine_options
+def sweep_command(vary: str, values: str, out: str | None, **given: Any) -> int:
+    """Vary a radius or a budget, and write each bracket as a row of CSV.
+
+    FILE is as in solve. A --cost whose budget is varied needs no --budget.
+
+    \b
+    capmodel sweep channel.csv --vary kl --values 0:0.1:11
+    capmodel sweep channel.csv --cost 0,1 --vary budget --values 0.1,0.2,0.5 -o curve.csv
+    """
+    points = _points(values)
+    if out is not None:
+        require_output(out, "--out", given["file"])
+    if vary.startswith("budget") and len(given["cost"]) == len(given["budget"]) + 1:
+        budgets = list(given["budget"])
+        budgets.insert(_cost_number(vary) - 1, max(points))
+        given["budget"] = budgets
+    with telling() as remarks:
+        declaration = declaration_of(given, remarks)
+        build, options = _builder(declaration, vary, points), checked_options(declaration.options)
+        # What is wrong at the largest value is wrong at all, and is said once.
+        largest = build(max(points))
+    click.echo(echo_of(largest.channels), err=True)
+
+    outcomes = in_turn(build, points, options)
+    text = _table(vary, points, outcomes, largest)
+    if out is None:
+        click.echo(text, nl=False)
+    else:
+        write_whole(out, text)
+    for point, outcome in zip(points, outcomes, strict=False):
+        if not isinstance(outcome, Result):
+            say("error", f"At {vary} {point:g}: {outcome}")
+        elif outcome.status != "optimal":
+            say("warning", f"At {vary} {point:g}, the run {shortfall(outcome)}")
+    if len(outcomes) < len(points) or getattr(outcomes[-1], "status", "") == "interrupted":
+        return INTERRUPTED
+    errors = [outcome for outcome in outcomes if not isinstance(outcome, Result)]
+    return 0 if not errors else 2 if isinstance(errors[0], ModelError) else 1
+
+
+def _points(text: str) -> list[float]:
+    if ":" not in text:
+        points = numbers_of(text, "--values", "numbers")
+    elif (
+        len(parts := [value_of(part.strip()) for part in text.split(":")]) == 3
+        and 2 <= parts[2] <= _MOST_VALUES
+        and parts[2].is_integer()
+    ):
+        # So that 0.3 is not 0.30000000000000004.
+        with np.errstate(all="ignore"):
+            points = [float(f"{x:.15g}") for x in np.linspace(parts[0], parts[1], int(parts[2]))]
+    else:
+        points = [math.nan]
+    if not all(map(math.isfinite, points)):
+        raise ModelError(
+            f"--values is {text!r:.60}; write finite numbers as A,B,C, or as FROM:TO:COUNT with "
+            f"a COUNT from 2 to {_MOST_VALUES:,}, such as 0:0.1:11."
+        )
+    return points
+
+
+def _cost_number(vary: str) -> int:
+    if (match := re.fullmatch(r"budget([1-9]\d{0,3})?", vary)) is None:
+        raise ModelError(f"--vary is {vary!r:.60}; use box, ball, kl, radius or budget.")
+    return int(match[1] or 1)
+
+
+def _builder(
+    declaration: Declaration, vary: str, points: list[float]
+) -> Callable[[float], Problem]:
+    if vary == "radius":
+        kinds = [part.kind for part in declaration.sets if isinstance(part, Around)]
+        if len(kinds) != 1:
+            raise ModelError(
+                f"The problem has {len(kinds)} sets with a radius; name the one to vary, as in "
+                "--vary kl, --vary ball or --vary box."
+            )
+        vary = kinds[0]
+    if vary in ("box", "ball", "kl"):
+        if min(points) < 0:
+            raise ModelError(
+                f"--values holds the negative radius {min(points):g}; use zero or more."
+            )
+        units = declaration.options.get("units", "bits")
+        return lambda radius: declaration.with_radius(vary, radius, units).problem()
+    if (number := _cost_number(vary)) > len(declaration.costs):
+        raise ModelError(f"There is no cost {number} whose budget could vary; add a --cost.")
+    return lambda budget: declaration.with_budget(number - 1, budget).problem()
+
+
+def _table(
+    vary: str, points: list[float], outcomes: list[Result | Exception], like: Problem
+) -> str:
+    inputs = like.shape[0] if like.shape[0] <= _MOST_INPUTS else 0
+    # Inside p(…), no label can start a spreadsheet's formula.
+    names = [
+        f"p({printable(str(label))})" for label in (like.channels.inputs or range(inputs))[:inputs]
+    ]
+    prices = [f"price{k + 1}" for k in range(len(like.costs))]
+    header = [vary, "lower", "upper", "gap", "units", "status", *prices, *names]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(header)
+    for point, result in zip(points, outcomes, strict=False):
+        if isinstance(result, Result):
+            row = [point, result.lower, result.upper, result.gap, result.units, result.status]
+            writer.writerow(
+                [*row, *result.prices.tolist(), *result.input_distribution[:inputs].tolist()]
+            )
+        else:
+            writer.writerow([point, "", "", "", "", "error", *[""] * (len(header) - 6)])
+    return text.getvalue()

@@ -1,0 +1,181 @@
+"""A table of samples under its header: finding columns, and keeping some rows."""
+
+import math
+import re
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..display import listed
+from ..errors import ModelError
+from ..measured.counts import names_a_total
+from ..validation import nearest
+from .hints import Hints, Remarks
+from .labels import ambiguous, counts_up
+from .numerals import is_missing, is_numeral, value_of, values_of
+from .table import Table
+from .trimming import are_words, is_word, trimmed
+
+# Such as 007 or the bits 01: a code, which must not merge with the number.
+_CODE = re.compile(r"0\d+|\d{16,}")
+_LOWEST_HEADER = 100
+
+
+def loosely(name: str) -> str:
+    return " ".join(name.casefold().replace("_", " ").split())
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The rows of ``table`` have one length, and the header is not among them."""
+
+    table: Table
+    names: list[str] | None
+    hints: Hints
+
+    @property
+    def width(self) -> int:
+        return len(self.table.rows[0])
+
+    def position(self, column: str | int) -> int:
+        """A column by its name, or by its number from 1."""
+        text, names, file = str(column).strip(), self.names or [], self.table.name
+        for spell in (str, loosely):
+            found = [j for j, name in enumerate(names) if spell(name) == spell(text)]
+            if len(found) > 1:
+                raise ModelError(
+                    f"{file} has {len(found)} columns named {text!r:.60}; give the number of the "
+                    f"one that you mean: {listed([j + 1 for j in found])}."
+                )
+            if found:
+                return found[0]
+        if text.isdecimal() and len(text) < 9 and 1 <= int(text) <= self.width:
+            return int(text) - 1
+        known = f"one of {listed(names, 20)}, or " if names else ""
+        raise ModelError(
+            f"{file} has no column {text!r:.60}{nearest(text, names)}; give {known}a number from "
+            f"1 to {self.width}."
+        )
+
+    def cells(self, j: int) -> list[str]:
+        return [row[j] for row in self.table.rows]
+
+    def only(self, kept: Iterable[bool]) -> "Columns":
+        return replace(self, table=self.table.only(i for i, keep in enumerate(kept) if keep))
+
+    def where(self, conditions: Mapping[Any, Any]) -> "Columns":
+        """The rows in which each of these columns holds its value, or one of its list."""
+        columns = self
+        for column, wanted in conditions.items():
+            cells = columns.cells(columns.position(column))
+            values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
+            matching = {cell for x in values for cell in self._equal(cells, column, str(x).strip())}
+            columns = columns.only(cell in matching for cell in cells)
+        return columns
+
+    def _equal(self, cells: list[str], column: Any, text: str) -> list[str]:
+        distinct = list(dict.fromkeys(cells))
+        numerals = [cell for cell in distinct if is_numeral(cell)]
+        numbers = dict(zip(numerals, self.labels(numerals), strict=True))
+        number = value_of(text)
+        if found := [cell for cell in distinct if cell == text or numbers.get(cell) == number]:
+            return found
+        raise ModelError(
+            f"No row of {self.table.name} that is left has {column}={text}"
+            f"{nearest(text, distinct[:1000])}; choose among {listed(list(map(repr, distinct)))}."
+        )
+
+    def numbers(self, cells: list[str], lines: list[int], whole: bool = False) -> list[float]:
+        numbers = values_of(cells, self.table.grouping(cells, self.hints, whole))
+        for cell, line, x in zip(cells, lines, numbers, strict=True):
+            if not math.isfinite(x) or (whole and (x < 0 or x % 1)):
+                wanted = "a count" if whole else "a finite number to bin"
+                raise ModelError(
+                    f"Line {line} of {self.table.name} holds {cell[:40]!r} where {wanted} should "
+                    "be; correct it, or write NA."
+                )
+        return numbers
+
+    def labels(self, cells: list[str]) -> list[Hashable]:
+        """Numbers if all are, so that 1 and 1.0 are one label and 10 sorts after 9."""
+        distinct = set(cells)
+        if not all(is_numeral(cell) and not _CODE.fullmatch(cell) for cell in distinct):
+            return list(cells)
+        grouping = self.table.grouping(distinct, self.hints, False)
+        numbers = {cell: value_of(cell, grouping) for cell in distinct}
+        known = {
+            cell: int(x) if x % 1 == 0 and abs(x) < 2**53 else x for cell, x in numbers.items()
+        }
+        return [known[cell] for cell in cells]
+
+
+def columns_of(
+    table: Table, asked: Iterable[Any], hints: Hints, remarks: Remarks, wide: bool
+) -> Columns:
+    """``asked`` are the columns that the user has named; ``wide`` has a column an input."""
+    texts = {loosely(str(column)) for column in asked if column is not None}
+    words = {text for text in texts if not text.isdecimal()}
+    # The names show where the header is, whatever stands above it.
+    rows = enumerate(table.rows[:_LOWEST_HEADER] if words else [])
+    if (start := next((i for i, row in rows if words <= set(map(loosely, row))), None)) is not None:
+        table = replace(table.only(range(start, len(table.rows))), named=True)
+        if start:
+            remarks.steps.append(f"Skipped what stands above the header on line {table.lines[0]}.")
+    table = trimmed(table, hints, remarks)
+    header = hints.header
+    if header is None:
+        # No column has the number 0, so that is a name.
+        header = table.named or bool(words) or "0" in texts or _has_header(table, wide, remarks)
+    names = table.rows[0] if header else None
+    # Joined files repeat their header. A header of numbers may be a sample too.
+    repeated = names if names and are_words(names) else None
+    table = table.only(i for i, row in enumerate(table.rows) if i >= header and row != repeated)
+    if not table.rows:
+        raise ModelError(f"{table.name} holds no samples; write some under its header.")
+    first = [row[0] for row in table.rows]
+    if len(first) > 1 and names_a_total(first[-1]) and first.count(first[-1]) == 1:
+        remarks.steps.append(f"Left out the row {first[-1]!r}.")
+        table = table.only(range(len(first) - 1))
+    # R leaves out the name of its column of row names.
+    longer = names and names[0] and all(len(row) == len(names) + 1 for row in table.rows)
+    if names and longer and len(set(first)) == len(first) and table.rows[0][-1]:
+        names = ["", *names]
+    return Columns(_evened(table, len(names or table.rows[0]), wide), names, hints)
+
+
+def _evened(table: Table, width: int, wide: bool) -> Table:
+    may_be_short = table.padded or (wide and table.exact)
+    for row, line in zip(table.rows, table.lines, strict=True):
+        if any(row[width:]) or (len(row) < width and not may_be_short):
+            raise ModelError(
+                f"{table.name} is ragged: line {line} has {len(row)} cells and the first line "
+                f"has {width}; write NA where one is missing, or name the --delimiter."
+            )
+    rows = [row if len(row) == width else (row + [""] * width)[:width] for row in table.rows]
+    return replace(table, rows=rows)
+
+
+def _has_header(table: Table, wide: bool, remarks: Remarks) -> bool:
+    """A header's cells are words that do not come again below."""
+    top, *below = table.rows
+    columns = [[row[j] for row in below if j < len(row) and row != top] for j in range(len(top))]
+    fresh = [
+        is_word(cell) and cell not in column for cell, column in zip(top, columns, strict=True)
+    ]
+    numeric = [not are_words([x for x in column[:200] if not is_missing(x)]) for column in columns]
+    if any(map(min, fresh, numeric)):
+        return True
+    if below and (len(top) + 1 == len(below[0]) or (not top[0] and len(top) > 2 and not wide)):
+        return True
+    if table.tuples:
+        return False
+    if all(fresh):
+        remarks.steps.append(f"Took the first line ({listed(top, 4)}) as the header.")
+        return True
+    # In a wide table, these may be doses above their samples.
+    numbers = np.array(values_of(top, ""))
+    if counts_up(numbers) or (wide and not np.isnan(numbers[not top[0] :]).any()):
+        raise ambiguous(table.name, "header", top)
+    return False

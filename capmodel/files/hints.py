@@ -1,0 +1,63 @@
+"""What a user may say about a file, where it does not speak for itself."""
+
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+from ..errors import ModelError
+from ..validation import flag, nearest
+
+
+@dataclass(frozen=True)
+class Hints:
+    """None leaves the question to the reader."""
+
+    key: str | None = None  # the sheet, the variable, or the path into JSON
+    header: bool | None = None
+    index: bool | None = None
+    totals: bool | None = None
+    transpose: bool | None = None
+    fill_missing: bool = False
+    decimal: str | None = None
+    delimiter: str | None = None
+    encoding: str | None = None
+
+    @classmethod
+    def checked(cls, given: dict[str, Any]) -> "Hints":
+        for name, value in given.items():
+            if name not in NAMES:
+                raise TypeError(f"There is no option {name!r} here{nearest(name, NAMES)}.")
+            if value is None:
+                continue
+            if name not in ("key", "decimal", "delimiter", "encoding"):
+                flag(value, name)
+            elif not isinstance(value, str):
+                raise ModelError(f"{name} is {value!r:.60}; give it as text.")
+        if given.get("decimal") not in (None, ".", ","):
+            raise ModelError(f'decimal is {given["decimal"]!r:.60}; use "." or ",".')
+        delimiter = given.get("delimiter")
+        delimiter = {"tab": "\t", "\\t": "\t", "space": " "}.get(delimiter or "", delimiter)
+        if delimiter is not None and (len(delimiter) != 1 or delimiter in '"\r\n'):
+            raise ModelError(
+                f'delimiter is {delimiter!r:.60}; use one character, "tab" or "space".'
+            )
+        return replace(cls(**given), delimiter=delimiter)
+
+
+NAMES = tuple(each.name for each in fields(Hints))
+
+
+@dataclass
+class Remarks:
+    """What a reader did beyond the obvious, and where the file could mean something else."""
+
+    steps: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+    def explaining(self, error: ModelError) -> ModelError:
+        """``error``, with the doubts that may be its cause."""
+        return ModelError(" ".join([str(error), *self.doubts]))
+
+
+def either(name: str) -> str:
+    """The flags that settle a yes-or-no question."""
+    return f"--{name} or --no-{name} ({name}=True or False in Python)"

@@ -1,0 +1,64 @@
+"""The verbs ``save`` and ``load``."""
+
+from typing import Any
+
+from ..channel import Channel
+from ..errors import ModelError
+from ..problem import Problem
+from ..result import Result
+from .atomic import writable, write_whole
+from .declaration import Declaration
+from .decoding import decode
+from .hints import Remarks
+from .reading import remarking
+from .saved import is_saved, parse_saved, saved_text
+from .source import Source, open_source
+from .toml_problem import is_toml, parse_toml
+
+
+def save(file: Any, problem: Problem, result: Result | None = None) -> None:
+    """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
+
+    Every number is kept exactly. The file is written whole or not at all.
+    """
+    writable(file)
+    write_whole(file, saved_text(problem, result))
+
+
+def load(file: Any) -> tuple[Problem, Result | None]:
+    """The problem and the result that ``save`` wrote; or a TOML file's problem, and None.
+
+    The result's bounds are taken as they stand in the file.
+    """
+    with remarking() as remarks:
+        source = open_source(file)
+        if (found := stored_in(source, remarks)) is None:
+            raise ModelError(
+                f"{source.name} is neither a saved problem nor a TOML file; for a matrix, use "
+                "read_channel."
+            )
+        return (found.problem(), None) if isinstance(found, Declaration) else found
+
+
+def stored_in(
+    source: Source, remarks: Remarks
+) -> Declaration | tuple[Problem, Result | None] | None:
+    """What a TOML file declares or a saved file holds; None for any other file."""
+    if source.format != "text":
+        return None
+    own = Remarks()
+    text = decode(source, None, own)
+    if is_saved(text):
+        return parse_saved(text, source.name)
+    if not is_toml(source, text):
+        return None
+    if own.doubts:
+        remarks.doubts.append(f"{source.name} is not UTF-8, so it is read as Windows-1252.")
+    return parse_toml(source, text, remarks)
+
+
+def declared(problem: Problem) -> Declaration:
+    channels = problem.channels
+    if isinstance(channels, Channel):
+        return Declaration(channels, costs=problem.costs)
+    return Declaration(None, (channels,), problem.costs)
