@@ -5,6 +5,7 @@ pip install . -r benchmarks/requirements.txt && python benchmarks/run.py [PART .
 
 import argparse
 
+import intervals
 import large
 import many
 import race
@@ -24,6 +25,8 @@ PARTS = {
         many.small_channels,
         many.warm_starts,
         many.cluster_traffic,
+        intervals.coverage,
+        intervals.interval_time,
     )
 }
 

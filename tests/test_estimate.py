@@ -185,6 +185,11 @@ def test_the_fast_intersection_agrees_with_the_general_one(style, engine):
     assert (result.status, result.notes) == ("optimal", ())
 
 
+@pytest.mark.parametrize("seed", [33, 102, 885])
+def test_the_fast_intersection_closes_its_gap_on_tiny_entries_and_radii(seed):
+    assert cm.solve(rp.problem(seed, kind="boxed")[0], engine="newton").gap <= 1e-8
+
+
 def test_an_input_with_no_samples_is_named_and_free():
     rows = [[90, 5, 5, 0, 0, 0], [0] * 6, [5, 90, 5, 0, 0, 0]]
     found, seen = cm.estimate(pd.DataFrame(rows, index=list("abc"))), cm.estimate(rows[::2])

@@ -2,9 +2,12 @@
 
 import re
 import runpy
+import shutil
 from pathlib import Path
 
 import pytest
+
+from capmodel.cli import main
 
 ROOT = Path(__file__).parent.parent
 BLOCKS = {
@@ -25,3 +28,11 @@ def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("page.py").write_text("\n".join(BLOCKS[page]), encoding="utf-8")
     assert runpy.run_path("page.py", run_name="__main__")["cm"]
+
+
+def test_the_manuals_commands(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    page = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^capmodel (.*)", page, re.MULTILINE)
+    assert {main(command.split()) for command in commands} == {0}

@@ -55,7 +55,7 @@ def find_layout(content: Any, name: str, request: Request, hints: Hints) -> Layo
         raise ModelError(f"{name} does not show which column is which: {_REMEDY}.")
     labelled = any(w and len(set(c)) == len(c) for w, c in zip(worded, columns, strict=True))
     tall = len(body) >= max(20, 5 * width)
-    repetitive = len(body) >= 5 and width <= 3 and 3 * len(set(map(tuple, body))) <= 2 * len(body)
+    repetitive = len(body) >= 5 and width <= 3 and len(set(map(tuple, body))) < len(body)
     if (tall or repetitive or (len(body) > 3 and any(worded))) and not labelled:
         raise ModelError(f"{name} may hold samples rather than counts: {_REMEDY}.")
     return "counts"

@@ -133,8 +133,11 @@ class BoxedRows(DenseRows):
             return surplus, -surplus / slope
 
         start = np.log(20 * np.minimum(radius, 1.0)) / 2
-        mu = np.exp(-increasing_root(beyond, start, -20.0, 30.0, 1e-8 + 64 * EPS / radius))
-        return mu, np.where(center > 0, (center - rows) / np.maximum(rows, TINY), -1.0)
+        # A smaller μ gains less than 1e-12, and drowns the divergence in rounding.
+        most = np.log(1e12 * np.minimum(radius, 1.0))
+        mu = np.exp(-increasing_root(beyond, start, -20.0, most, 1e-8 + 64 * EPS / radius))
+        r = np.maximum((center - rows) / np.maximum(rows, 1e-320), EPS - 1)
+        return mu, np.where(center > 0, r, -1.0)
 
     def row_minima(self, scores: Array) -> Array:
         """On the ball, ⟨1 + r, Q⟩ ≥ exp(Σ c·log(1 + r) − radius) for any r ≥ −1."""
