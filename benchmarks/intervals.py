@@ -19,7 +19,7 @@ TRUTHS = {
 
 
 def coverage(draws=200):
-    header("True channel", "Samples an input", "Covered", "Mean width", "Of the baseline's")
+    header("True channel", "Samples an input", "Covered", "Mean width", "Of the plain box's")
     for title, truth in TRUTHS.items():
         capacity, cells = cm.capacity(truth, engine="newton"), []
         for samples in (20, 300, 10_000):
