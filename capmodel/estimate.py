@@ -115,6 +115,11 @@ def interval(
     names = table.inputs or range(len(samples))
     unsampled = tuple(names[n] for n in np.flatnonzero(samples == 0).tolist())
     notes = list(table.notes)
+    if table.shape[1] == 1:
+        notes.append(
+            "There is one output, so the capacity is 0 by assumption, not by evidence; if another "
+            "could occur, give it a column of zeros or a bin."
+        )
     if unsampled:
         notes.append(
             f"No samples of {counted(len(unsampled), 'input')}: {listed(unsampled)}. The interval "

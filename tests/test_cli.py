@@ -195,13 +195,15 @@ def rows_of(text):
             "--vary budget2 --values 1,1.2 --kl 0.02 --cost 1,1,1,1 --budget 1 --cost 3,1,2,0",
         ),
         (TOML, "--vary radius --values 0.1,0.02 --engine auto"),
+        (TOML, "--vary radius --values 0.02 --engine auto --units nats"),
     ],
 )
 def test_sweep(run, content, options):
     status, out, _ = run(content, options, "sweep")
     last = rows_of(out)[-1]
     assert (status, last["status"]) == (0, "optimal")
-    assert float(last["lower"]) == pytest.approx(CASES["kl in bits, cost"][1], abs=3e-8)
+    unit = math.log(2) if last["units"] == "nats" else 1
+    assert float(last["lower"]) / unit == pytest.approx(CASES["kl in bits, cost"][1], abs=3e-8)
 
 
 def test_a_sweep_keeps_its_rows_where_one_fails(run, tmp_path):

@@ -116,6 +116,17 @@ def test_labels(content, rows, columns):
         labelled("dose (nM),a,b,c", [10, 0, 5]),
         labelled("sent/heard,5,1,3", [10, 0, 5]),
         labelled("0,1,erased", None),
+        labelled("00,01,10", None),
+        labelled(",2,1,0", "210"),
+        labelled('"","stim","a","b","c"', ["1,x", "2,y", "3,z"]),
+        labelled(",stim,0,1,2", ["0,0", "1,1", "2,2"]),
+        labelled("resp,0,1,2\nstim,,,", "012"),
+        labelled("resp,a,b,c\nstim", "xyz").replace(",", " "),
+        "[,1] [,2] [,3]\n"
+        + labelled("", ["[1;]", "[2;]", "[3;]"]).replace(",", " ").replace(";", ","),
+        labelled("C =\n", None).replace(",", " "),
+        labelled(",N,a,b,c", ["x,1375", "y,2485", "z,1202"]),
+        labelled(",a,b,c\nOverall,1310,2680,1072", "xyz"),
         labelled("class A,class B,class C", None),
         labelled("true,false,neither", None),
         labelled('"","V1","V2","V3"', ['"1"', '"2"', '"3"']),
@@ -140,6 +151,10 @@ def test_a_label_like_a_total_stays_unless_it_adds_up():
     assert counts(labelled(",p,m,n", "pmn")).inputs == ("p", "m", "n")
 
 
+def test_so_does_a_total_that_is_a_label_on_both_sides():
+    assert counts(",sum,diff\nsum,80,20\ndiff,30,70").shape == (2, 2)
+
+
 def test_an_erasure_is_no_total():
     assert read(".5,0,.5\n0,.5,.5").shape == (2, 3)
 
@@ -154,6 +169,10 @@ def test_an_erasure_is_no_total():
         (labelled("", "012"), "index", (3, 3), (3, 4)),
         (labelled("nM,a,b,c", [5, 50, 70]), "index", (3, 3), (3, 4)),
         ("17,90,10\n4,20,80\n9,50,50", "index", (3, 2), (3, 3)),
+        (labelled("2,1,0", None), "header", (3, 3), (4, 3)),
+        (",none,partial,total\nx,80,15,5\ny,10,20,70", "totals", (2, 2), (2, 3)),
+        ("dose,n,dead\nx,50,3\ny,48,20", "totals", (2, 1), (2, 2)),
+        ("no,stim,a,b\n1,x,80,20\n2,y,30,71", "index", (2, 2), (2, 3)),
         ("90,10\n20,80\n110,90", "totals", (2, 2), (3, 2)),
         ("90,10,100\n20,70,90", "totals", (2, 2), (2, 3)),
     ],
@@ -203,6 +222,14 @@ def test_hints():
         ("é,b\n90,10".encode("cp1252"), "Windows-1252.*--encoding", (1, 2)),
         ("5,9,40\n90,5,7\n3,80,9", "--header", (3, 3)),
         ("#1,90,10\nb,20,80\nc,5,9", "Line 1.*comment", (2, 2)),
+        ("stim,dose,a,b\nx,0,50,50\ny,100,50,50", "dose holds text or labels", (2, 2)),
+        ("id,stim,a,b\n1,x,80,20\n2,y,30,70", "id holds text or labels", (2, 2)),
+        (",a,b,% correct\na,80,20,80\nb,30,70,70", "summary", (2, 2)),
+        (",a,b\na,80,20\nb,30,70\nMean,55,45", "summary", (2, 2)),
+        ("1,0\n.78,.22\n.26,.74", "--header", (3, 2)),
+        ("250,500\n81,20\n33,70", "--header", (3, 2)),
+        ("2 2\n80 20\n30 70", "shape", (2, 2)),
+        ("80,20\n30,70\n\n70,30\n35,65", "2 blocks", (4, 2)),
         ("90,,10\n20,,80", "Column 2 is empty", (2, 2)),
         (",a,b,note\nx,90,10,ok\ny,20,80,", "note holds text", (2, 2)),
         ("90,10\n20,80\n\nSource: the lab", "Line 4.*footnote", (2, 2)),
@@ -238,6 +265,7 @@ def test_a_doubtful_reading_is_named(content, doubt, shape):
         ('"1,200",30\n4,5', "thousands.*--decimal"),
         ("1.200;30\n4;5", "thousands"),
         ("1.200\t30\n4\t5", "thousands"),
+        ("Run 1 2024\n80 10 10\n10 80 10\n5 5 90", "if it is a title"),
         ("My data\n90 5 5\n5 80 9", "one cell short"),
         ('a,1,0\n"b,0,1\nc,1,1', "Line 2.*never closed"),
         ("0.98,0.022\n0.02,0.978", "--transpose"),
@@ -256,6 +284,10 @@ def test_refusals(content, message):
         (".9,.1\n.2,.8", "needs counts"),
         ("90%,10%\n20%,80%", "needs counts"),
         ("9,1.5\n2,8", "whole"),
+        ("50,100%\n2,8", "needs counts"),
+        ("8.000;2.000\n3.000;7.000", "--decimal"),
+        ("sent,received,count\n0,0,900\n0,1,100\n1,0,100\n1,1,900", "--count"),
+        ("0,0,900\n0,1,100\n1,0,100\n1,1,900", "--count"),
     ],
 )
 def test_what_is_no_count_is_refused(content, message):

@@ -216,5 +216,5 @@ def test_a_sparse_table_too_large_for_counts_is_refused():
 
 def test_without_openpyxl(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(cm.ModelError, match=r"pip install '\.\[xlsx\]'"):
+    with pytest.raises(cm.CapmodelError, match=r"pip install '\.\[xlsx\]'"):
         cm.read_counts(file(LABELLED["xlsx"]))

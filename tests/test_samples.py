@@ -112,6 +112,7 @@ XY = {"input": "x", "output": "y"}
         ("0,1\n2,0.5\n10,0.5\n10,1\n2,0.5", {"input": "0", "output": "1"}),
         ("// leak\n(2, 0.5)\n(10, 0.5)\n(10,1)\n(2, 0.5)", {}),
         ("x,y,n\n2,0.5,2\n2,1,0\n10,0.5,1\n10,1,1", XY | {"count": "n"}),
+        ("x,y,n\n2,0.5,2\n10,0.5,1\n10,1,1", XY | {"count": 3}),
         ("t,x,y\n30,2,.5\n15,7,7\n30.0,10,.5\n3e1,10,1\n30,2,.5", XY | {"where": {"t": 30}}),
         ("t,x,y\na,2,.5\nc,7,7\nb,10,.5\na,10,1\nb,2,.5", XY | {"where": {"t": ["a", "b"]}}),
     ],
@@ -165,6 +166,20 @@ def test_a_files_layout_has_no_say_in_the_bins():
     assert np.array_equal(cm.tabulate(long.x, long.y, bins=3), wide.matrix[::-1])
 
 
+def test_totals_and_summaries_are_no_samples():
+    table = pd.crosstab(
+        pd.Series(list("aabbb"), name="x"), pd.Series(list("uvuuv"), name="y"), margins=True
+    )
+    pairs = table.stack().rename("n").to_csv()
+    assert read(pairs, count="n", **XY).matrix.tolist() == [[1, 1], [2, 1]]
+    wide = "cell,off,on\n7,.1,.9\n3,.2,.8\nmean,.15,.85\nstd,.07,.07"
+    assert read(wide, bins=[0, 0.5, 1]).matrix.tolist() == [[2, 0], [0, 2]]
+
+
+def test_an_odd_first_sample_is_no_header():
+    assert read("a,timeout\nb,1\na,1\nb,1", input=1, output=2).matrix.sum() == 4
+
+
 BITS = "\n".join(f"{i % 2},{i % 3 % 2}" for i in range(3, 33))
 
 
@@ -178,6 +193,7 @@ BITS = "\n".join(f"{i % 2},{i % 3 % 2}" for i in range(3, 33))
         (f"0,1\n{BITS}", {"input": 1, "output": 2}, "--header"),
         ("1,10\n.1,.2\n.3,.4", {"bins": [0, 1, 99]}, "--header"),
         ("dose,y\n1,2", {"input": "does", "output": "y"}, "did you mean 'dose'"),
+        (",0,1\n0,a,x\n1,b,y", {"input": 1, "output": 2}, "name of a column"),
         ("x,y,x\n1,2,3", XY, "2 columns named"),
         ("x,y\n1,2", {"input": "x", "output": 1}, "same column"),
         ("x,y\n1,2\n3\n4,5", XY, "ragged: line 3"),

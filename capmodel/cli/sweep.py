@@ -107,6 +107,7 @@ def _cost_number(vary: str) -> int:
 def _builder(
     declaration: Declaration, vary: str, points: list[float]
 ) -> Callable[[float], Problem]:
+    units = None if vary == "radius" else declaration.options.get("units", "bits")
     if vary == "radius":
         kinds = [part.kind for part in declaration.sets if isinstance(part, Around)]
         if len(kinds) != 1:
@@ -120,7 +121,6 @@ def _builder(
             raise ModelError(
                 f"--values holds the negative radius {min(points):g}; use zero or more."
             )
-        units = declaration.options.get("units", "bits")
         return lambda radius: declaration.with_radius(vary, radius, units).problem()
     if (number := _cost_number(vary)) > len(declaration.costs):
         raise ModelError(f"There is no cost {number} whose budget could vary; add a --cost.")

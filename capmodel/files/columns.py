@@ -10,7 +10,7 @@ import numpy as np
 
 from ..display import listed
 from ..errors import ModelError
-from ..measured.counts import names_a_total
+from ..measured.headings import names_a_summary, names_a_total
 from ..validation import nearest
 from .hints import Hints, Remarks
 from .labels import ambiguous, counts_up
@@ -58,6 +58,17 @@ class Columns:
             f"{file} has no column {text!r:.60}{nearest(text, names)}; give {known}a number from "
             f"1 to {self.width}."
         )
+
+    def positions(self, columns: list[str | int]) -> list[int]:
+        """The same for several, whose numbers are either all names or all positions."""
+        numbers = [text for column in columns if (text := str(column).strip()).isdecimal()]
+        named = [text for text in numbers if text in (self.names or ())]
+        if 0 < len(named) < len(numbers):
+            raise ModelError(
+                f"In {self.table.name}, {named[0]} is the name of a column, and so may not mean "
+                f"its position; give each column by name: {listed(self.names or [], 20)}."
+            )
+        return list(map(self.position, columns))
 
     def cells(self, j: int) -> list[str]:
         return [row[j] for row in self.table.rows]
@@ -135,14 +146,18 @@ def columns_of(
     if not table.rows:
         raise ModelError(f"{table.name} holds no samples; write some under its header.")
     first = [row[0] for row in table.rows]
-    if len(first) > 1 and names_a_total(first[-1]) and first.count(first[-1]) == 1:
-        remarks.steps.append(f"Left out the row {first[-1]!r}.")
-        table = table.only(range(len(first) - 1))
+    while len(first) > 1 and _closes(first[-1]) and first.count(first[-1]) == 1:
+        remarks.steps.append(f"Left out the row {first.pop()!r}.")
+    table = table.only(range(len(first)))
     # R leaves out the name of its column of row names.
     longer = names and names[0] and all(len(row) == len(names) + 1 for row in table.rows)
     if names and longer and len(set(first)) == len(first) and table.rows[0][-1]:
         names = ["", *names]
     return Columns(_evened(table, len(names or table.rows[0]), wide), names, hints)
+
+
+def _closes(label: str) -> bool:
+    return names_a_total(label) or names_a_summary(label)
 
 
 def _evened(table: Table, width: int, wide: bool) -> Table:
@@ -165,7 +180,8 @@ def _has_header(table: Table, wide: bool, remarks: Remarks) -> bool:
         is_word(cell) and cell not in column for cell, column in zip(top, columns, strict=True)
     ]
     numeric = [not are_words([x for x in column[:200] if not is_missing(x)]) for column in columns]
-    if any(map(min, fresh, numeric)):
+    recurs = any(is_word(cell) and not new for cell, new in zip(top, fresh, strict=True))
+    if any(map(min, fresh, numeric)) and not recurs:
         return True
     if below and (len(top) + 1 == len(below[0]) or (not top[0] and len(top) > 2 and not wide)):
         return True

@@ -41,8 +41,11 @@ class Declaration:
         sets = [part.built(center) if isinstance(part, Around) else part for part in self.sets]
         return Problem(functools.reduce(operator.and_, sets) if sets else center, costs=self.costs)
 
-    def with_radius(self, kind: str, radius: float, units: Units) -> "Declaration":
-        """With this radius for the set of that ``kind``, which is added if there is none."""
+    def with_radius(self, kind: str, radius: float, units: Units | None) -> "Declaration":
+        """With this radius for the set of that ``kind``, which is added if there is none.
+
+        Without ``units``, a KL ball keeps its own.
+        """
         if self.center is None:
             raise ModelError(
                 f"The file declares no one channel to put a {kind} set around; give a matrix, or "
@@ -55,7 +58,7 @@ class Declaration:
         if kind == "box":
             new: dict[str, Any] = {"relative" if old.keys() == {"relative"} else "absolute": radius}
         else:
-            new = {"radius": radius} | ({"units": units} if kind == "kl" else {})
+            new = {"radius": radius} | ({"units": units} if kind == "kl" and units else {})
         others = [s for s in self.sets if not any(s is mine for mine in own)]
         return replace(self, sets=(*others, Around(kind, old | new)))
 

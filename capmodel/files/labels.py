@@ -5,7 +5,6 @@ is refused with the flag that settles it; where they faintly do, that is a doubt
 """
 
 import itertools
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,17 +12,12 @@ import numpy as np
 from ..display import listed
 from ..errors import ModelError
 from ..information import Array
+from ..measured.headings import names_the_rows
 from .hints import Hints, Remarks, either
 from .numerals import is_missing, is_numeral
 from .table import Table
 from .trimming import are_words, is_word
 
-# What stands in the corner, above the labels of the rows: a name such as "dose (nM)", or "x\y".
-_AXIS = re.compile(
-    r"(inputs?|stim(ulus|uli)?|dose|level|sent|truth|actual|prepared|secret|from|rows?|id|index|"
-    r"labels?|class|state|condition)([ _.(]\D*)?|#|unnamed: 0|row_0|\D{2,}/\D{2,}|\D+\\\D+",
-    re.IGNORECASE,
-)
 # Published tables round their probabilities.
 _ROUNDING = 0.025
 _SIDES = {"header": "row", "index": "column"}
@@ -51,6 +45,10 @@ def _ordered(line: Array) -> bool:
     return rises(line) or (len(line) > 2 and rises(-line))
 
 
+def _monotone(line: Array) -> bool:
+    return rises(line) or rises(-line)
+
+
 def _distinct(line: Array) -> bool:
     return len(np.unique(line)) == len(line) > 1 and not np.isnan(line).any()
 
@@ -62,20 +60,41 @@ def ambiguous(name: str, flag: str, cells: list[str]) -> ModelError:
     )
 
 
+def _doubt(flag: str, cells: list[str]) -> str:
+    return (
+        f"The first {_SIDES[flag]} ({listed(cells, 4)}) is read as data; if it holds labels, add "
+        f"--{flag}."
+    )
+
+
 def find_labels(table: Table, values: Array, hints: Hints, remarks: Remarks) -> tuple[bool, bool]:
     """``values`` are the table's cells as numbers, NaN for the others."""
     top, left = table.rows[0], [row[0] for row in table.rows]
     header = True if hints.header is None and table.named else hints.header
-    header, index = _by_words(top, left, values, header, hints.index)
+    # Such as 00, 01, 10, above numbers that are not written so.
+    body = table.rows[-1][1:]
+    header = True if header is None and _are_codes(top[not is_numeral(top[0]) :], body) else header
+    index = True if hints.index is None and _are_codes(left[bool(header) :], body) else hints.index
+    header, index = _by_words(top, left, values, header, index)
     if header is not None and index is not None:
         return header, index
     if found := _by_probabilities(table.name, top, left, values, header, index):
+        if header is None and top == ["1", "0"] and len(left) > 2 and np.all(values[1:] % 1):
+            remarks.doubts.append(_doubt("header", top))
         return found
     if index is None:
         index = _Edge("index", left, top, values, bool(header)).is_labels(table.name, remarks)
     if header is None:
         header = _Edge("header", top, left, values.T, index).is_labels(table.name, remarks)
     return header, index
+
+
+def _are_codes(cells: list[str], body: list[str]) -> bool:
+    def padded(cell: str) -> bool:
+        return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
+
+    alike = len(set(map(len, cells))) == 1 < len(set(cells)) == len(cells)
+    return alike and any(map(padded, cells)) and not any(map(padded, body))
 
 
 def _by_words(
@@ -96,8 +115,12 @@ def _by_words(
     if numeral:
         return header, index
     if header is None and index is None:
-        alike = top[1:] == left[1:] or (_ordered(across) and _ordered(down))
-        both = len(top) > 2 and (alike or _names_an_axis(corner, top[1:]))
+        # A title such as "Run 1 2024" must show more than an empty corner does.
+        ordered = (
+            (rises(across) and rises(down)) if corner else _monotone(across) and _monotone(down)
+        )
+        alike = top[1:] == left[1:] or ordered
+        both = len(top) > 2 and (alike or names_the_rows(corner, top[1:]))
     else:
         both = bool(header or index) and (not corner or (is_missing(corner) and bool(header)))
     return (header is not False, index is not False) if both else (header, index)
@@ -107,14 +130,6 @@ def _worded(cells: list[str], numbers: Array) -> bool:
     """Whether ``cells`` are mostly words, or a count and a word, as in 0, 1, erased."""
     counted = counts_up(numbers[~np.isnan(numbers)])
     return are_words(cells) or (counted and is_word(cells[-1]))
-
-
-def _names_an_axis(corner: str, others: list[str]) -> bool:
-    """Not so in "class A, class B", where the corner is one label among its like."""
-    if not (is_word(corner) and _AXIS.fullmatch(corner[:100])):
-        return False
-    stem = re.split(r"[ _.(]", corner.casefold())[0]
-    return not any(o.casefold().startswith(stem) or ("/" in o and "/" in corner) for o in others)
 
 
 def _by_probabilities(
@@ -162,6 +177,7 @@ class _Edge:
         line, rest = body[:, 0], np.nan_to_num(body[:, 1:])
         # Below a corner of 0, the count starts one further on.
         numbered = counts_up(line) or (len(line) > 3 and not line[0] and counts_up(line[1:]))
+        numbered = numbered or (len(line) > 2 and counts_up(line[::-1]))
         if numbered and rest.shape[1] == 1 and len(line) > 2:
             raise ambiguous(name, self.flag, own)
         if rest.shape[1] < 2 or not (numbered or _distinct(line)):
@@ -176,16 +192,14 @@ class _Edge:
         square = self.beside_labels and len(line) == rest.shape[1]
         if numbered or self._stands_out(line, rest) or (rises(line) and square):
             raise ambiguous(name, self.flag, own)
-        if square or (rises(line) and len(line) > 2):
-            remarks.doubts.append(
-                f"The first {_SIDES[self.flag]} ({listed(own, 4)}) is read as data; if it holds "
-                f"labels, add --{self.flag}."
-            )
+        rounder = np.all(line % 5 == 0) and np.any(rest % 5) and len(line) == rest.shape[1]
+        if square or (rises(line) and len(line) > 2) or (rounder and rises(line) and line[0]):
+            remarks.doubts.append(_doubt(self.flag, own))
         return False
 
     def _is_announced(self, line: Array) -> bool:
         """Whether the corner names the line, or the other edge has the same labels."""
-        named = _names_an_axis(self.cells[0], self.across[1:])
+        named = names_the_rows(self.cells[0], self.across[1:])
         named = named and (self.flag == "index" or _ordered(line))
         return self.beside_labels and (named or self.cells[1:] == self.across[1:])
 

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ..channel import Channel
-from ..display import listed
 from ..errors import ModelError
 from ..information import Array
 from ..matrices.entries import by_row, is_sparse, reduce_rows, values
@@ -15,11 +14,11 @@ from ..matrices.reading import nonnegative_matrix
 from ..validation import first
 from .content import as_table
 from .hints import Hints, Remarks
-from .labels import counts_up, find_labels, sums_to_one
+from .labels import find_labels, sums_to_one
 from .numerals import is_missing, is_numeral, values_of
+from .shaping import shaped
 from .table import Table
 from .totals import find_totals, without_named_totals
-from .trimming import are_words, is_word, trimmed
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +71,17 @@ def matrix_of(content: Any, name: str, hints: Hints, remarks: Remarks, whole: bo
 
 
 def _from_cells(table: Table, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
-    table = _without_text_columns(
-        _rectangular(trimmed(table, hints, remarks), hints), hints, remarks
-    )
-    shape = len(table.rows), len(table.rows[0])
-    if hints.totals is not False:
-        table = without_named_totals(table, remarks)
-    declared = bool(hints.totals) and shape == (len(table.rows), len(table.rows[0]))
-    rows = table.rows
-    grouping = table.grouping(itertools.chain.from_iterable(rows), hints, whole)
-    cells = np.array([values_of(row[:1], grouping) + values_of(row[1:], grouping) for row in rows])
+    table, hints = shaped(table, hints, remarks)
+    grouping = table.grouping(itertools.chain.from_iterable(table.rows), hints, whole)
+    cells = np.array([values_of(r[:1], grouping) + values_of(r[1:], grouping) for r in table.rows])
     cells[~np.isfinite(cells)] = np.nan
+    declared = bool(hints.totals)
+    if hints.totals is not False:
+        kept, columns = without_named_totals(table, cells, declared, remarks)
+        if (len(kept), len(columns)) != cells.shape:
+            table, cells, declared = table.only(kept), cells[np.ix_(kept, columns)], False
+            table = replace(table, rows=[[row[j] for j in columns] for row in table.rows])
+    rows = table.rows
     header, index = find_labels(table, cells, hints, remarks)
     body = cells[header:, index:]
     if not body.size:
@@ -110,85 +109,32 @@ def _is_gap(cell: str) -> bool:
     return is_missing(cell) or cell in ("-", "–", "—", ".")
 
 
-def _rectangular(table: Table, hints: Hints) -> Table:
-    rows, width = table.rows, max(map(len, table.rows))
-    if hints.header is not False and _lacks_corner(table, hints):
-        rows = [["", *rows[0]], *rows[1:]]
-    for row, line in zip(rows, table.lines, strict=True):
-        if len(row) < width and not table.padded and not (hints.fill_missing and table.exact):
-            widest = next(n for r, n in zip(rows, table.lines, strict=True) if len(r) == width)
-            raise ModelError(
-                f"{table.name} is ragged: line {line} has {len(row)} of the {width} cells that "
-                f"line {widest} has; give every row the same length, or name the --delimiter."
-            )
-    return replace(table, rows=[row + [""] * (width - len(row)) for row in rows])
-
-
-def _lacks_corner(table: Table, hints: Hints) -> bool:
-    """R leaves out the corner, and so does any table that is laid out with spaces."""
-    top, *below = table.rows
-    if not top[0] or {len(row) for row in below} != {len(top) + 1}:
-        return False
-    left = [row[0] for row in below]
-    numbered = [counts_up(np.array(values_of(cells, ""))) for cells in (top, left)]
-    if (
-        hints.index
-        or are_words(left)
-        or top == left
-        or (numbered[1] and (numbered[0] or are_words(top)))
-    ):
-        return True
-    if are_words(top):
-        raise ModelError(
-            f"Line {table.lines[0]} of {table.name} is one cell short; add --index if it is a "
-            "header and the first column is labels, or --no-header if it is a title."
-        )
-    return False
-
-
-def _without_text_columns(table: Table, hints: Hints, remarks: Remarks) -> Table:
-    """A later column of words holds the labels, if the first does not, and else remarks."""
-    top, *below = table.rows
-    if len(below) < 2 or not are_words(top):
-        return table
-
-    def worded(j: int) -> bool:
-        return any(is_word(row[j]) for row in below) and not any(
-            is_numeral(row[j]) for row in below
-        )
-
-    text = [j for j in range(1, len(top)) if not is_numeral(below[0][j]) and worded(j)]
-    order = [j for j in range(len(top)) if j not in text]
-    if not text or len(order) < 2:
-        return table
-    unique = [j for j in text if len({row[j] for row in below} - {""}) == len(below)]
-    if unique and hints.index is None and top[0] and not worded(0):
-        remarks.steps.append(f"Took the column {top[unique[0]]!r:.40} as labels.")
-        order.insert(0, unique[0])
-    if left_out := [top[j] for j in text if j not in order]:
-        remarks.doubts.append(f"The column {listed(left_out, 5)} holds text, and is left out.")
-    return replace(table, rows=[[row[j] for j in order] for row in table.rows])
-
-
 def _require_numbers(table: Table, body: Array, header: bool, index: bool, whole: bool) -> None:
     valid = (body >= 0) & (body % 1 == 0 if whole else True)
+    for i, row_cells in enumerate(table.rows[header:][: len(body)] if whole else []):
+        if "%" in "".join(own := row_cells[index:][: body.shape[1]]):
+            valid[i] &= ["%" not in cell for cell in own]
     if valid.all():
         return
     row, column = first(~valid)
     cell, value = table.rows[row + header][column + index], body[row, column]
     if value < 0:
         remedy = "a probability or count cannot be negative, so correct it"
-    elif value > 0 and (sums_to_one(body) or cell.endswith("%")):
+    elif value >= 0 and (sums_to_one(body) or cell.endswith("%")):
         remedy = "an interval needs counts, not probabilities; for these, use capmodel solve"
     elif value > 0:
         remedy = "a count is a whole number; for samples, add --bins, or --input and --output"
+    elif not cell and not (row or column or header or index):
+        remedy = "write a number there"
     elif _is_gap(cell):
-        remedy = "write a number there, or add --fill-missing to read such cells as 0"
+        formula = " (a formula has none until a spreadsheet has saved it)" * table.padded
+        remedy = f"write a number there{formula}, or add --fill-missing to read such cells as 0"
     else:
         remedy = "write a finite number there"
     flags = ["--header"] * (row + header == 0) + ["--index"] * (column + index == 0)
     if flags and not is_numeral(cell):
         remedy += f", or add {' '.join(flags)} if it stands among labels"
+        remedy += ", or start the line with # if it is a title" * (row + header == 0 and bool(cell))
     raise ModelError(
         f"Line {table.lines[row + header]}, column {column + index + 1} of {table.name} "
         f"{f'holds {cell[:40]!r}' if cell else 'is empty'}; {remedy}."

@@ -97,7 +97,7 @@ def grouping_marks(
             grouping += mark * (mark not in shown)
         elif not shown and whole and (others or not all(cell.endswith("000") for cell in own)):
             grouping += mark
-        elif mark == "," or shown or any(value_of(match[0]) > 1 for match in others):
+        elif mark == "," or whole or shown or any(value_of(match[0]) > 1 for match in others):
             raise ModelError(
                 f"In {name}, {own[0]!r} may be a decimal or have a thousands separator; name the "
                 'decimal mark with --decimal . or --decimal , (decimal="." or "," in Python).'

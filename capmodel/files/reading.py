@@ -130,7 +130,7 @@ def counts_in(
     if layout == "counts" and sampled:
         raise ModelError("--bins and --where apply to samples, not to counts; drop them.")
     content = read_content(source, hints, remarks, sampled or layout in ("log", "wide"))
-    layout = layout or find_layout(content, name, request, hints)
+    layout = layout or find_layout(content, name, request, hints, remarks)
     if layout == "counts":
         matrix = matrix_of(content, name, hints, remarks, whole=True)
         return Counts(matrix.values, inputs=matrix.row_labels, outputs=matrix.column_labels)

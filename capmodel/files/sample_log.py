@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ..display import counted, listed
 from ..errors import ModelError
-from ..measured.counts import Counts, annotated
+from ..measured.counts import Counts, annotated, margins
+from ..measured.headings import names_the_rows
 from ..measured.samples import tally
 from .columns import Columns, columns_of, loosely
 from .hints import Hints, Remarks
@@ -39,7 +41,7 @@ def counts_of_log(table: Table, request: Request, hints: Hints, remarks: Remarks
         raise ModelError(
             f"Name both --input and --output among the columns of {table.name}{known}."
         )
-    positions = list(map(log.position, asked)) or [0, 1]
+    positions = log.positions(asked) or [0, 1]
     if len(set(positions)) < len(positions):
         raise ModelError("--input, --output and --count name the same column; name different ones.")
     log = log.where(request.where)
@@ -51,6 +53,10 @@ def counts_of_log(table: Table, request: Request, hints: Hints, remarks: Remarks
     outputs = _outputs(log, received, lines, request, remarks)
     weights = np.array(log.numbers(repeats[0], lines, whole=True)) if repeats else None
     counts = tally(log.labels(sent), outputs, request.bins, request.seed, weights)
+    if repeats:
+        counts = _without_margins(counts, remarks)
+    elif len(lines) == counts.shape[0] > 9:
+        remarks.doubts.append("Each input occurs once; --input may name a column of row numbers.")
     if not repeats and counts.matrix.size > 3 and np.all(counts.matrix == 1):
         remarks.doubts.append(
             "Each pair occurs once; if a column counts them, name it with --count."
@@ -85,6 +91,17 @@ def counts_of_columns(table: Table, request: Request, hints: Hints, remarks: Rem
     return annotated(counts, _left_out(gaps, "cell"))
 
 
+def _without_margins(counts: Counts, remarks: Remarks) -> Counts:
+    """A cross-table that was written pair by pair may have kept its totals."""
+    inputs, outputs = counts.inputs or (), counts.outputs or ()
+    rows, columns = ~margins(counts.matrix, inputs), ~margins(counts.matrix.T, outputs)
+    if rows.all() and columns.all():
+        return counts
+    remarks.steps.append("Left out the rows that hold totals.")
+    labels = {"inputs": compress(inputs, rows), "outputs": compress(outputs, columns)}
+    return annotated(Counts(counts.matrix[rows][:, columns], **labels), counts.notes)
+
+
 def _outputs(
     columns: Columns, cells: list[str], lines: list[int], request: Request, remarks: Remarks
 ) -> Sequence[Any]:
@@ -100,7 +117,9 @@ def _has_index(wide: Columns) -> bool:
     cells = wide.cells(0)
     numbers = np.array(values_of(cells, ""))
     named = len(set(cells)) == len(cells) and are_words(cells) and not are_words(wide.cells(-1))
-    if named or (len(cells) > 3 and counts_up(numbers)) or (wide.names and not wide.names[0]):
+    top = wide.names or []
+    headed = top and (not top[0] or names_the_rows(top[0], top[1:]))
+    if named or headed or (len(cells) > 3 and counts_up(numbers)):
         return True
     if len(cells) > 7 and rises(numbers) and not rises(np.array(values_of(wide.cells(-1), ""))):
         raise ambiguous(wide.table.name, "index", cells)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..errors import ModelError
+from ..extras import require_extra
 from ..machine import require_memory
 from .choosing import chosen
 from .source import TOO_LARGE, Source, damaged
@@ -17,13 +18,7 @@ _MOST_ROWS = 2**20
 
 def read_sheet(source: Source, key: str | None) -> Table:
     """The sheet named ``key``, or the only one with anything in it. Formulas give their values."""
-    try:
-        import openpyxl
-    except ImportError:
-        raise ModelError(
-            f"Reading {source.name} needs openpyxl; run pip install '.[xlsx]' in capmodel's "
-            "folder, or save the sheet as CSV."
-        ) from None
+    openpyxl = require_extra("openpyxl", "xlsx", f"Reading {source.name}")
     # openpyxl warns of styles and extensions that it skips.
     with damaged(source.name, "xlsx"), warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -17,8 +17,9 @@ from .numerals import grouping_marks, is_numeral
 _DELIMITERS = ("\t", ";", ",", "|")
 _LINES_SAMPLED = 60
 # "#N/A" is a spreadsheet's missing value, and "#," heads a column of row numbers.
-_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t]\S)|%(?![,;\t])|//|```)")
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|[,;\t]\S)|%(?![,;\t])|//|```|\w+ =\s*$)")
 _BRACKETED = re.compile(r"\s*([\[(]+)([^][()]*)[\])]+\s*[,;]?\s*")
+_R_POSITION = re.compile(r"\[,(\d+)\]|\[(\d+),\]")
 _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
 _PADDING = " \t\n\x0b\x0c\u00a0\u2009\u200b\u200e\u200f\u202f\u3000"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋％", "0123456789.-+%")
@@ -74,6 +75,8 @@ def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
         lines[i] = ""
     if "---" in text or "===" in text:
         lines = ["" if len(line) < 9999 and _RULE.fullmatch(line) else line for line in lines]
+    if "[,1]" in text:
+        lines = [_R_POSITION.sub(r"\1\2", line) for line in lines]
     if " # " in text:
         lines = list(map(_without_remark, lines))
     lines, tuples = _unwrapped(lines)

@@ -1,12 +1,10 @@
-"""Rows and columns of totals, which must not become inputs and outputs."""
-
-from dataclasses import replace
+"""Rows and columns of totals and summaries, which must not become inputs and outputs."""
 
 import numpy as np
 
 from ..errors import ModelError
 from ..information import Array
-from ..measured.counts import may_name_a_total, names_a_total
+from ..measured.headings import may_name_a_total, names_a_summary, names_a_total
 from .hints import Remarks, either
 from .labels import sums_to_one
 from .table import Table
@@ -16,34 +14,91 @@ Names = list[str] | None
 _ROUNDING = 0.011
 
 
-def without_named_totals(table: Table, remarks: Remarks) -> Table:
-    """``table`` without the rows and columns that are headed "Total" or the like."""
-    rows = _unnamed([row[0] for row in table.rows], "row", remarks)
-    columns = _unnamed(table.rows[0], "column", remarks)
-    table = table.only(rows)
-    if len(columns) == len(table.rows[0]):
-        return table
-    return replace(table, rows=[[row[j] for j in columns] for row in table.rows])
+def without_named_totals(
+    table: Table, values: Array, declared: bool, remarks: Remarks
+) -> tuple[list[int], list[int]]:
+    """The rows and the columns to keep: those whose heading does not mark them as no data."""
+    left, top = [row[0] for row in table.rows], table.rows[0]
+    rows, columns = (
+        _without_summaries(left, top, "row", remarks),
+        _without_summaries(top, left, "column", remarks),
+    )
+    body = values[np.ix_(rows, columns)]
+    left, top = [left[i] for i in rows], [top[j] for j in columns]
+    return (
+        [rows[i] for i in _without_totals(table.name, left, top, body, "row", declared, remarks)],
+        [
+            columns[j]
+            for j in _without_totals(table.name, top, left, body.T, "column", declared, remarks)
+        ],
+    )
 
 
-def _unnamed(labels: list[str], side: str, remarks: Remarks) -> list[int]:
-    """The positions that are no totals; the first is the corner."""
-    totals = {i for i, label in enumerate(labels) if i and names_a_total(label)}
-    remarks.steps += [f"Left out the {side} {labels[i]!r}." for i in sorted(totals)]
-    return [i for i in range(len(labels)) if i not in totals]
+def _without_summaries(
+    labels: list[str], across: list[str], side: str, remarks: Remarks
+) -> list[int]:
+    found = {
+        i for i, label in enumerate(labels) if i and names_a_summary(label) and label not in across
+    }
+    if 2 * len(found) >= len(labels):
+        return list(range(len(labels)))
+    remarks.doubts += [
+        f"The {side} {labels[i]!r:.40} is left out as a summary; if it is data, add --no-totals."
+        for i in sorted(found)
+    ]
+    return [i for i in range(len(labels)) if i not in found]
+
+
+def _without_totals(
+    name: str,
+    labels: list[str],
+    across: list[str],
+    values: Array,
+    side: str,
+    declared: bool,
+    remarks: Remarks,
+) -> list[int]:
+    """The first row and column of ``values`` may be labels or data; that is not known yet."""
+    named = [i for i, label in enumerate(labels) if i and may_name_a_total(label)]
+    plain = [j for j, label in enumerate(across) if j and not may_name_a_total(label)]
+    dropped = set()
+    for i in named:
+        others = values[np.ix_([k for k in range(len(labels)) if k != i], plain)]
+        line, sure = values[i, plain], names_a_total(labels[i])
+        adds_up = any(len(part) > 1 and _adds_up(part, line) for part in (others, others[1:]))
+        # The number of trials, beside proportions or beside the successes alone.
+        trials = (
+            side == "column" and labels[i].casefold() in ("n", "trials") and labels[i] not in across
+        )
+        trials = trials and bool(np.all(line >= np.nansum(others[1:], axis=0)))
+        if adds_up or (declared and (sure or trials)):
+            remarks.steps.append(f"Left out the {side} {labels[i]!r}.")
+            dropped.add(i)
+        elif trials or (sure and labels[i] not in across) or (sure and i == len(labels) - 1):
+            raise ModelError(
+                f"The {side} {labels[i]!r:.40} of {name} is not the sum of the others, so an "
+                f"outcome may be missing; say whether to leave it out with {either('totals')}."
+            )
+    return [i for i in range(len(labels)) if i not in dropped]
+
+
+def _adds_up(rows: Array, line: Array) -> bool:
+    """Whether ``line``, where it has numbers, is the sum of ``rows``."""
+    given, whole = ~np.isnan(line), np.all(np.nan_to_num(rows) % 1 == 0)
+    close = np.abs(np.nansum(rows, axis=0) - line) <= (0 if whole else _ROUNDING) * line
+    return bool(line[given].any() and close[given].all())
 
 
 def find_totals(
     values: Array, labels: tuple[Names, Names], name: str, declared: bool, remarks: Remarks
 ) -> tuple[bool, bool]:
     """Whether the last row, and the last column, are the sums of the others and meant as such."""
-    row, column = _is_sum(values), _is_sum(values.T)
+    row, column = _ends_in_sums(values), _ends_in_sums(values.T)
     if not (row or column) or (sums_to_one(values) and not declared):
         return False, False
     own = labels[0] if row else labels[1]
-    named = own is not None and (not own[-1] or may_name_a_total(own[-1]))
     body = values[: len(values) - row, : values.shape[1] - column]
-    if not (declared or named or (row and column) or sums_to_one(body)):
+    if not (declared or (own and not own[-1]) or (row and column) or sums_to_one(body)):
         raise ModelError(
             f"The last {'row' if row else 'column'} of {name} is the sum of the others; say "
             f"whether it holds totals with {either('totals')}."
@@ -53,12 +108,7 @@ def find_totals(
     return row, column
 
 
-def _is_sum(values: Array) -> bool:
-    """Whether the last row is the sum of the others. Its last cell may be empty."""
-    if len(values) < 3 or values.shape[1] < 2:
-        return False
-    sums, last = np.nansum(values[:-1], axis=0), values[-1]
-    given = np.append(np.ones(len(last) - 1, bool), not np.isnan(last[-1]))
-    whole = np.all(np.nan_to_num(values) % 1 == 0)
-    close = np.abs(sums - last) <= (0 if whole else _ROUNDING) * last
-    return bool(last[given].any() and close[given].all())
+def _ends_in_sums(values: Array) -> bool:
+    """Only the last cell of that row may be empty."""
+    large = len(values) > 2 and values.shape[1] > 1
+    return large and not np.isnan(values[-1, :-1]).any() and _adds_up(values[:-1], values[-1])

@@ -1,6 +1,5 @@
 """How often each input led to each output."""
 
-import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -10,20 +9,14 @@ from numpy.typing import NDArray
 from ..channel import Channel, Labels, checked_labels, labels_of
 from ..display import Report, counted, listed
 from ..errors import ModelError
-from ..information import Array
+from ..information import Array, Mask
 from ..validation import Immutable, first, nonnegative_array, place, times
+from .headings import may_name_a_total, names_the_rows
 
 # SciPy's beta quantiles are tested up to here.
 MOST_SAMPLES = 1e12
 # Estimating takes about twenty arrays of this size, and minutes.
 MOST_ENTRIES = 2**24
-_TOTAL = re.compile(
-    r"((grand|row|column|col|sub)[ _.-]?)?(totals?|sums?)|totale?s? général|"
-    r"gesamt(summe|ergebnis)?|summe|insgesamt|somme|suma|totale|totaal|summa|итого|всего|合計|合计|总计",
-    re.IGNORECASE,
-)
-# These are totals only if they add up.
-_PERHAPS_TOTAL = {"all", "n", "σ", "∑", "margin", "overall", "count", "trials", "soma"}
 
 
 class Counts(Immutable, Report):
@@ -65,8 +58,7 @@ class Counts(Immutable, Report):
             notes=matrix.notes if isinstance(matrix, Counts) else (),
         )
         if hasattr(matrix, "columns"):
-            _require_no_margins(values, self.inputs, "row")
-            _require_no_margins(values.T, self.outputs, "column")
+            _require_counts_alone(values, *own)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -102,14 +94,6 @@ def require_table_size(inputs: int, outputs: int) -> None:
         )
 
 
-def names_a_total(label: Hashable) -> bool:
-    return _TOTAL.fullmatch(str(label).strip(" :.()")) is not None
-
-
-def may_name_a_total(label: Hashable) -> bool:
-    return names_a_total(label) or str(label).casefold() in _PERHAPS_TOTAL
-
-
 def _whole(matrix: Any) -> Array:
     values = nonnegative_array(matrix, "counts", 2, remedy="a count is zero or more")
     if (broken := values != np.round(values)).any():
@@ -127,6 +111,27 @@ def _whole(matrix: Any) -> Array:
     return values
 
 
-def _require_no_margins(values: Array, labels: Labels, side: str) -> None:
-    if labels and may_name_a_total(labels[-1]) and np.array_equal(values[:-1].sum(0), values[-1]):
-        raise ModelError(f"The last {side}, {labels[-1]!r}, holds totals; drop it.")
+def margins(values: Any, labels: Iterable[Hashable]) -> Mask:
+    """The rows that are named as totals, and are the sum of the others."""
+    named = np.array([may_name_a_total(label) for label in labels], bool)
+    marked: Mask = named & np.all(2 * values == values.sum(axis=0), axis=1) & (len(values) > 2)
+    return marked
+
+
+def _require_counts_alone(values: Array, index: Labels, columns: Labels) -> None:
+    """A data frame may hold totals, its rows' labels or raw samples where counts should be."""
+    top, left = columns or (), index or tuple(range(len(values)))
+    for side, own, labels in (("row", values, left), ("column", values.T, top)):
+        if (marked := margins(own, labels)).any():
+            raise ModelError(f"The {side} {labels[marked.argmax()]!r} holds totals; drop it.")
+    if left != tuple(range(len(values))):
+        return
+    anyway = "If every entry is a count, pass its to_numpy()."
+    if len(values) >= max(20, 5 * len(top)):
+        raise ModelError(f"The data frame may hold a sample in each row; use tabulate. {anyway}")
+    odd = isinstance(top[0], str) and len(top) > 2 and not any(isinstance(x, str) for x in top[1:])
+    if odd or names_the_rows(top[0], top[1:]):
+        raise ModelError(
+            f"The data frame's column {top[0]!r:.40} may hold the inputs' labels; move it with "
+            f"set_index. {anyway}"
+        )
