@@ -1,12 +1,15 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, engines
+from . import channels, engines, plot, special
 from .channel import Channel
+from .check_input import InputCheck, check_input
 from .cost import Cost
+from .cross_check import CrossCheck, cross_check
 from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
 from .estimate import Estimate, estimate
+from .explain import Explanation, explain
 from .files.reading import read_channel, read_channels, read_counts
-from .files.storing import load, save
+from .files.storing import export, load, save
 from .measured.counts import Counts
 from .measured.samples import tabulate
 from .problem import Problem
@@ -15,6 +18,7 @@ from .result import Result
 from .series import cost_curve, solve_many, sweep
 from .sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
 from .solve import capacity, solve
+from .verify import Verification, verify
 
 __version__ = "0.1.0"
 
@@ -29,21 +33,30 @@ __all__ = [
     "ConvexSet",
     "Cost",
     "Counts",
+    "CrossCheck",
     "EngineError",
     "Estimate",
+    "Explanation",
     "Hull",
+    "InputCheck",
     "KLBall",
     "ModelError",
     "Problem",
     "Result",
     "Scenarios",
+    "Verification",
     "capacity",
     "channels",
+    "check_input",
     "cost_curve",
+    "cross_check",
     "dual",
     "engines",
     "estimate",
+    "explain",
+    "export",
     "load",
+    "plot",
     "primal",
     "read_channel",
     "read_channels",
@@ -51,6 +64,8 @@ __all__ = [
     "save",
     "solve",
     "solve_many",
+    "special",
     "sweep",
     "tabulate",
+    "verify",
 ]

@@ -48,6 +48,10 @@ class Budgets:
         full[self.usable] = own
         return full
 
+    def overspent(self, p: Array) -> Indices:
+        """The costs whose budget ``p`` exceeds by more than rounding."""
+        return np.flatnonzero(p @ self.excess > 32 * EPS * (p @ np.abs(self.excess)))
+
     def repair(self, p: Array) -> Array:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
         full = self.spread(_tilt(np.maximum(p[self.usable], FLOOR), self.reduced))

@@ -17,7 +17,7 @@ from .budgets import Budgets
 from .information import EPS, FLOOR, TINY, Array, log, normalized
 from .matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
 from .problem import Model
-from .sets.geometry import Member
+from .sets.geometry import Geometry, Member
 
 _LARGEST_SCORE = 690.0
 
@@ -76,7 +76,7 @@ def first_certificate(model: Model) -> Certificate:
     outputs = model.geometry.shape[1]
     q = np.full(outputs, 1 / outputs)
     prices = np.zeros(len(model.budgets.binding))
-    upper = _upper(model, model.geometry.member(q, None), q, prices)
+    upper = upper_bound(model, model.geometry.member(q, None), q, prices)
     return Certificate(LowerBound(0.0, model.budgets.anchor), upper)
 
 
@@ -87,8 +87,8 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
         return best
     q = normalized(np.maximum(proposal.q, FLOOR))
     member = model.geometry.member(q, proposal.point)
-    upper = _upper(model, member, q, proposal.prices)
-    lower = _lower(model, member, model.budgets.repair(proposal.p), proposal.scores)
+    upper = upper_bound(model, member, q, proposal.prices)
+    lower = lower_bound(model.geometry, member, model.budgets.repair(proposal.p), proposal.scores)
     # Written so that a NaN loses.
     if best is None:
         if not upper.nats < np.inf:
@@ -105,19 +105,27 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
     return Certificate(lower, upper)
 
 
-def priced_maximum(budgets: Budgets, gains: Array, binding_prices: Array) -> tuple[float, Array]:
-    """At least maxₙ gainsₙ − λ·(costₙ − budget); and λ, scaled as in ``Budgets``."""
-    prices = budgets.all_prices(binding_prices, gains)
+def priced_maximum(
+    budgets: Budgets, gains: Array, prices: Array, complete: bool = False
+) -> tuple[float, Array]:
+    """At least maxₙ gainsₙ − λ·(costₙ − budget); and λ, scaled as in ``Budgets``.
+
+    ``prices`` are those of the binding costs or, if ``complete``, of all.
+    """
+    if not complete:
+        prices = budgets.all_prices(prices, gains)
     rounding = (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
     return float(np.max(gains - budgets.excess @ prices + rounding)), prices
 
 
-def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> UpperBound:
+def upper_bound(
+    model: Model, member: Member, q: Array, prices: Array, complete: bool = False
+) -> UpperBound:
     budgets = model.budgets
     cross_entropies = -(member.matrix @ np.log(q))
     divergences = cross_entropies - member.entropies
     rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
-    nats, prices = priced_maximum(budgets, divergences + rounding, binding_prices)
+    nats, prices = priced_maximum(budgets, divergences + rounding, prices, complete)
     return UpperBound(
         nats + (member.doubt or 0.0),
         model.geometry.external.given if model.geometry.external else member.matrix,
@@ -128,8 +136,14 @@ def _upper(model: Model, member: Member, q: Array, binding_prices: Array) -> Upp
     )
 
 
-def _lower(model: Model, member: Member, p: Array, scores: Array | None) -> LowerBound:
-    geometry = model.geometry
+def lower_bound(
+    geometry: Geometry,
+    member: Member,
+    p: Array,
+    scores: Array | None,
+    split: tuple[Matrix, ...] = (),
+) -> LowerBound:
+    """The rate that ``p`` guarantees. An intersection takes ``split``, or else searches for one."""
     terms = sum(geometry.shape) + 16
     exact = geometry.guarantee(p)
     if exact is not None:
@@ -145,7 +159,7 @@ def _lower(model: Model, member: Member, p: Array, scores: Array | None) -> Lowe
     totals = log(p @ like(matrix, odds))
     scores = np.log(odds, out=odds)
     scores -= by_column(matrix, totals)
-    minimum = geometry.minimum(p, scores)
+    minimum = geometry.minimum_with(p, scores, split)
     sizes = np.abs(scores)
     largest = reduce_rows(np.maximum, matrix, sizes)
     rounding = EPS * p @ (terms * (1 + row_dots(matrix, sizes)) + 16 * largest)

@@ -10,7 +10,6 @@ from .information import Array
 
 _MOST_DECIMALS = 12
 _MOST_SHOWN = 10
-_LONGEST_LABEL = 40
 
 
 class Report:
@@ -52,20 +51,20 @@ def counted(count: int, noun: str) -> str:
 
 def listed(items: Sequence[Hashable], most: int = _MOST_SHOWN) -> str:
     """The first few of ``items``."""
-    text = ", ".join(_short(item) for item in items[:most])
+    text = ", ".join(shortened(item) for item in items[:most])
     return text if len(items) <= most else f"{text} and {len(items) - most:,} more"
 
 
-def _short(label: Hashable) -> str:
+def shortened(label: Hashable, longest: int = 40) -> str:
     text = printable(str(label))
-    return text if len(text) <= _LONGEST_LABEL else f"{text[: _LONGEST_LABEL - 1]}…"
+    return text if len(text) <= longest else f"{text[: longest - 1]}…"
 
 
 def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
     """The largest probabilities of a distribution, with their labels."""
     used = np.flatnonzero(p >= min(5e-5, p.max()))
     shown = np.sort(used[np.argsort(-p[used], kind="stable")[:_MOST_SHOWN]])
-    text = ", ".join(f"{_short(n if labels is None else labels[n])}: {p[n]:.4f}" for n in shown)
+    text = ", ".join(f"{shortened(n if labels is None else labels[n])}: {p[n]:.4f}" for n in shown)
     return text if len(shown) == len(used) else f"{text} and {len(used) - len(shown)} more"
 
 

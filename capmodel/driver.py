@@ -21,6 +21,8 @@ from .result import Result, Snapshot, Status
 _SECONDS_BETWEEN_CHECKS = 1.0
 # But such checks take at most this share of its time.
 _SHARE_FOR_CHECKS = 0.05
+# A run that is traced, for a plot, is certified each time its iterations grow by this factor.
+_TRACE_GROWTH = 1.25
 
 
 class Run:
@@ -36,7 +38,9 @@ class Run:
         report: Callable[[Snapshot], object] | None = None,
         bar: Bar | None = None,
         labels: tuple[Labels, Labels] = (None, None),
+        traced: bool = False,
     ) -> None:
+        self._next_trace = 0 if traced else math.inf
         self._model, self._labels = model, labels
         self._units, self._unit, self._tol = units, nats_per(units), tol
         self._aim = aim
@@ -145,7 +149,9 @@ class Run:
                 self._iterations += step.iterations
                 self._unchecked, self._working = step, step.engine or engine.name
                 wait = max(_SECONDS_BETWEEN_CHECKS, self._check_seconds / _SHARE_FOR_CHECKS)
-                if step.promising or self._seconds - checked_at > wait:
+                if traced := self._iterations >= self._next_trace:
+                    self._next_trace = _TRACE_GROWTH * self._iterations
+                if step.promising or traced or self._seconds - checked_at > wait:
                     self._check(step)
                     checked_at = self._seconds
                     if self._within(self._aim):

@@ -6,7 +6,9 @@ from typing import Any, Literal, TypeAlias
 from .certificate import Certificate
 from .channel import Labels
 from .display import Report, counted, likeliest, proven_digits
+from .errors import ModelError
 from .information import Array, Units
+from .problem import Problem, model_of
 
 Status: TypeAlias = Literal[
     "optimal", "time_limit", "iteration_limit", "stalled", "engine_failed", "interrupted"
@@ -67,3 +69,17 @@ class Result(Report):
             prices = ", ".join(f"{price:.4g}" for price in self.prices)
             lines.append(("prices", f"{prices} {self.units} per unit of cost"))
         return lines + [("note", note) for note in self.notes]
+
+
+def require_result_of(problem: Problem, result: Result) -> None:
+    """Refuse what cannot be a result of ``problem``; ``verify`` tells whether it is one."""
+    wide = model_of(problem).geometry.shape
+    if not isinstance(result, Result):
+        raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    shape = (*result.input_distribution.shape, *result.output_distribution.shape)
+    shapes = shape, result.prices.shape, result.certificate.upper.channel.shape
+    if shapes != (problem.shape, (len(problem.costs),), wide):
+        raise ModelError(
+            "The result has other inputs, outputs or costs than the problem; give the result of "
+            "this problem."
+        )

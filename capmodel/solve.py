@@ -86,6 +86,7 @@ class Options:
     seconds: float
     report: Callable[[Snapshot], object] | None
     bar: bool
+    traced: bool = False  # the history has enough entries to plot
     outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
 
     @classmethod
@@ -107,7 +108,7 @@ class Options:
         report = progress if callable(progress) else None
         bar = report is None and flag(progress, "progress")
         tol = None if tol is None else gap_to_reach(tol)
-        return cls(named(engine), tol, units, seconds, report, bar)
+        return cls(named(engine), tol, units, seconds, report, bar, traced=report is not None)
 
     def run(self, problem: Problem, warm_start: Result | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
@@ -118,7 +119,9 @@ class Options:
         bar = Bar(tol, self.units) if self.bar else None
         try:
             labels = labels_of(problem.channels)
-            run = Run(model, tol, aim, self.units, self.seconds, self.report, bar, labels)
+            run = Run(
+                model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
+            )
             return run.solve(engines, start, self.outlast_interrupt)
         finally:
             if bar is not None:

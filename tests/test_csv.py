@@ -117,6 +117,8 @@ def test_labels(content, rows, columns):
         labelled("sent/heard,5,1,3", [10, 0, 5]),
         labelled("0,1,erased", None),
         labelled("00,01,10", None),
+        labelled("Experiment 3,2024,May\nstim,0,1,2", "012"),
+        labelled("0,1,10", [0, 5, 7]).replace(",", " "),
         labelled(",2,1,0", "210"),
         labelled('"","stim","a","b","c"', ["1,x", "2,y", "3,z"]),
         labelled(",stim,0,1,2", ["0,0", "1,1", "2,2"]),
@@ -153,6 +155,10 @@ def test_a_label_like_a_total_stays_unless_it_adds_up():
 
 def test_so_does_a_total_that_is_a_label_on_both_sides():
     assert counts(",sum,diff\nsum,80,20\ndiff,30,70").shape == (2, 2)
+
+
+def test_codes_down_the_side_make_no_header():
+    assert counts("00,71,29\n01,39,61").inputs == ("00", "01")
 
 
 def test_an_erasure_is_no_total():

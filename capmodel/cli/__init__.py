@@ -8,9 +8,11 @@ import click
 
 from .. import __version__
 from ..errors import CapmodelError, ModelError
+from .checks import cross_check_command, verify_command
 from .estimate import estimate_command
 from .inputs import say
 from .options import INTERRUPTED
+from .programs import explain_command, export_command
 from .solve import solve_command
 from .sweep import sweep_command
 
@@ -23,7 +25,15 @@ def commands() -> None:
     """Channel capacity with proven bounds, also when the channel is only partly known."""
 
 
-for command in (solve_command, estimate_command, sweep_command):
+for command in (
+    solve_command,
+    estimate_command,
+    sweep_command,
+    verify_command,
+    cross_check_command,
+    explain_command,
+    export_command,
+):
     commands.add_command(command)
 
 

@@ -80,6 +80,7 @@ engine_options = _group(
     ),
     run_options,
 )
+plot_option = click.option("--plot", metavar="FILE", help="Draw it there, as PNG, SVG or PDF.")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print it all as JSON.")
 
 

@@ -7,16 +7,18 @@ import click
 from ..files.json_out import to_json
 from ..files.storing import save
 from ..solve import shortfall
+from .figures import draw_result, require_plot
 from .inputs import checked_options, declaration_of, echo_of, require_output, say, telling
-from .options import INTERRUPTED, engine_options, json_option, problem_options
+from .options import INTERRUPTED, engine_options, json_option, plot_option, problem_options
 
 
 @click.command("solve")
 @problem_options
 @engine_options
 @json_option
+@plot_option
 @click.option("--save", "target", metavar="FILE", help="Keep the problem and its result there.")
-def solve_command(as_json: bool, target: str | None, **given: Any) -> int:
+def solve_command(as_json: bool, target: str | None, plot: str | None, **given: Any) -> int:
     """Bracket the capacity of the channel in FILE.
 
     FILE is a matrix with one row per input (CSV, text, xlsx, npy, npz, mat, Matrix Market or
@@ -29,6 +31,7 @@ def solve_command(as_json: bool, target: str | None, **given: Any) -> int:
     """
     if target is not None:
         require_output(target, "--save", given["file"])
+    require_plot(plot, given["file"])
     with telling() as remarks:
         declaration = declaration_of(given, remarks)
         problem, options = declaration.problem(), checked_options(declaration.options)
@@ -38,4 +41,6 @@ def solve_command(as_json: bool, target: str | None, **given: Any) -> int:
         say("warning", f"The run {shortfall(result)}")
     if target is not None:
         save(target, problem, result)
+    if plot is not None:
+        draw_result(plot, problem, result)
     return INTERRUPTED if result.status == "interrupted" else 0

@@ -19,8 +19,9 @@ from ..problem import Problem
 from ..result import Result
 from ..series import in_turn
 from ..solve import shortfall
+from .figures import draw_curve, require_plot
 from .inputs import checked_options, declaration_of, echo_of, require_output, say, telling
-from .options import INTERRUPTED, engine_options, numbers_of, problem_options
+from .options import INTERRUPTED, engine_options, numbers_of, plot_option, problem_options
 
 _MOST_VALUES = 100_000
 _MOST_INPUTS = 1_000
@@ -37,7 +38,8 @@ _MOST_INPUTS = 1_000
 @click.option("-o", "--out", metavar="FILE", help="Write the CSV there. [standard output]")
 @problem_options
 @engine_options
-def sweep_command(vary: str, values: str, out: str | None, **given: Any) -> int:
+@plot_option
+def sweep_command(vary: str, values: str, out: str | None, plot: str | None, **given: Any) -> int:
     """Vary a radius or a budget, and write each bracket as a row of CSV.
 
     FILE is as in solve. A --cost whose budget is varied needs no --budget.
@@ -49,6 +51,7 @@ def sweep_command(vary: str, values: str, out: str | None, **given: Any) -> int:
     points = _points(values)
     if out is not None:
         require_output(out, "--out", given["file"])
+    require_plot(plot, given["file"])
     if vary.startswith("budget") and len(given["cost"]) == len(given["budget"]) + 1:
         budgets = list(given["budget"])
         budgets.insert(_cost_number(vary) - 1, max(points))
@@ -71,6 +74,11 @@ def sweep_command(vary: str, values: str, out: str | None, **given: Any) -> int:
             say("error", f"At {vary} {point:g}: {outcome}")
         elif outcome.status != "optimal":
             say("warning", f"At {vary} {point:g}, the run {shortfall(outcome)}")
+    solved = [pair for pair in zip(points, outcomes, strict=False) if isinstance(pair[1], Result)]
+    if plot is not None and solved:
+        draw_curve(
+            plot, solved, vary if vary.startswith(("budget", "radius")) else f"{vary} radius"
+        )
     if len(outcomes) < len(points) or getattr(outcomes[-1], "status", "") == "interrupted":
         return INTERRUPTED
     errors = [outcome for outcome in outcomes if not isinstance(outcome, Result)]

@@ -56,18 +56,24 @@ def choose(
     ``repeated`` says that the problem is one of a series, in which CVXPY's start-up would add up.
     """
     if engine is None:
-        return _automatic(model, tol, unit, repeated)
+        return automatic(model, tol, unit, repeated)[0]
     engine.check(model)
     return [engine]
 
 
-def _automatic(model: Model, tol: float | None, unit: float, repeated: bool) -> list[Engine]:
+def automatic(
+    model: Model, tol: float | None, unit: float, repeated: bool
+) -> tuple[list[Engine], str]:
+    """The engines that "auto" runs, and why the first comes first."""
     geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
     if not isinstance(geometry, Smooth):
         clarabel.check(model)
-        return [clarabel, Conic("scs", max_iterations=20_000)]
+        return [
+            clarabel,
+            Conic("scs", max_iterations=20_000),
+        ], "only a conic solver can search this set"
     if geometry.external and not geometry.external.movable:
-        return [FirstOrder()]
+        return [FirstOrder()], "it needs only products, so the rows stay on the cluster"
 
     rows = cold_rows(model, geometry)
     work = nanoseconds(geometry, rows)
@@ -76,14 +82,15 @@ def _automatic(model: Model, tol: float | None, unit: float, repeated: bool) -> 
     cones = size(model) if geometry.stored <= 10 * _MODERATE else _MODERATE + 1
     conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
     if at_ease and cones <= _SMALL and not repeated:
-        return [*conic, newton, _LAST_RESORT]
+        return [*conic, newton, _LAST_RESORT], f"the program is small: {_SMALL} cones or fewer"
     quick = max(_DIRECT_ITERATIONS * iteration_nanoseconds(geometry), _DIRECT_NANOSECONDS)
     # Where it would have to pick among the inputs, a few first-order steps pick better.
     if at_ease and work <= quick and rows == model.budgets.usable.sum():
-        return [newton, *conic, _LAST_RESORT]
+        return [newton, *conic, _LAST_RESORT], "its few steps cost less than first-order ones would"
     if tol is None:
         tol = INTERIOR_POINT_TOL if at_ease and work < _PATIENCE_NANOSECONDS else FIRST_ORDER_TOL
-    return [Staged(tol * unit, tol), *([newton] if at_ease else []), *conic, _LAST_RESORT]
+    reason = "its cheap steps find the inputs in use, on which Newton's method can finish"
+    return [Staged(tol * unit, tol), *([newton] if at_ease else []), *conic, _LAST_RESORT], reason
 
 
 def _takes(engine: Engine, model: Model) -> bool:

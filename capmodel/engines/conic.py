@@ -7,14 +7,12 @@ from .. import solvers
 from ..errors import EngineError, ModelError
 from ..problem import Model
 from ..programs.compiled import Compiled, require_room
-from ..programs.lower import build_primal
-from ..programs.upper import build_dual
+from ..programs.standard import BUILDERS
 from ..result import Status
 from ..sets.geometry import NO_SUPPORT_FUNCTION
 from ..validation import whole_number
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps
 
-_BUILDERS = {"primal": build_primal, "dual": build_dual}
 # A solver's accuracy as a share of tol, and whether it is cautious, for each try.
 _TRIES = ((1e-2, False), (1e-4, True))
 _BEST_ACCURACY = 1e-14
@@ -39,7 +37,7 @@ class Conic(Engine):
     def __post_init__(self) -> None:
         if self.solver not in solvers.SOLVERS:
             raise ModelError(f'solver is {self.solver!r}; use "clarabel", "scs" or "mosek".')
-        if self.form not in ("auto", *_BUILDERS):
+        if self.form not in ("auto", *BUILDERS):
             raise ModelError(f'form is {self.form!r}; use "auto", "primal" or "dual".')
         if self.max_iterations is not None:
             whole_number(self.max_iterations, "max_iterations", 1)
@@ -69,7 +67,7 @@ class Conic(Engine):
                 if not control.seconds_left:
                     return "time_limit"
                 if form not in compiled:
-                    compiled[form] = _BUILDERS[form](model)
+                    compiled[form] = BUILDERS[form](model)
                 settings = solvers.Settings(
                     min(max(share * control.tol, _BEST_ACCURACY), 1e-3),
                     cautious,

@@ -40,7 +40,7 @@ class System:
 
     def __post_init__(self) -> None:
         inputs, outputs = self.rows.shape
-        tall = inputs * (1 + len(self.factors))
+        tall = inputs + sum(factor.shape[0] for factor in self.factors)
         self._inverse = _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
         self._may_escalate = inputs + outputs <= max(_AFFORDABLE_ORDER, 3 * min(tall, outputs))
 

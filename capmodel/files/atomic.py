@@ -34,9 +34,10 @@ def writable(file: Any) -> Path:
     raise ModelError(f"Cannot write {os.fspath(file)}: {reason}; choose another path.")
 
 
-def write_whole(file: Any, text: str) -> None:
+def write_whole(file: Any, content: str | bytes) -> None:
     """If this fails or is interrupted, an older file of that name stays as it was."""
-    path, data = writable(file), text.encode(errors="backslashreplace")
+    path = writable(file)
+    data = content.encode(errors="backslashreplace") if isinstance(content, str) else content
     draft = path.with_name(f".{secrets.token_hex(6)}.draft")
     try:
         if path.exists() and not path.is_file():

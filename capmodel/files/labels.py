@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..information import Array
 from ..measured.headings import names_the_rows
 from .hints import Hints, Remarks, either
-from .numerals import is_missing, is_numeral
+from .numerals import is_missing, is_numeral, values_of
 from .table import Table
 from .trimming import are_words, is_word
 
@@ -94,7 +94,13 @@ def _are_codes(cells: list[str], body: list[str]) -> bool:
         return len(cell) > 1 and cell[0] == "0" and cell.isdecimal()
 
     alike = len(set(map(len, cells))) == 1 < len(set(cells)) == len(cells)
-    return alike and any(map(padded, cells)) and not any(map(padded, body))
+    bits = set("".join(cells)) <= {"0", "1"}
+    return (
+        alike
+        and (bits or counts_up(np.array(values_of(cells, ""))))
+        and any(map(padded, cells))
+        and not any(map(padded, body))
+    )
 
 
 def _by_words(
@@ -193,7 +199,12 @@ class _Edge:
         if numbered or self._stands_out(line, rest) or (rises(line) and square):
             raise ambiguous(name, self.flag, own)
         rounder = np.all(line % 5 == 0) and np.any(rest % 5) and len(line) == rest.shape[1]
-        if square or (rises(line) and len(line) > 2) or (rounder and rises(line) and line[0]):
+        if (
+            square
+            or (own == ["1", "0"] and rest.min() > 1)
+            or (rises(line) and len(line) > 2)
+            or (rounder and rises(line) and line[0])
+        ):
             remarks.doubts.append(_doubt(self.flag, own))
         return False
 

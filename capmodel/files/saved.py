@@ -17,7 +17,7 @@ from ..information import EPS, Array, Units
 from ..machine import require_memory
 from ..matrices.entries import Matrix, csr, freeze
 from ..problem import Problem, model_of
-from ..result import Result, Snapshot, Status
+from ..result import Result, Snapshot, Status, require_result_of
 from ..sets import Affine
 from ..sets.base import Intersection, UncertaintySet
 from .json_in import parse_json
@@ -37,9 +37,7 @@ def is_saved(text: str) -> bool:
 def saved_text(problem: Problem, result: Result | None) -> str:
     model_of(problem)
     if result is not None:
-        if not isinstance(result, Result):
-            raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
-        _require_match(problem, result)
+        require_result_of(problem, result)
     document = {"format": "capmodel", "version": VERSION, "problem": problem, "result": result}
     try:
         return to_json(document, packed=True) + "\n"
@@ -65,17 +63,8 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None]:
         if document["result"] is None:
             return problem, None
         result = _result(document["result"])
-        _require_match(problem, result)
+        require_result_of(problem, result)
         return problem, result
-
-
-def _require_match(problem: Problem, result: Result) -> None:
-    shape = (*result.input_distribution.shape, *result.output_distribution.shape)
-    if shape != problem.shape or result.prices.shape != (len(problem.costs),):
-        raise ModelError(
-            "The result has other inputs, outputs or costs than the problem; give the result of "
-            "this problem."
-        )
 
 
 def _typed(value: Any, kind: Any) -> Any:

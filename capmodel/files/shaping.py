@@ -8,7 +8,7 @@ from ..display import listed
 from ..errors import ModelError
 from ..measured.headings import names_the_rows
 from .hints import Hints, Remarks
-from .labels import ambiguous, counts_up
+from .labels import ambiguous, counts_up, rises
 from .numerals import is_numeral, values_of
 from .table import Table
 from .trimming import are_words, is_word, trimmed
@@ -71,12 +71,14 @@ def _lacks_corner(table: Table, hints: Hints) -> bool:
         return False
     left = [row[0] for row in below]
     numbered = _is_numbered(left) and (_is_numbered(top) or are_words(top))
-    if hints.index or are_words(left) or top == left or numbered:
+    rising = all(rises(np.array(values_of(cells, ""))) for cells in (top, left)) and len(left) > 2
+    if hints.index or are_words(left) or top == left or numbered or rising:
         return True
-    if are_words(top):
+    if are_words(top) or len(below) > 1:
         raise ModelError(
             f"Line {table.lines[0]} of {table.name} is one cell short; add --index if it is a "
-            "header and the first column is labels, or --no-header if it is a title."
+            "header and the first column is labels, or --no-header if it is a title. Otherwise "
+            "the table is ragged."
         )
     return False
 

@@ -1,10 +1,12 @@
-"""The verbs ``save`` and ``load``."""
+"""The verbs ``save``, ``load`` and ``export``."""
 
 from typing import Any
 
 from ..channel import Channel
 from ..errors import ModelError
 from ..problem import Problem
+from ..programs.cbf import cbf_text
+from ..programs.standard import Form
 from ..result import Result
 from .atomic import writable, write_whole
 from .declaration import Declaration
@@ -62,3 +64,12 @@ def declared(problem: Problem) -> Declaration:
     if isinstance(channels, Channel):
         return Declaration(channels, costs=problem.costs)
     return Declaration(None, (channels,), problem.costs)
+
+
+def export(file: Any, problem: Problem, *, form: Form = "primal") -> None:
+    """Write (P), or with ``form="dual"`` (D), to the path ``file`` in the Conic Benchmark Format.
+
+    Its optimal value is the capacity in nats. Comments say where the named variables are.
+    """
+    writable(file)
+    write_whole(file, cbf_text(problem, form))

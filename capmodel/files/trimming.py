@@ -84,7 +84,13 @@ def _titles(table: Table, width: int, headless: bool) -> int:
         above_header = not _numerals(rows[i + 1]) and _filled(rows[i + 1]) >= max(width - 1, 2)
         above_header = above_header and i + 2 < len(rows) and _numerals(rows[i + 2]) > 0
         # R's header is one cell short, so a title of that length needs more to show it.
-        misfit = length != width and (length != width - 1 or above_header or headless)
+        above_corner = is_word(rows[i + 1][0]) and all(
+            is_numeral(r[0]) for r in rows[i + 2 : i + 4]
+        )
+        above_corner = above_corner and i + 3 < len(rows)
+        misfit = length != width and (
+            length != width - 1 or above_header or above_corner or headless
+        )
         if above_header and _follows_a_gap(table, i + 1):
             return i + 1
         # A header is longer than its rows, too, where the last columns are mostly empty.

@@ -128,3 +128,12 @@ def entries_at(matrix: Matrix, rows: Any, columns: Any) -> Array:
 def values_at(places: Matrix, matrix: Matrix) -> Array:
     """The entries of ``matrix``, as values of the sparse matrix ``places``."""
     return entries_at(matrix, by_row(places, np.arange(places.shape[0])), places.indices)
+
+
+def values_like(layout: Matrix, matrix: Matrix) -> Array:
+    """The entries of a dense or sparse ``matrix``, as values of ``layout``."""
+    return values_at(layout, matrix) if is_sparse(layout) else dense(matrix)
+
+
+def dense(matrix: Matrix) -> Array:
+    return np.array(matrix.toarray() if is_sparse(matrix) else matrix, dtype=np.float64)

@@ -26,18 +26,22 @@ from .compiled import (
 class _Ceiling:
     """min t subject to divergenceₙ − λ·excessₙ ≤ t for each usable input; the multipliers are p."""
 
-    def __init__(self, model: Model, divergences: Any, constraints: list[Any]) -> None:
+    def __init__(
+        self, model: Model, divergences: Any, constraints: list[Any], p: Array | None = None
+    ) -> None:
         import cvxpy as cp
 
-        self._model, self._prices = model, None
+        self._model, self._prices, self._p = model, None, p
         rate = cp.Variable(name="rate")
         if count := model.budgets.binding.size:
             self._prices = cp.Variable(count, name="scaled_prices", nonneg=True)
             divergences = divergences - model.budgets.reduced @ self._prices
-        self._rows = divergences <= rate
+        self._rows = (divergences if p is None else p @ divergences) <= rate
         self.program = cp.Problem(cp.Minimize(rate), [self._rows, *constraints])
 
     def p(self) -> Array:
+        if self._p is not None:
+            return self._p
         return self._model.budgets.spread(vector(self._rows.dual_value))
 
     def prices(self) -> Array:
@@ -46,10 +50,11 @@ class _Ceiling:
 
 def build_dual(model: Model) -> Compiled:
     require_room(model)
-    return _compact(model) if isinstance(model.geometry, Listed) else _entrywise(model)
+    return _compact(model) if isinstance(model.geometry, Listed) else entrywise_dual(model)
 
 
-def _entrywise(model: Model) -> Compiled:
+def entrywise_dual(model: Model, p: Array | None = None) -> Compiled:
+    """With ``p``, for a model with no costs, its value is the rate that this input guarantees."""
     import cvxpy as cp
 
     geometry, cones = cone_pattern(model)
@@ -63,6 +68,7 @@ def _entrywise(model: Model) -> Compiled:
         model,
         cones.row_sums[np.flatnonzero(model.budgets.usable)] @ terms,
         [exponentials, cp.sum(q) == 1, *piece.constraints],
+        p,
     )
 
     def proposals() -> list[Proposal]:

@@ -91,13 +91,17 @@ class OneNormRows(_NormRows):
 
         return Projection(rows, bend)
 
-    def row_minima(self, scores: Array) -> Array:
-        """radius/2 leaves the highest scores for 0; the dual is taken where that ends."""
+    def multipliers(self, scores: Array) -> Array:
         order = np.argsort(-scores, axis=1)
         moved = np.cumsum(np.take_along_axis(self.middle, order, axis=1), axis=1)
         last = (moved[:, :-1] < self.radius[:, None] / 2).sum(axis=1)
         each = np.arange(len(scores))
-        level = scores[each, order[each, last]]
+        levels: Array = scores[each, order[each, last]]
+        return levels
+
+    def row_minima(self, scores: Array) -> Array:
+        """radius/2 leaves the highest scores for 0; the dual is taken where that ends."""
+        level = self.multipliers(scores)
         capped = np.minimum(scores, level[:, None])
         minima: Array = row_dot(self.middle, capped) - level * self.radius / 2
         return minima
@@ -143,12 +147,8 @@ class TwoNormRows(_NormRows):
 
         return Projection(rows, bend, np.array([log_nu, tau]))
 
-    def row_minima(self, scores: Array) -> Array:
-        """For any y ≤ scores, ⟨scores, Q⟩ ≥ ⟨y, c⟩ − radius·‖y − mean y‖.
-
-        The best y comes from the point of the simplex nearest to c − β·scores, with β set by the
-        radius.
-        """
+    def multipliers(self, scores: Array) -> Array:
+        """y, from the point of the simplex nearest to c − β·scores, with β set by the radius."""
         minorant = np.empty(self.shape)
         reach, counts = np.maximum(self.radius, 1e-15), np.arange(1, self.shape[1] + 1)
 
@@ -168,6 +168,11 @@ class TwoNormRows(_NormRows):
         start = np.log(reach / np.maximum(_spread(scores), FLOOR))
         low = np.log(reach / self.shape[1])
         increasing_root(excess, start, low, 40.0, 4 * EPS * reach)
+        return minorant
+
+    def row_minima(self, scores: Array) -> Array:
+        """For any y ≤ scores, ⟨scores, Q⟩ ≥ ⟨y, c⟩ − radius·‖y − mean y‖."""
+        minorant = self.multipliers(scores)
         minima: Array = row_dot(minorant, self.middle) - self.radius * _spread(minorant)
         return minima
 

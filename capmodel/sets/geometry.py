@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..information import Array, Indices
-from ..matrices.entries import Matrix
+from ..matrices.entries import Matrix, values_like
 from ..matrices.external import External
 from .domains import Domain
 from .pattern import Pattern
@@ -109,6 +109,14 @@ class Geometry(ABC):
     def minimum(self, p: Array, scores: Array) -> Minimum:
         """At most the least Σ pₙ·Qₙₘ·scoresₙₘ of any member Q."""
 
+    def minimum_with(self, p: Array, scores: Array, split: tuple[Matrix, ...]) -> Minimum:
+        """The same, where an earlier ``Minimum`` has left a ``split`` that saves the search."""
+        return self.minimum(p, scores)
+
+    @abstractmethod
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        """A member, which is ``matrix`` up to rounding if that is the one with ``parameters``."""
+
     def guarantee(self, p: Array) -> float | None:
         """The least I(p, Q) of any member, where a formula gives it."""
         return None
@@ -191,6 +199,13 @@ class Smooth(Geometry):
         self, p: Array, parameters: Array, before: Response | None = None, accuracy: float = 0.0
     ) -> Response:
         """For first-order methods. Where q must be searched for, it is sought to ``accuracy``."""
+
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        q = np.full(self.shape[1], 1 / self.shape[1])
+        if self.domain.size:
+            fits = parameters is not None and parameters.shape == (self.domain.size,)
+            return self.member(q, parameters if fits else None)
+        return self.member(q, values_like(self.matrix(self.center), matrix))
 
     def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
         """For mirror-prox: q = pQ, each D(Qₙ‖q), and the gradient of I(p, Q) in the point."""

@@ -15,7 +15,7 @@ from ..errors import EngineError, ModelError
 from ..information import EPS, Array
 from ..machine import require_memory
 from ..matrices.entries import Matrix, reduce_rows, row_entropies, values
-from .geometry import Conic, Geometry, Member, Minimum, Piece
+from .geometry import Conic, Geometry, Member, Minimum, Piece, Smooth
 from .pattern import common
 from .rowwise import RowWise
 
@@ -57,7 +57,7 @@ class Common(Geometry, Conic):
                 f"{name} is empty: no channel meets all its constraints (or too nearly none for "
                 "a solver to find one); widen or drop one of them."
             )
-        self._inner, self._inner_residual = found
+        self.inner, self._inner_residual = found
 
     @property
     def mask(self) -> Matrix:
@@ -81,16 +81,39 @@ class Common(Geometry, Conic):
 
     def member(self, q: Array, point: Array | None) -> Member:
         found = None if point is None else self._search(point[values(self.mask)])
-        candidate, residual = found or (self._inner, self._inner_residual)
+        return self._member(*(found or (self.inner, self._inner_residual)), point)
+
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        entries, own = self.pattern.entries(matrix), self.parameters_of_parts(parameters)
+        if self.built_in and own and (member := self._proven((entries, own), None)):
+            return member
+        found = self._search(entries) or (self.inner, self._inner_residual)
+        return self._member(*found, None)
+
+    def parameters_of_parts(self, joined: Array | None) -> list[Array | None]:
+        """Each part's, from a member's; empty if they do not fit."""
+        sizes = [part.domain.size if isinstance(part, Smooth) else 0 for part in self.parts]
+        joined = np.zeros(0) if joined is None else joined
+        if joined.shape != (sum(sizes),):
+            return []
+        return [own if own.size else None for own in np.split(joined, np.cumsum(sizes)[:-1])]
+
+    def _proven(self, candidate: Candidate, point: Array | None) -> Member | None:
+        # A solver ends just outside; a short move towards an inner point comes back in.
+        for share in (0.0, *np.logspace(-13, -7, 7)):
+            mixed = _mixed(candidate, self.inner, share)
+            if (entries := self._checked(mixed)) is not None:
+                matrix, own = self.pattern.matrix(entries), [x for x in mixed[1] if x is not None]
+                proposed = values(matrix) if point is None else point
+                parameters = np.concatenate(own) if own else None
+                return Member(matrix, row_entropies(matrix), proposed, parameters)
+        return None
+
+    def _member(self, candidate: Candidate, residual: float, point: Array | None) -> Member:
+        if self.built_in and (member := self._proven(candidate, point)):
+            return member
         matrix = self.pattern.matrix(candidate[0])
         proposed = values(matrix) if point is None else point
-        if self.built_in:
-            # A solver ends just outside; a short move towards an inner point comes back in.
-            for share in (0.0, *np.logspace(-13, -7, 7)):
-                entries = self._checked(_mixed(candidate, self._inner, share))
-                if entries is not None:
-                    matrix = self.pattern.matrix(entries)
-                    return Member(matrix, row_entropies(matrix), proposed)
         # An entry that should be 0 and is r moves a divergence by r·log(1/r).
         doubt = _doubt(residual) * -np.log(max(residual, _ACCURACY)) / 2
         return Member(matrix, row_entropies(matrix), proposed, doubt=float(doubt))
@@ -112,6 +135,15 @@ class Common(Geometry, Conic):
             return Minimum(-np.inf)
         value = float(weights @ entries.value)
         return Minimum(value - _doubt(outcome.residual), proven=False)
+
+    def minimum_with(self, p: Array, scores: Array, split: tuple[Matrix, ...]) -> Minimum:
+        if not (self.built_in and len(split) == len(self.parts)):
+            return self.minimum(p, scores)
+        weights = p[self.pattern.rows] * scores[values(self.mask)]
+        shares = [
+            part.pattern.entries(share) for part, share in zip(self.parts, split, strict=True)
+        ]
+        return self._split(weights, [np.array(share) for share in shares])
 
     def _split(self, weights: Array, shares: list[Array]) -> Minimum:
         """The sum of the parts' minima, once their ``shares`` are made to add up to ``weights``."""

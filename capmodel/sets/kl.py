@@ -63,9 +63,11 @@ class KLBall(UncertaintySet):
             reverse=flag(reverse, "reverse"),
             units=units,
         )
-        kind = ReverseRows if reverse else ForwardRows
-        geometry = kind.geometry(channel.matrix, self._nats(), "A reverse KLBall")
+        geometry = self._kind().geometry(channel.matrix, self._nats(), "A reverse KLBall")
         self._describe(geometry, channel.inputs, channel.outputs)
+
+    def _kind(self) -> type[Radial]:
+        return ReverseRows if self.reverse else ForwardRows
 
     def _nats(self) -> Array:
         return np.minimum(self.radius * nats_per(self.units), _LARGEST_RADIUS)
@@ -76,10 +78,10 @@ class KLBall(UncertaintySet):
         matrices = other.lower, other.upper, self.center.matrix
         if any(map(is_sparse, matrices)) or not fits(*matrices, self._nats()):
             return None
-        return in_blocks(_boxed, matrices, self._nats())
+        return in_blocks(boxed_rows, matrices, self._nats())
 
 
-def _boxed(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:
+def boxed_rows(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:
     return BoxedRows(BoxRows(lower, np.minimum(upper, 1.0)), ReverseRows(center, radius))
 
 
@@ -161,6 +163,9 @@ class ForwardRows(_DivergenceRows):
 
         return Projection(rows, bend, log_beta)
 
+    def multipliers(self, scores: Array) -> Array:
+        return np.exp(self._tilt(-scores, None, 36.0)[1])
+
     def row_minima(self, scores: Array) -> Array:
         """For any β > 0, min ⟨scores, Q⟩ + (D(Q‖c) − radius)/β, at Q ∝ c·exp(−β·scores)."""
         rows, log_beta = self._tilt(-scores, None, 36.0)
@@ -226,9 +231,7 @@ class ReverseRows(_DivergenceRows):
 
         return Projection(rows, bend, np.where(active, y, np.nan))
 
-    def row_minima(self, scores: Array) -> Array:
-        """For any h > 0, exp(Σ c·log(scores + h) − radius) − h; the best Q is ∝ c/(scores + h)."""
-
+    def multipliers(self, scores: Array) -> Array:
         def shortfall(log_h: Array, n: Rows) -> tuple[Array, Array]:
             center = self.middle[n]
             weights = 1 / (1 + scores[n] * np.exp(-log_h)[:, None])
@@ -239,7 +242,11 @@ class ReverseRows(_DivergenceRows):
             return lack, -lack / slope
 
         start = -np.log(50 * self.reach) / 2
-        h = np.exp(increasing_root(shortfall, start, -42.0, 40.0, self.tolerance))
+        return np.exp(increasing_root(shortfall, start, -42.0, 40.0, self.tolerance))
+
+    def row_minima(self, scores: Array) -> Array:
+        """For any h > 0, exp(Σ c·log(scores + h) − radius) − h; the best Q is ∝ c/(scores + h)."""
+        h = self.multipliers(scores)
         growth = row_dot(self.middle, np.log1p(scores / h[:, None])) - self.radius
         minima: Array = h * np.expm1(growth)
         return minima

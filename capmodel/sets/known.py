@@ -62,6 +62,9 @@ class Known(RowWise, Listed):
     def member(self, q: Array, point: Array | None) -> Member:
         return Member(self.rows, self.entropies, self.center)
 
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        return Member(self.rows, self.entropies, self.center)
+
     def guarantee(self, p: Array) -> float:
         return float(entropies(p @ self.rows) - p @ self.entropies)
 

@@ -63,6 +63,10 @@ class Radial(DenseRows):
     def distances(self, rows: Array) -> Array:
         """How far each row is from its centre."""
 
+    @abstractmethod
+    def multipliers(self, scores: Array) -> Array:
+        """For each row, the dual point at which ``row_minima`` evaluates its bound."""
+
     @cached_property
     def mask(self) -> Mask:
         return np.ones(self.shape, bool)

@@ -1,0 +1,1 @@
+"""The parts of ``verify`` and ``check_input``."""

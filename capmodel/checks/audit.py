@@ -1,0 +1,156 @@
+"""Evaluate a result's certificate again, in floating point, and compare it with the claims."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..certificate import lower_bound, upper_bound
+from ..information import EPS, FLOOR, Array, nats_per, normalized
+from ..matrices.entries import Matrix, csr, dense, is_sparse, values, values_like
+from ..matrices.external import External
+from ..problem import Problem, model_of
+from ..result import Result
+from ..sets.geometry import Member
+
+# How far an entry may be from a member's: by rounding, or by a solver's tolerance.
+_ROUNDING, _SOLVERS_TOLERANCE = 1e-12, 1e-6
+
+
+@dataclass
+class Audit:
+    """Bounds in nats, which hold whatever the result claims; and what is wrong with the claims."""
+
+    lower: float
+    upper: float
+    reasons: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def slack(problem: Problem) -> float:
+    """The nats by which two evaluations of one certificate may differ."""
+    return 1e-11 + 100 * EPS * sum(model_of(problem).geometry.shape)
+
+
+def audit(problem: Problem, result: Result) -> Audit:
+    model, certificate = model_of(problem), result.certificate
+    found = Audit(0.0, math.log(min(problem.shape)) * (1 + 4 * EPS), _misfits(problem, result))
+    if found.reasons:
+        return found
+    geometry, below, above = model.geometry, certificate.lower, certificate.upper
+    if geometry.external:
+        geometry.external.require_unchanged()
+        found.notes += filter(None, [geometry.external.caveat])
+    member = geometry.member_near(above.channel, above.parameters)
+    allowed = _ROUNDING if member.doubt is None else _SOLVERS_TOLERANCE
+    if not (distance := _distance(member.matrix, above.channel)) <= allowed:
+        found.reasons.append(
+            f"The certificate's channel is not in the problem's set: an entry is {distance:.1e} "
+            "from that of the member found near it."
+        )
+
+    q = normalized(np.maximum(above.output_distribution, FLOOR**2))
+    upper = upper_bound(model, member, q, above.prices * model.budgets.scale, complete=True)
+    # Written so that a NaN loses.
+    found.upper = upper.nats if upper.nats < math.inf else found.upper
+    sides = [] if upper.proven else ["upper"]
+
+    p = below.input_distribution
+    found.reasons += input_faults(problem, p, "The certificate's input")
+    if not input_faults(problem, p, "") and below.nats > 0:
+        scores = None if below.scores is None else values_like(member.matrix, below.scores)
+        lower = lower_bound(geometry, member, normalized(p), scores, below.split)
+        found.lower = lower.nats if lower.nats > 0 else 0.0
+        sides += [] if lower.proven else ["lower"]
+    found.notes += [f"The {side} bound rests on a solver's tolerance." for side in sides]
+    found.reasons += _disagreements(problem, result, member, allowed)
+    return found
+
+
+def input_faults(problem: Problem, p: Array, name: str) -> list[str]:
+    """Why ``p`` is no distribution within the budgets."""
+    if p.min() < 0 or abs(p.sum() - 1) > _ROUNDING:
+        return [f"{name} is no distribution: its sum is {p.sum():.9g}, its least {p.min():.3g}."]
+    costs = [(k, problem.costs[k]) for k in model_of(problem).budgets.overspent(p)]
+    return [
+        f"{name} is over budget: cost {k} averages {p @ cost.per_input:.9g}, which exceeds "
+        f"{cost.budget:.9g} by {p @ (cost.per_input - cost.budget):.1e}."
+        for k, cost in costs
+    ]
+
+
+def _misfits(problem: Problem, result: Result) -> list[str]:
+    """What keeps the result from being evaluated on this problem at all."""
+    below, above = result.certificate.lower, result.certificate.upper
+    (inputs, outputs), costs = problem.shape, (len(problem.costs),)
+    wide = model_of(problem).geometry.shape
+    parts: list[tuple[str, Any, tuple[int, ...]]] = [
+        ("input_distribution", result.input_distribution, (inputs,)),
+        ("output_distribution", result.output_distribution, (outputs,)),
+        ("worst_case", result.worst_case, problem.shape),
+        ("prices", result.prices, costs),
+        ("certificate's input", below.input_distribution, (inputs,)),
+        ("certificate's channel", above.channel, wide),
+        ("certificate's output", above.output_distribution, wide[1:]),
+        ("certificate's prices", above.prices, costs),
+        *(("certificate's scores", x, wide) for x in (below.scores, *below.split) if x is not None),
+    ]
+    if above.parameters is not None:
+        parts.append(("certificate's parameters", above.parameters, (np.size(above.parameters),)))
+    for name, part, shape in parts:
+        if (own := getattr(part, "shape", None)) != shape:
+            return [f"The result is not this problem's: the {name} has shape {own}, not {shape}."]
+        if _in_memory(part) and not np.isfinite(values(part)).all():
+            return [f"The {name} holds a number that is not finite."]
+    if above.prices.min(initial=0) < 0 or above.output_distribution.min() < 0:
+        return ["The certificate has a negative price or probability."]
+    labels = problem.channels.inputs, problem.channels.outputs
+    if any(
+        a and b and a != b for a, b in zip(labels, (result.inputs, result.outputs), strict=True)
+    ):
+        return ["The result is not this problem's: its labels are others."]
+    return []
+
+
+def _in_memory(matrix: Any) -> bool:
+    return is_sparse(matrix) or type(matrix) is np.ndarray
+
+
+def _distance(a: Matrix | External, b: Any) -> float:
+    """The largest difference of two entries or, outside memory, of two random products."""
+    a = a.given if isinstance(a, External) else a
+    if a is b:
+        return 0.0
+    if not (_in_memory(a) and _in_memory(b)):
+        probe = np.random.default_rng(0).uniform(-1, 1, a.shape[1])
+        return float(np.abs(np.asarray(a @ probe) - np.asarray(b @ probe)).max())
+    if is_sparse(a) or is_sparse(b):
+        return float(abs(csr(a) - csr(b)).max())
+    return float(np.abs(dense(a) - b).max())
+
+
+def _disagreements(problem: Problem, result: Result, member: Member, allowed: float) -> list[str]:
+    """Where the result's fields say something else than its certificate."""
+    below, above, unit = result.certificate.lower, result.certificate.upper, nats_per(result.units)
+    reasons, p = [], result.input_distribution
+    if not np.array_equal(p, below.input_distribution):
+        reasons += input_faults(problem, p, "input_distribution")
+        reasons.append("input_distribution is not the certificate's.")
+    geometry = model_of(problem).geometry
+    worst, output = geometry.report(
+        member.matrix, above.output_distribution, below.input_distribution
+    )
+    if not _distance(worst, result.worst_case) <= allowed:
+        reasons.append("worst_case is not the member of the set that the certificate names.")
+    for name, claimed, stored in (
+        ("lower", result.lower, below.nats / unit),
+        ("value", result.value, below.nats / unit),
+        ("upper", result.upper, above.nats / unit),
+        ("gap", result.gap, above.nats / unit - below.nats / unit),
+        ("output_distribution", result.output_distribution, output),
+        ("prices", result.prices, above.prices / unit),
+    ):
+        if not np.allclose(claimed, stored, rtol=1e-13, atol=1e-14):
+            reasons.append(f"{name} is not the certificate's.")
+    return reasons

@@ -1,0 +1,77 @@
+"""``--plot``: a command's result as a picture, drawn with no window."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+from .. import plot
+from ..channel import Channel
+from ..cross_check import CrossCheck
+from ..errors import ModelError
+from ..extras import require_extra
+from ..files.atomic import write_whole
+from ..problem import Problem
+from ..result import Result
+from .inputs import require_output, say
+
+_FORMATS = ("png", "svg", "pdf")
+
+
+def require_plot(path: str | None, source: str) -> None:
+    """Refuse, before the run, a plot that could not be made after it."""
+    if path is None:
+        return
+    if _format(path) not in _FORMATS:
+        raise ModelError(f"--plot is {path!r:.80}; end its name with .png, .svg or .pdf.")
+    require_output(path, "--plot", source)
+    require_extra("matplotlib.figure", "plot", "--plot")
+
+
+def _format(path: str) -> str:
+    return Path(path).suffix.lower().removeprefix(".")
+
+
+def _figure(width: float, height: float) -> Any:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def _write(path: str, figure: Any) -> None:
+    picture = io.BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(picture, format=_format(path), dpi=130)
+    write_whole(path, picture.getvalue())
+    if any("missing from" in str(warning.message) for warning in caught):
+        say(
+            "warning",
+            "The plot's font lacks some letters of the labels; set another in matplotlibrc.",
+        )
+
+
+def draw_result(path: str, problem: Problem, result: Result) -> None:
+    if isinstance(problem.channels, Channel):
+        figure = _figure(6.4, 4)
+        plot.inputs(problem, result, figure.subplots())
+    else:
+        figure = _figure(11, 7)
+        above, below = figure.subfigures(2)
+        plot.inputs(problem, result, above.subplots())
+        plot.worst_case(problem, result, below.subplots(1, 3))
+    _write(path, figure)
+
+
+def draw_curve(path: str, points: list[tuple[float, Any]], xlabel: str) -> None:
+    figure = _figure(6.4, 4)
+    plot.curve(
+        [x for x, _ in points], [result for _, result in points], figure.subplots(), xlabel=xlabel
+    )
+    _write(path, figure)
+
+
+def draw_runs(path: str, check: CrossCheck) -> None:
+    figure = _figure(8, 4.5)
+    plot.convergence(check, figure.subplots())
+    _write(path, figure)

@@ -1,0 +1,63 @@
+"""(P) or (D) in a solver's standard form: optimise cᵀx subject to b − A·x in a product of cones."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from ..errors import ModelError
+from ..information import Array
+from ..problem import Model
+from .lower import build_primal
+from .upper import build_dual
+
+Form: TypeAlias = Literal["primal", "dual"]
+BUILDERS = {"primal": build_primal, "dual": build_dual}
+
+
+@dataclass(frozen=True, eq=False)
+class Standard:
+    """The cones come in the order of the fields. An exponential one is y·exp(x/y) ≤ z."""
+
+    maximize: bool
+    c: Array
+    matrix: Any
+    b: Array
+    equalities: int
+    inequalities: int
+    second_order: list[int]
+    exponential: int
+    others: int  # semidefinite and power cones, which only a ConvexSet brings
+    positions: dict[str, Array]  # of each named variable in x
+
+
+def standard_form(model: Model, form: Form) -> Standard:
+    import cvxpy as cp
+
+    if not isinstance(form, str) or form not in BUILDERS:
+        raise ModelError(f'form is {form!r:.60}; use "primal" or "dual".')
+    program = BUILDERS[form](model).program
+    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts={"use_quad_obj": False})
+    dims, maximize = data["dims"], isinstance(program.objective, cp.Maximize)
+    # Unpacking the point (1, 2, 3, …) shows where CVXPY has put each variable.
+    ramp = np.arange(1.0, len(data["c"]) + 1)
+    point = {"x": ramp, "z": np.zeros(len(data["b"])), "obj_val": 0.0, "solve_time": 0.0}
+    with np.errstate(all="ignore"):
+        program.unpack_results(
+            SimpleNamespace(status="Solved", iterations=0, **point), chain, inverse
+        )
+    named = [v for v in program.variables() if v.name() != f"var{v.id}" and v.ndim < 2]
+    names = [v.name() for v in named]
+    return Standard(
+        maximize,
+        -data["c"] if maximize else data["c"],
+        data["A"].tocsr(),
+        data["b"],
+        dims.zero,
+        dims.nonneg,
+        list(dims.soc),
+        dims.exp,
+        len(dims.psd) + len(dims.p3d) + len(getattr(dims, "pnd", ())),
+        {v.name(): np.atleast_1d(v.value) - 1 for v in named if names.count(v.name()) == 1},
+    )

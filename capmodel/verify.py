@@ -1,0 +1,120 @@
+"""The verb ``verify``: check a result from its certificate, with no engine."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .channel import Channel, in_memory
+from .checks.audit import audit, slack
+from .display import Report, outward
+from .errors import ModelError
+from .extras import require_extra
+from .information import Units, nats_per
+from .matrices.entries import values
+from .problem import Problem, model_of
+from .result import Result
+from .sets.geometry import Conic, Smooth
+from .validation import flag
+
+# Exact arithmetic takes some tens of microseconds and some hundreds of bytes an entry.
+_MOST_EXACT_ENTRIES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verification(Report):
+    """What a certificate proves. ``lower`` and ``upper`` hold also where the result is wrong."""
+
+    ok: bool
+    lower: float
+    upper: float
+    units: Units
+    rigorous: bool
+    reasons: tuple[str, ...]  # why it is not ok
+    notes: tuple[str, ...]  # anything but proof that a bound rests on
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _lines(self) -> list[tuple[str, str]]:
+        arithmetic = "ball arithmetic" if self.rigorous else "floating point"
+        low, high = outward(self.lower, self.upper)
+        return [
+            ("verdict", "ok: the certificate proves the result" if self.ok else "FAILED"),
+            ("bracket", f"[{low}, {high}] {self.units}, in {arithmetic}"),
+            *(("reason", reason) for reason in self.reasons),
+            *(("note", note) for note in self.notes),
+        ]
+
+
+def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verification:
+    """Evaluate both bounds of ``result`` again, from its certificate and ``problem`` alone.
+
+    It is ok if they are as tight as the result claims, its input is within budget, its channel is
+    in the set, and its fields are its certificate's. With ``rigorous`` the bounds are evaluated in
+    exact rationals and ball arithmetic, and so are a theorem; that needs the extra ``rigorous``.
+
+    >>> from capmodel import KLBall, solve
+    >>> problem = Problem(KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01))
+    >>> verify(problem, solve(problem)).ok
+    True
+    """
+    model_of(problem)
+    if not isinstance(result, Result):
+        raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    unit, exact = (
+        nats_per(result.units),
+        _exact_form(problem) if flag(rigorous, "rigorous") else None,
+    )
+    # A damaged certificate may overflow; its bound then loses.
+    with np.errstate(all="ignore"):
+        found = audit(problem, result)
+        lower, upper, reasons, notes = (
+            found.lower / unit,
+            found.upper / unit,
+            found.reasons,
+            found.notes,
+        )
+        if exact is not None and not reasons:
+            from .checks.rigorous import prove
+
+            (lower, upper, reasons), notes = prove(exact, result), []
+        elif exact is not None:
+            lower, upper = 0.0, math.ceil(math.log(min(problem.shape)) / unit * 1e6 + 1) / 1e6
+    margin = slack(problem) / unit
+    if not result.lower <= lower + margin:
+        reasons.append(
+            f"lower is {result.lower:.12g}, but the certificate proves only {lower:.12g}."
+        )
+    if not result.upper >= upper - margin:
+        reasons.append(
+            f"upper is {result.upper:.12g}, but the certificate proves only {upper:.12g}."
+        )
+    return Verification(
+        not reasons, lower, upper, result.units, rigorous, tuple(reasons), tuple(notes)
+    )
+
+
+def _exact_form(problem: Problem) -> Problem:
+    """``problem`` with its entries in memory, if exact arithmetic can take it."""
+    require_extra("flint", "rigorous", "rigorous=True")
+    geometry = model_of(problem).geometry
+    if not geometry.built_in:
+        raise ModelError("A ConvexSet's bounds rest on a solver; verify it without rigorous.")
+    if isinstance(geometry, Smooth):
+        entries = geometry.stored * max(
+            geometry.domain.size if isinstance(geometry, Conic) else 1, 1
+        )
+    else:
+        assert isinstance(geometry, Conic)
+        entries = values(geometry.mask).size
+    if entries > _MOST_EXACT_ENTRIES:
+        raise ModelError(
+            f"The model has {entries:,} entries, and exact arithmetic takes up to "
+            f"{_MOST_EXACT_ENTRIES:,}; verify it without rigorous."
+        )
+    if isinstance(problem.channels, Channel) and geometry.external:
+        return Problem(
+            in_memory(problem.channels, "For rigorous=True, the channel"), costs=problem.costs
+        )
+    return problem
