@@ -8,6 +8,7 @@ import argparse
 import intervals
 import large
 import many
+import proofs
 import race
 import robust
 
@@ -27,6 +28,7 @@ PARTS = {
         many.cluster_traffic,
         intervals.coverage,
         intervals.interval_time,
+        proofs.verification,
     )
 }
 

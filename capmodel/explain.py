@@ -15,7 +15,6 @@ from .problem import Model, Problem, model_of
 from .programs.compiled import size
 from .programs.formulas import Line, as_latex, as_text, data_of, dual_lines, primal_lines
 from .programs.standard import Form, standard_form
-from .validation import times
 
 # Counting the cones of a larger program would take CVXPY many seconds.
 _MOST_COMPILED = 20_000
@@ -109,8 +108,12 @@ def _cells(numbers: Any) -> list[list[str]] | str:
     if len(shape) == 1 and shape[0] > 1 and np.all(numbers == numbers[0]):
         return f"{numbers[0]:.6g} for each n"
     if max(shape, default=0) > _LONGEST_SIDE or hasattr(numbers, "matvec"):
-        return f"a {times(shape)} matrix" if len(shape) == 2 else f"{shape[0]:,} numbers"
-    return [[f"{x:.6g}" for x in row] for row in np.atleast_2d(dense(numbers))]
+        return (
+            f"a matrix of {shape[0]:,} by {shape[-1]:,}"
+            if len(shape) == 2
+            else f"{shape[0]:,} numbers"
+        )
+    return [[f"{x + 0.0:.6g}" for x in row] for row in np.atleast_2d(dense(numbers))]
 
 
 def _rows(

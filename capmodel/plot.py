@@ -42,7 +42,8 @@ def _name_ticks(axis: Any, labels: Labels, count: int, title: str) -> None:
         axis.get_major_locator().set_params(integer=True)
         return
     names = [shortened(label, 16) for label in labels or range(count)]
-    crowded = axis.axis_name == "x" and count * max(map(len, names)) > 30
+    longest = max(map(len, names))
+    crowded = axis.axis_name == "x" and count * longest > (30 if longest > 2 else 40)
     # A label such as "$5" is no formula.
     axis.set_ticks(range(count), names, parse_math=False, rotation=90 * crowded)
 
@@ -161,7 +162,7 @@ def _pooled(matrix: Matrix) -> Array:
 def convergence(
     results: CrossCheck | Result | Iterable[Result] | Mapping[Any, Result], ax: Any = None
 ) -> Any:
-    """Each run's lower and upper bound against its iterations. A conic solver gives one bar.
+    """Each run's lower and upper bound against its iterations. A conic solver gives one pair.
 
     ``results`` is a cross-check, a list, or a dict by name. A run has a history worth drawing if
     it was part of a cross-check, or had a function as its ``progress``.
@@ -183,8 +184,31 @@ def convergence(
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
     ax.set(xlabel="iterations", ylabel=f"lower and upper bound ({units})")
     ax.set_xlim(left=-0.2)
+    _magnify(ax, [result for _, result in runs])
     _legend(ax, handles, [name for name, _ in runs], loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
+
+
+def _magnify(ax: Any, results: Sequence[Result]) -> None:
+    """Make the scale logarithmic in the distance from the capacity C, if the runs share one."""
+    lower, upper = max(r.lower for r in results), min(r.upper for r in results)
+    center, finest = (lower + upper) / 2, max(upper - lower, 1e-10)
+    widest = max(max(s.upper - center, center - s.lower) for r in results for s in r.history)
+    if lower > upper or widest < 1000 * finest:
+        return
+    ax.set_yscale(
+        "function",
+        functions=(
+            lambda y: np.arcsinh((y - center) / finest),
+            lambda z: center + finest * np.sinh(z),
+        ),
+    )
+    powers = np.arange(np.floor(np.log10(widest)), np.log10(finest) + 1, -2)
+    names = [f"C {sign} 1e{power:.0f}" for sign in "+−" for power in powers]
+    ticks = [center + sign * 10**power for sign in (1, -1) for power in powers]
+    ax.set_yticks([*ticks, center], [*names, f"C = {center:.6g}"])
+    ax.set_ylim(center - 3 * widest, center + 3 * widest)
+    ax.axhline(center, color="0.8", linewidth=0.5, zorder=0)
 
 
 def curve(

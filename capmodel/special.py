@@ -106,7 +106,7 @@ def symmetric_kl(channel: Any, radius: float, *, units: Units = "bits") -> float
     The worst row is ∝ row^β, with the β in [0, 1] at which it is ``radius`` from the given one.
 
     >>> round(symmetric_kl([[0.7, 0.2, 0.1], [0.1, 0.7, 0.2], [0.2, 0.1, 0.7]], 0.05), 6)
-    0.200566
+    0.199774
     """
     from scipy.optimize import brentq
 

@@ -70,7 +70,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
     with np.errstate(all="ignore"):
         found = audit(problem, result)
         lower, upper, reasons, notes = (
-            found.lower / unit,
+            float(found.lower / unit),
             found.upper / unit,
             found.reasons,
             found.notes,

@@ -275,3 +275,48 @@ def test_ctrl_c_widens_an_estimate(run, ctrl_c, steps):
     found = json.loads(out)
     assert (status, "Ctrl-C" in found["notes"][-1]) == (130, True)
     assert found["lower"] <= 0.333916 < 0.462107 <= found["upper"]
+
+
+@pytest.mark.parametrize("options", ["", "--rigorous"])
+def test_verify_exits_with_1_on_a_tampered_file(run, tmp_path, capsys, options):
+    run(TOML, f"--kl 0.02 --engine newton --save {tmp_path / 'r.json'}")
+    saved = json.loads((tmp_path / "r.json").read_text())
+    status, out, _ = run(json.dumps(saved), f"{options} --json", "verify")
+    assert (status, json.loads(out)["ok"]) == (0, True)
+    saved["problem"]["channels"]["radius"][0] = 0.03
+    status, out, _ = run(json.dumps(saved), options, "verify")
+    assert (status, "proves only" in out) == (1, True)
+    assert run(TOML, options, "verify")[0] == 2
+
+
+def test_cross_check(run):
+    status, out, _ = run(csv(W), "--box 0.05 --json", "cross-check")
+    check = json.loads(out)
+    assert (status, check["ok"], check["lower"]) == (
+        0,
+        True,
+        pytest.approx(CASES["box"][1], abs=1e-8),
+    )
+    assert run(csv(W), "--time-limit 0", "cross-check")[0] == 1
+
+
+def test_explain_and_export(run, tmp_path):
+    assert "(D) minimise" in run(TOML, "", "explain")[1]
+    assert run(TOML, "--latex", "explain")[1].startswith("\\begin{aligned}")
+    cm.export(tmp_path / "d.cbf", cm.load(io.StringIO(TOML))[0], form="dual")
+    assert run(TOML, "--form dual", "export")[1] == (tmp_path / "d.cbf").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "options", "name", "mark"),
+    [
+        ("solve", "", "a.png", b"\x89PNG"),
+        ("solve", "--kl 0.1", "a.pdf", b"%PDF"),
+        ("sweep", "--vary kl --values 0,0.1", "a.svg", b"<?xml"),
+        ("cross-check", "--kl 0.1", "a.PNG", b"\x89PNG"),
+    ],
+)
+def test_plot(run, tmp_path, command, options, name, mark):
+    assert run(csv(W), f"{options} --plot {tmp_path / name}", command)[0] == 0
+    assert (tmp_path / name).read_bytes().startswith(mark)
+    assert run(csv(W), f"{options} --plot {tmp_path / 'a.txt'}", command)[:2] == (2, "")

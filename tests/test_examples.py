@@ -1,8 +1,11 @@
 """The examples and the manual's Python blocks run, and their assertions hold."""
 
+import os
 import re
 import runpy
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,7 +21,8 @@ BLOCKS = {
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example(path, capsys):
+def test_example(path, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(str(path), run_name="__main__")
     assert capsys.readouterr().out
 
@@ -36,3 +40,18 @@ def test_the_manuals_commands(tmp_path, monkeypatch):
     page = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
     commands = re.findall(r"^capmodel (.*)", page, re.MULTILINE)
     assert {main(command.split()) for command in commands} == {0}
+
+
+def test_the_notebook(tmp_path):
+    # In a process of its own, because Jupyter's client leaves event loops and sockets behind.
+    code = (
+        "import sys, nbclient, nbformat;"
+        "book = nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=120);"
+        "print(*(kind for c in book.cells for o in c.get('outputs', []) for kind in o['data']))"
+    )
+    env = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
+    env |= {"JUPYTER_DATA_DIR": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
+    command = [sys.executable, "-c", code, ROOT / "examples" / "tutorial.ipynb"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=env)
+    assert done.returncode == 0, done.stderr
+    assert (done.stdout.count("image/png"), done.stdout.count("text/latex")) == (4, 1)

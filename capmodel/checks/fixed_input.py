@@ -50,7 +50,7 @@ def rate_of(geometry: Geometry, p: Array) -> Rate:
         divergences = divergences_at(worst, p)
     upper = float(p[p > 0] @ divergences[p > 0]) + (worst.doubt or 0.0)
     rounding = (sum(geometry.shape) + 16) * EPS * (1 + 2 * np.log(geometry.shape[1]))
-    return Rate(lower, float(max(upper + rounding, lower)), divergences, proven)
+    return Rate(float(lower), float(max(upper + rounding, lower)), divergences, proven)
 
 
 def divergences_at(member: Member, p: Array) -> Array:
