@@ -18,8 +18,8 @@ from .result import Result
 from .solve import solve
 from .validation import gap_to_reach, nonnegative_array, real_array
 
-# Others' solvers meet a budget to about this share of the costs' size.
-_BUDGET_TOLERANCE = 1e-8
+# Others' solvers end about this far, in the 1-norm, from an input that meets the budgets.
+_BUDGET_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,17 +93,17 @@ def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputChe
     model, unit = model_of(problem), nats_per(capacity.units)
     rate, excess = rate_of(model.geometry, p), model.budgets.excess
     lower, upper = rate.lower / unit, rate.upper / unit
-    over = np.flatnonzero(p @ excess > _BUDGET_TOLERANCE * np.abs(excess).max(axis=0))
+    overspent = model.budgets.overspent(p)
+    far = overspent.size and np.abs(model.budgets.repair(p) - p).sum() > _BUDGET_TOLERANCE
+    over = overspent if far else ()
     reasons = [
         f"It is over budget: cost {k} averages {p @ problem.costs[k].per_input:.9g}, above "
         f"{problem.costs[k].budget:.9g}."
         for k in over
     ]
-    net = (
-        rate.divergences
-        if reasons
-        else rate.divergences - excess @ _best_prices(rate.divergences, excess)
-    )
+    # Only a budget that is spent may have a price.
+    spent = excess[:, p @ excess >= -1e-6 * (p @ np.abs(excess))] if not reasons else excess[:, :0]
+    net = rate.divergences - spent @ _best_prices(rate.divergences, spent)
     net, shortfall = net / unit, max(capacity.upper - lower, 0.0)
     freeze(net)
     names = problem.channels.inputs or range(len(p))

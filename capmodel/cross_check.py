@@ -1,6 +1,5 @@
 """The verb ``cross_check``: every engine, and users' own solvers, side by side."""
 
-import math
 import numbers
 import time
 from collections.abc import Callable, Iterable, Mapping
@@ -12,7 +11,7 @@ from .check_input import distribution_for, judged
 from .display import as_html, outward, printable
 from .engines.base import Engine
 from .errors import CapmodelError, ModelError
-from .information import EPS, Units, nats_per
+from .information import Units, most_information, nats_per
 from .problem import Problem, model_of
 from .programs.standard import Form
 from .result import Result
@@ -134,7 +133,7 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
             break
     results = [row.result for row in rows if row.result is not None]
     if not results:
-        most = math.log(min(problem.shape)) / nats_per(options.units) * (1 + 4 * EPS)
+        most = most_information(min(problem.shape), options.units)
         return CrossCheck(False, 0.0, most, options.units, tuple(rows), ("No engine ran.",))
     lower, upper = max(r.lower for r in results), min(r.upper for r in results)
     best = replace(min(results, key=lambda r: r.gap), lower=lower, upper=upper)
@@ -145,6 +144,9 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
     rows += [_ask(name, solver, problem, best, tol) for name, solver in theirs.items()]
 
     reasons = [f"{row.name} disagrees." for row in rows if row.agrees is False]
+    reasons += [
+        f"{row.name} failed." for row in rows[len(rows) - len(theirs) :] if row.agrees is None
+    ]
     # A bracket that is still wide agrees with anything.
     if sum(row.status in ("optimal", "claimed") for row in rows) < 2:
         reasons.append("Fewer than two finished; raise time_limit.")
@@ -219,7 +221,7 @@ def _judge(
     lower, upper = figures[0], figures[-1]
     miss = max(lower - best.upper, best.lower - upper)
     if lower > upper:
-        reasons.append("Its lower bound is above its upper one.")
+        reasons.append("Its lower bound is above its upper one; return an input as a list.")
     elif miss > tol and any(scalar):
         other = nats_per("nats" if best.units == "bits" else "bits") / nats_per(best.units)
         mixed_up = abs(lower * other - best.lower) < 1e-4 * best.lower

@@ -3,6 +3,7 @@
 import html
 from collections.abc import Hashable, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from typing import Any
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def listed(items: Sequence[Hashable], most: int = _MOST_SHOWN) -> str:
 
 def shortened(label: Hashable, longest: int = 40) -> str:
     text = printable(str(label))
-    return text if len(text) <= longest else f"{text[: longest - 1]}…"
+    return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
 
 
 def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
@@ -93,3 +94,19 @@ def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
         == _rounded(upper, decimals, ROUND_HALF_EVEN)
     )
     return next(agreed, None), low, high
+
+
+def bracket_lines(result: Any, inputs: str) -> list[tuple[str, str]]:
+    """How the result of any family prints, with ``inputs`` for its input distribution."""
+    value, low, high = proven_digits(result.lower, result.upper)
+    steps = counted(result.iterations, "iteration")
+    lines = [
+        ("capacity", f"{value or f'between {low} and {high}'} {result.units}"),
+        ("bracket", f"[{low}, {high}], gap {result.gap:.1e}"),
+        ("status", f"{result.status} ({result.engine}, {steps}, {result.seconds:.2g} s)"),
+        ("input", inputs),
+    ]
+    if result.prices.size:
+        prices = ", ".join(f"{price:.4g}" for price in result.prices)
+        lines.append(("prices", f"{prices} {result.units} per unit of cost"))
+    return lines + [("note", note) for note in result.notes]

@@ -1,6 +1,5 @@
 """The verb ``estimate``: a confidence interval for the capacity of a measured channel."""
 
-import math
 import time
 import warnings
 from collections.abc import Hashable, Iterable
@@ -14,7 +13,7 @@ from .channel import Channel, Labels
 from .cost import Cost
 from .display import Report, counted, likeliest, listed, outward
 from .errors import ConvergenceWarning, ModelError
-from .information import EPS, Array, Units, nats_per
+from .information import Array, Units, most_information, nats_per
 from .matrices.entries import freeze
 from .measured.ceiling import ceilings
 from .measured.confidence import METHODS, Method, Region, region
@@ -179,10 +178,7 @@ class _Work:
         from scipy.sparse import eye_array
 
         # No channel carries more than the entropy of its input, or of its output.
-        size = min(problem.shape)
-        best = math.log2(size) if self._options.units == "bits" else math.log(size)
-        if not (size == 1 or (self._options.units == "bits" and size.bit_count() == 1)):
-            best *= 1 + 2 * EPS
+        best = most_information(min(problem.shape), self._options.units)
         if problem.costs:
             noiseless = Problem(eye_array(problem.shape[0]), costs=problem.costs)
             best = min(best, self.solve(noiseless).upper)

@@ -11,8 +11,7 @@ def require_extra(module: str, extra: str, purpose: str) -> Any:
         return importlib.import_module(module)
     except ImportError:
         raise MissingExtra(
-            f"{purpose} needs the package {module.partition('.')[0]}; run pip install "
-            f"'.[{extra}]' in capmodel's folder."
+            f"{purpose} needs the extra {extra}; run pip install '.[{extra}]' in capmodel's folder."
         ) from None
 
 

@@ -27,6 +27,13 @@ def nats_per(units: str) -> float:
     return math.log(2) if units == "bits" else 1.0
 
 
+def most_information(symbols: int, units: str) -> float:
+    """log ``symbols``, rounded up unless it is exact."""
+    if nats_per(units) == 1:
+        return math.log(symbols) * (1 + 2 * EPS)
+    return math.log2(symbols) * (1 + 2 * EPS * (symbols.bit_count() > 1))
+
+
 def log(x: Array) -> Array:
     """The logarithm, finite at zero."""
     floored: Array = np.maximum(x, TINY)

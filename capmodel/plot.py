@@ -36,9 +36,9 @@ def _axes(ax: Any, count: int = 1) -> Any:
     ]
 
 
-def _name_ticks(axis: Any, labels: Labels, count: int, title: str) -> None:
+def _name_ticks(axis: Any, labels: Labels, count: int, title: str, most: int = _MOST_TICKS) -> None:
     axis.set_label_text(title)
-    if count > _MOST_TICKS:
+    if count > most:
         axis.get_major_locator().set_params(integer=True)
         return
     names = [shortened(label, 16) for label in labels or range(count)]
@@ -107,11 +107,12 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
     nominal, worst = _pooled(_nominal(problem.channels)), _pooled(result.worst_case)
     top, change = max(nominal.max(), worst.max()), max(np.abs(worst - nominal).max(), 1e-9)
     rows, columns = problem.shape
+    name = "mean" if isinstance(problem.channels, Hull | Scenarios) else "nominal"
     panels = (
-        ("nominal", nominal, {"vmin": 0, "vmax": top, "cmap": "Blues"}),
+        (name, nominal, {"vmin": 0, "vmax": top, "cmap": "Blues"}),
         ("worst case", worst, {"vmin": 0, "vmax": top, "cmap": "Blues"}),
         (
-            "worst case − nominal",
+            f"worst case − {name}",
             worst - nominal,
             {"vmin": -change, "vmax": change, "cmap": "RdBu"},
         ),
@@ -121,9 +122,9 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
         image = ax.imshow(matrix, aspect="auto", interpolation="nearest", extent=extent, **colours)
         ax.set_title(title)
         ax.figure.colorbar(image, ax=ax)
-        _name_ticks(ax.xaxis, result.outputs, columns, "output")
-        _name_ticks(ax.yaxis, result.inputs, rows, "input")
-        for (n, m), x in np.ndenumerate(matrix if max(problem.shape) <= 5 else np.zeros((0, 0))):
+        _name_ticks(ax.xaxis, result.outputs, columns, "output", _MOST_TICKS // 2)
+        _name_ticks(ax.yaxis, result.inputs, rows, "input", _MOST_TICKS // 2)
+        for (n, m), x in np.ndenumerate(matrix if max(problem.shape) <= 4 else np.zeros((0, 0))):
             colour = "white" if abs(x) > 0.6 * colours["vmax"] else "black"
             ax.text(
                 m, n, f"{round(x, 3) + 0.0:.3f}", ha="center", va="center", color=colour, size=8

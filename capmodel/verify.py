@@ -1,6 +1,5 @@
 """The verb ``verify``: check a result from its certificate, with no engine."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from .checks.audit import audit, slack
 from .display import Report, outward
 from .errors import ModelError
 from .extras import require_extra
-from .information import Units, nats_per
+from .information import Units, most_information, nats_per
 from .matrices.entries import values
 from .problem import Problem, model_of
 from .result import Result
@@ -39,8 +38,9 @@ class Verification(Report):
     def _lines(self) -> list[tuple[str, str]]:
         arithmetic = "ball arithmetic" if self.rigorous else "floating point"
         low, high = outward(self.lower, self.upper)
+        holds = "bears out the result, but see the notes" if self.notes else "proves the result"
         return [
-            ("verdict", "ok: the certificate proves the result" if self.ok else "FAILED"),
+            ("verdict", f"ok: the certificate {holds}" if self.ok else "FAILED"),
             ("bracket", f"[{low}, {high}] {self.units}, in {arithmetic}"),
             *(("reason", reason) for reason in self.reasons),
             *(("note", note) for note in self.notes),
@@ -62,34 +62,26 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
     model_of(problem)
     if not isinstance(result, Result):
         raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
-    unit, exact = (
-        nats_per(result.units),
-        _exact_form(problem) if flag(rigorous, "rigorous") else None,
-    )
+    unit = nats_per(result.units)
+    exact = _exact_form(problem) if flag(rigorous, "rigorous") else None
     # A damaged certificate may overflow; its bound then loses.
     with np.errstate(all="ignore"):
         found = audit(problem, result)
-        lower, upper, reasons, notes = (
-            float(found.lower / unit),
-            found.upper / unit,
-            found.reasons,
-            found.notes,
-        )
-        if exact is not None and not reasons:
+        lower, upper = float(found.lower / unit), float(found.upper / unit)
+        reasons, notes = found.reasons, found.notes
+        if not found.evaluated or (exact is not None and reasons):
+            lower, upper = 0.0, most_information(min(problem.shape), result.units)
+        elif exact is not None:
             from .checks.rigorous import prove
 
             (lower, upper, reasons), notes = prove(exact, result), []
-        elif exact is not None:
-            lower, upper = 0.0, math.ceil(math.log(min(problem.shape)) / unit * 1e6 + 1) / 1e6
     margin = slack(problem) / unit
-    if not result.lower <= lower + margin:
-        reasons.append(
-            f"lower is {result.lower:.12g}, but the certificate proves only {lower:.12g}."
-        )
-    if not result.upper >= upper - margin:
-        reasons.append(
-            f"upper is {result.upper:.12g}, but the certificate proves only {upper:.12g}."
-        )
+    if found.evaluated and not result.lower <= lower + margin:
+        reasons.append(f"lower is {result.lower:.12g}; the certificate proves only {lower:.12g}.")
+    if found.evaluated and not result.upper >= upper - margin:
+        reasons.append(f"upper is {result.upper:.12g}; the certificate proves only {upper:.12g}.")
+    if lower > upper + margin:
+        reasons.append("The certificate's lower bound is above its upper one.")
     return Verification(
         not reasons, lower, upper, result.units, rigorous, tuple(reasons), tuple(notes)
     )
@@ -97,7 +89,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
 
 def _exact_form(problem: Problem) -> Problem:
     """``problem`` with its entries in memory, if exact arithmetic can take it."""
-    require_extra("flint", "rigorous", "rigorous=True")
+    require_extra("flint", "rigorous", "A rigorous check")
     geometry = model_of(problem).geometry
     if not geometry.built_in:
         raise ModelError("A ConvexSet's bounds rest on a solver; verify it without rigorous.")

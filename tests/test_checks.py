@@ -87,6 +87,19 @@ def test_an_input_over_budget_is_not_ok_whatever_its_rate():
     assert (check.ok, check.shortfall, "over budget" in str(check)) == (False, 0, True)
 
 
+def test_a_huge_cost_hides_no_overspending():
+    assert not cm.check_input(cm.Problem(np.eye(3), costs=cm.Cost([0, 1, 1e9], 0.1)), [0.5, 0.5, 0])
+
+
+def test_a_budget_that_is_not_spent_has_no_price():
+    check = cm.check_input(cm.Problem(np.eye(2), costs=cm.Cost([0, 1], 0.3)), [0.8, 0.2])
+    assert (check.underused, check.overused) == ((1,), (0,))
+
+
+def test_a_solver_that_raises_fails_the_check():
+    assert cm.cross_check(cm.Problem(Z), {"mine": lambda _: 1 / 0}).reasons == ("mine failed.",)
+
+
 @pytest.mark.parametrize(
     ("p", "message"),
     [([1], "2 inputs"), ([0.6, 0.6], "sums to 1.2"), ([2, -1], "negative"), (None, "list")],

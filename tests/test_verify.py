@@ -132,6 +132,31 @@ def test_no_certificate_proves_what_is_false(case):
         assert holds(cm.verify(problem, forged), bits)
 
 
+@pytest.mark.parametrize("channels", [KL, *MIXED.values()])
+def test_no_split_of_the_scores_proves_what_is_false(channels):
+    problem, rng = cm.Problem(channels), np.random.default_rng(0)
+    result = cm.solve(problem, tol=1e-6)
+    parts = len(getattr(channels, "parts", [channels]))
+    for count in (1, parts, parts):
+        split = tuple(rng.random(problem.shape) * [[0], [0], [1], [1]] for _ in range(count))
+        forged = with_side(
+            result, "lower", input_distribution=np.array([0.5, 0.5, 0, 0]), split=split
+        )
+        assert prove(problem, forged)[0] <= result.upper
+        assert cm.verify(problem, forged).lower <= result.upper
+
+
+@pytest.mark.parametrize("radius", [1e-6, 1e-4, 0.1])
+def test_a_thin_intersection_verifies_as_far_as_it_claims(radius):
+    first = [[0.9, 0.1], [0.2, 0.8]]
+    problem = cm.Problem(
+        cm.Hull([first, [[0.7, 0.3], [0.1, 0.9]]]) & cm.KLBall(first, radius, reverse=True)
+    )
+    result = cm.solve(problem, tol=1e-6)
+    assert cm.verify(problem, result).reasons == ()
+    assert result.notes or cm.verify(problem, result, rigorous=True)
+
+
 def with_side(result, side, **changes):
     own = replace(getattr(result.certificate, side), **changes)
     return replace(result, certificate=replace(result.certificate, **{side: own}))
@@ -161,6 +186,13 @@ FORGERIES = {
     "worst_case is not": lambda r: replace(r, worst_case=FAR),
     "not in the problem's set": lambda r: with_side(r, "upper", channel=FAR),
     "negative price": lambda r: with_side(r, "upper", prices=-r.prices),
+    "no array of doubles": lambda r: with_side(
+        r, "upper", output_distribution=r.output_distribution.astype("f4")
+    ),
+    "CSR": lambda r: with_side(r, "lower", scores=sparse.csc_array(r.certificate.lower.scores)),
+    "split has shape": lambda r: with_side(r, "lower", split=(None,)),
+    "no certificate": lambda r: replace(r, certificate=None),
+    "no double": lambda r: replace(r, lower="a"),
     "not finite": lambda r: with_side(r, "upper", output_distribution=np.full(3, np.nan)),
     "is not the certificate's": lambda r: replace(r, units="bits"),
 }

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..certificate import lower_bound, upper_bound
-from ..information import EPS, FLOOR, Array, nats_per, normalized
+from ..certificate import LowerBound, UpperBound, lower_bound, upper_bound
+from ..information import EPS, FLOOR, Array, most_information, nats_per, normalized
 from ..matrices.entries import Matrix, csr, dense, is_sparse, values, values_like
 from ..matrices.external import External
 from ..problem import Problem, model_of
 from ..result import Result
 from ..sets.geometry import Member
+from ..sets.intersection import Common
 
 # How far an entry may be from a member's: by rounding, or by a solver's tolerance.
 _ROUNDING, _SOLVERS_TOLERANCE = 1e-12, 1e-6
@@ -26,6 +27,7 @@ class Audit:
     upper: float
     reasons: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    evaluated: bool = False
 
 
 def slack(problem: Problem) -> float:
@@ -34,21 +36,25 @@ def slack(problem: Problem) -> float:
 
 
 def audit(problem: Problem, result: Result) -> Audit:
-    model, certificate = model_of(problem), result.certificate
-    found = Audit(0.0, math.log(min(problem.shape)) * (1 + 4 * EPS), _misfits(problem, result))
+    model = model_of(problem)
+    found = Audit(0.0, most_information(min(problem.shape), "nats"), _misfits(problem, result))
     if found.reasons:
         return found
-    geometry, below, above = model.geometry, certificate.lower, certificate.upper
+    found.evaluated = True
+    geometry, below, above = model.geometry, result.certificate.lower, result.certificate.upper
     if geometry.external:
         geometry.external.require_unchanged()
         found.notes += filter(None, [geometry.external.caveat])
     member = geometry.member_near(above.channel, above.parameters)
-    allowed = _ROUNDING if member.doubt is None else _SOLVERS_TOLERANCE
+    on_trust = isinstance(geometry, Common) and not (above.proven and member.doubt is None)
+    allowed = _SOLVERS_TOLERANCE if on_trust else _ROUNDING
     if not (distance := _distance(member.matrix, above.channel)) <= allowed:
         found.reasons.append(
             f"The certificate's channel is not in the problem's set: an entry is {distance:.1e} "
             "from that of the member found near it."
         )
+    elif on_trust and isinstance(geometry, Common):
+        member = geometry.trusted(above.channel)
 
     q = normalized(np.maximum(above.output_distribution, FLOOR**2))
     upper = upper_bound(model, member, q, above.prices * model.budgets.scale, complete=True)
@@ -82,7 +88,13 @@ def input_faults(problem: Problem, p: Array, name: str) -> list[str]:
 
 def _misfits(problem: Problem, result: Result) -> list[str]:
     """What keeps the result from being evaluated on this problem at all."""
-    below, above = result.certificate.lower, result.certificate.upper
+    certificate: Any = result.certificate
+    below, above = getattr(certificate, "lower", None), getattr(certificate, "upper", None)
+    if not (isinstance(below, LowerBound) and isinstance(above, UpperBound)):
+        return ["The result has no certificate."]
+    figures = result.value, result.lower, result.upper, result.gap, below.nats, above.nats
+    if not all(isinstance(x, float | int) for x in figures):
+        return ["A bound of the result is no double."]
     (inputs, outputs), costs = problem.shape, (len(problem.costs),)
     wide = model_of(problem).geometry.shape
     parts: list[tuple[str, Any, tuple[int, ...]]] = [
@@ -94,14 +106,19 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
         ("certificate's channel", above.channel, wide),
         ("certificate's output", above.output_distribution, wide[1:]),
         ("certificate's prices", above.prices, costs),
-        *(("certificate's scores", x, wide) for x in (below.scores, *below.split) if x is not None),
+        *(("certificate's scores", x, wide) for x in (below.scores,) if x is not None),
+        *(("certificate's split", x, wide) for x in below.split),
     ]
     if above.parameters is not None:
         parts.append(("certificate's parameters", above.parameters, (np.size(above.parameters),)))
     for name, part, shape in parts:
         if (own := getattr(part, "shape", None)) != shape:
             return [f"The result is not this problem's: the {name} has shape {own}, not {shape}."]
-        if _in_memory(part) and not np.isfinite(values(part)).all():
+        # Another type would be evaluated with its own precision, or read in its own order.
+        external = len(shape) == 2 and model_of(problem).geometry.external and not _in_memory(part)
+        if not (external or _is_doubles(part)):
+            return [f"The {name} is no array of doubles, dense or in CSR form."]
+        if not external and not np.isfinite(values(part)).all():
             return [f"The {name} holds a number that is not finite."]
     if above.prices.min(initial=0) < 0 or above.output_distribution.min() < 0:
         return ["The certificate has a negative price or probability."]
@@ -111,6 +128,13 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
     ):
         return ["The result is not this problem's: its labels are others."]
     return []
+
+
+def _is_doubles(part: Any) -> bool:
+    plain = (
+        part.format == "csr" and part.has_canonical_format if is_sparse(part) else _in_memory(part)
+    )
+    return bool(plain and part.dtype == np.float64)
 
 
 def _in_memory(matrix: Any) -> bool:

@@ -193,7 +193,8 @@ class ExactKL(_ExactBall):
         return divergence(center, row) if self.reverse else divergence(row, center)
 
     def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
-        x = arb(float(dual))
+        if not (x := arb(float(dual))) > 0:
+            return ZERO
         if self.reverse:
             return (sum((x + scores[m]).log() * c for m, c in center.items()) - radius).exp() - x
         mean = sum(((-x * scores[m]).exp() * c for m, c in center.items()), arb(0))

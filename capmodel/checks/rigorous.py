@@ -39,7 +39,7 @@ from .exact_sets import ExactBox, ExactChannel, ExactParametric, ExactRows, exac
 
 # The score of an entry that the certificate takes to be 0.
 _LEAST_SCORE = math.log(TINY)
-_SHARES = (0.0, *np.logspace(-16, -7, 10))
+_SHARES = (0.0, *np.logspace(-16, -3, 14))
 
 
 def prove(problem: Problem, result: Result) -> tuple[float, float, list[str]]:
@@ -87,7 +87,7 @@ class _Proof:
                 for m in own.keys() & taken.keys():
                     own[m] -= taken[m]
         # Where no member of the intersection is positive, a part may have any weight.
-        if split := self._lower.split:
+        if len(split := self._lower.split) == len(self._parts) > 1:
             weights = [row_of(split[0], n) | weights[n] for n in self._inputs]
         return total(
             part.minimum(own) for part, own in zip(self._parts, [weights, *shares], strict=True)
@@ -102,15 +102,20 @@ class _Proof:
                 given = {m: math.log(x) for m, x in stored(self._upper.channel, n) if x > 0}
             else:
                 given = dict(stored(self._lower.scores, n))
-            support = set.intersection(*(part.support(n) for part in self._parts))
-            scores[n] = {m: arb(given.get(m, _LEAST_SCORE)) for m in support}
+            scores[n] = {m: arb(given.get(m, _LEAST_SCORE)) for m in self._support(n)}
             for m, score in scores[n].items():
                 sums[m] = sums.get(m, 0) + score.exp() * chance
         shifts = {m: own.log() for m, own in sums.items()}
+        # An unused input has the weight 0 in every entry, which the parts' shares must add up to.
         return [
-            {m: below((score - shifts[m]) * p[n]) for m, score in scores.get(n, {}).items()}
+            {m: below((score - shifts[m]) * p[n]) for m, score in scores[n].items()}
+            if n in p
+            else dict.fromkeys(self._support(n), ZERO)
             for n in self._inputs
         ]
+
+    def _support(self, n: int) -> set[int]:
+        return set.intersection(*(part.support(n) for part in self._parts))
 
     def _shares(self, weights: list[Row]) -> list[list[Row]]:
         """The weights of each part but the first, which takes the rest. Any split gives a bound."""
@@ -138,7 +143,7 @@ class _Proof:
         weights = {0: rational(1.0)}
         if len(outputs) > 1 and parameters is not None:
             weights = distribution(dict(enumerate(map(rational, parameters[: len(outputs)]))))
-        prices = list(map(rational, self._upper.prices))
+        prices = list(map(rational, np.maximum(self._upper.prices, 0.0)))
         return max(
             above(sum(divergence(members[s][n], outputs[s]) * w for s, w in weights.items()))
             - total(price * own[n] for price, own in zip(prices, self._excess, strict=True))

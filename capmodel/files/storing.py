@@ -36,8 +36,8 @@ def load(file: Any) -> tuple[Problem, Result | None]:
         source = open_source(file)
         if (found := stored_in(source, remarks)) is None:
             raise ModelError(
-                f"{source.name} is neither a saved problem nor a TOML file; for a matrix, use "
-                "read_channel."
+                f"{source.name} is neither a saved problem nor a TOML file; to make one from "
+                "a matrix, use capmodel solve --save (or read_channel and save, in Python)."
             )
         return (found.problem(), None) if isinstance(found, Declaration) else found
 

@@ -90,6 +90,12 @@ class Common(Geometry, Conic):
         found = self._search(entries) or (self.inner, self._inner_residual)
         return self._member(*found, None)
 
+    def trusted(self, matrix: Matrix) -> Member:
+        """``matrix`` itself, on a solver's word that it is a member."""
+        entries = np.maximum(self.pattern.entries(matrix), 0.0)
+        own = self.pattern.matrix(entries / (self.pattern.row_sums @ entries)[self.pattern.rows])
+        return Member(own, row_entropies(own), values(own), doubt=0.0)
+
     def parameters_of_parts(self, joined: Array | None) -> list[Array | None]:
         """Each part's, from a member's; empty if they do not fit."""
         sizes = [part.domain.size if isinstance(part, Smooth) else 0 for part in self.parts]
@@ -100,13 +106,12 @@ class Common(Geometry, Conic):
 
     def _proven(self, candidate: Candidate, point: Array | None) -> Member | None:
         # A solver ends just outside; a short move towards an inner point comes back in.
-        for share in (0.0, *np.logspace(-13, -7, 7)):
+        for share in (0.0, *np.logspace(-13, -6, 8)):
             mixed = _mixed(candidate, self.inner, share)
             if (entries := self._checked(mixed)) is not None:
-                matrix, own = self.pattern.matrix(entries), [x for x in mixed[1] if x is not None]
+                matrix = self.pattern.matrix(entries)
                 proposed = values(matrix) if point is None else point
-                parameters = np.concatenate(own) if own else None
-                return Member(matrix, row_entropies(matrix), proposed, parameters)
+                return Member(matrix, row_entropies(matrix), proposed, _joined(mixed))
         return None
 
     def _member(self, candidate: Candidate, residual: float, point: Array | None) -> Member:
@@ -116,7 +121,7 @@ class Common(Geometry, Conic):
         proposed = values(matrix) if point is None else point
         # An entry that should be 0 and is r moves a divergence by r·log(1/r).
         doubt = _doubt(residual) * -np.log(max(residual, _ACCURACY)) / 2
-        return Member(matrix, row_entropies(matrix), proposed, doubt=float(doubt))
+        return Member(matrix, row_entropies(matrix), proposed, _joined(candidate), float(doubt))
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         import cvxpy as cp
@@ -199,6 +204,11 @@ class Common(Geometry, Conic):
         matrix = self.pattern.matrix(entries)
         others = [*named, *(repaired(part, entries) for part in row_wise)]
         return entries if all(abs(other - matrix).max() <= 4 * EPS for other in others) else None
+
+
+def _joined(candidate: Candidate) -> Array | None:
+    own = [parameters for parameters in candidate[1] if parameters is not None]
+    return np.concatenate(own) if own else None
 
 
 def _mixed(a: Candidate, b: Candidate, share: float) -> Candidate:
