@@ -1,6 +1,6 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, engines, plot, special
+from . import channels, continuous, engines, plot, special
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
@@ -48,6 +48,7 @@ __all__ = [
     "capacity",
     "channels",
     "check_input",
+    "continuous",
     "cost_curve",
     "cross_check",
     "dual",

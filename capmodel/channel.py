@@ -99,6 +99,11 @@ def _read(matrix: Any, name: str) -> Matrix | External:
         return Mapped(matrix, name)
     if hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk"):
         return Clustered(matrix, name)
+    if hasattr(matrix, "_divergence"):
+        raise ModelError(
+            f"{name} has a continuous input; call continuous.capacity, or make a matrix of it "
+            "with continuous.discretize."
+        )
     if hasattr(matrix, "matvec"):
         raise ModelError(
             f"{name} is a LinearOperator, which does not tell the entropies of its rows; write "

@@ -5,7 +5,7 @@ from typing import Any, Literal, TypeAlias
 
 from .certificate import Certificate
 from .channel import Labels
-from .display import Report, counted, likeliest, proven_digits
+from .display import Report, bracket_lines, likeliest
 from .errors import ModelError
 from .information import Array, Units
 from .problem import Problem, model_of
@@ -57,18 +57,7 @@ class Result(Report):
         return self.value
 
     def _lines(self) -> list[tuple[str, str]]:
-        value, low, high = proven_digits(self.lower, self.upper)
-        steps = counted(self.iterations, "iteration")
-        lines = [
-            ("capacity", f"{value or f'between {low} and {high}'} {self.units}"),
-            ("bracket", f"[{low}, {high}], gap {self.gap:.1e}"),
-            ("status", f"{self.status} ({self.engine}, {steps}, {self.seconds:.2g} s)"),
-            ("input", likeliest(self.input_distribution, self.inputs)),
-        ]
-        if self.prices.size:
-            prices = ", ".join(f"{price:.4g}" for price in self.prices)
-            lines.append(("prices", f"{prices} {self.units} per unit of cost"))
-        return lines + [("note", note) for note in self.notes]
+        return bracket_lines(self, likeliest(self.input_distribution, self.inputs))
 
 
 def require_result_of(problem: Problem, result: Result) -> None:

@@ -68,7 +68,7 @@ def capacity(channels: Any, *, costs: Iterable[Cost] | Cost = (), **options: Any
     return solve(Problem(channels, costs=costs), **options)
 
 
-def shortfall(result: Result) -> str:
+def shortfall(result: Any) -> str:
     """The end of a sentence on a run that stopped short."""
     return (
         f"ended as {result.status} with a gap of {result.gap:.1e} {result.units}, above tol. "

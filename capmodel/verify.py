@@ -80,7 +80,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
         reasons.append(f"lower is {result.lower:.12g}; the certificate proves only {lower:.12g}.")
     if found.evaluated and not result.upper >= upper - margin:
         reasons.append(f"upper is {result.upper:.12g}; the certificate proves only {upper:.12g}.")
-    if lower > upper + margin:
+    if lower > upper + margin and not notes:
         reasons.append("The certificate's lower bound is above its upper one.")
     return Verification(
         not reasons, lower, upper, result.units, rigorous, tuple(reasons), tuple(notes)

@@ -1,0 +1,113 @@
+"""Limits on the mean cost of an input that is a number."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..information import EPS, Array
+from ..validation import Immutable, real_number
+from .base import Curve, positive
+from .smoothness import Smoothness, evaluated
+
+
+class Limit(Immutable, ABC):
+    """E[cost(x)] ≤ ``budget``."""
+
+    budget: float
+
+    @abstractmethod
+    def _at(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _landmarks(self, low: float, high: float) -> list[float]:
+        """Where the cost is least, or has a kink."""
+
+    @abstractmethod
+    def _saving(self, low: float, high: float) -> Curve:
+        """budget − cost(x), on cells that have no landmark inside."""
+
+
+class Moment(Limit):
+    """The limit E|x|^``order`` ≤ ``budget``: on the mean for order 1, and the power for order 2.
+
+    >>> Moment(2, budget=1)
+    Moment(2.0, budget=1.0)
+    """
+
+    order: float
+
+    def __init__(self, order: float, budget: float) -> None:
+        self._set(order=positive(order, "order"), budget=real_number(budget, "budget"))
+
+    def __repr__(self) -> str:
+        return f"Moment({self.order!r}, budget={self.budget!r})"
+
+    def _at(self, x: Array) -> Array:
+        with np.errstate(over="ignore"):
+            if not np.isfinite(costs := np.abs(x) ** self.order).all():
+                raise ModelError(
+                    f"{self!r} overflows at the peak; use a lower order, or other units."
+                )
+        return costs
+
+    def _landmarks(self, low: float, high: float) -> list[float]:
+        return [min(max(0.0, low), high)]
+
+    def _saving(self, low: float, high: float) -> Curve:
+        def at(x: Array) -> tuple[Array, Array]:
+            # Below order 1 the cost is concave on each side of 0, and the saving below its chord.
+            costs = self._at(x)
+            return self.budget - costs, costs * (self.order >= 1)
+
+        return Curve(at, 4 * EPS * abs(self.budget))
+
+
+class Cost(Limit):
+    """The limit E[``function``(x)] ≤ ``budget``.
+
+    The upper bound is proven if you bound its derivatives: ``curvature`` the second, or
+    ``lipschitz`` the first.
+    """
+
+    function: Callable[[float], Any]
+    _smoothness: Smoothness
+
+    def __init__(
+        self,
+        function: Callable[[float], Any],
+        budget: float,
+        *,
+        curvature: float | None = None,
+        lipschitz: float | None = None,
+    ) -> None:
+        if not callable(function):
+            raise ModelError("function is no function; give one from an input x to its cost.")
+        self._set(function=function, budget=real_number(budget, "budget"))
+        self._set(_smoothness=Smoothness.given(lipschitz, curvature))
+
+    def __repr__(self) -> str:
+        return f"Cost({getattr(self.function, '__name__', 'function')}, budget={self.budget!r})"
+
+    def _at(self, x: Array) -> Array:
+        if (costs := evaluated(self.function, x, "The cost")).ndim != 1:
+            raise ModelError(f"The cost returned the shape {costs.shape[1:]}; return one number.")
+        return costs
+
+    def _landmarks(self, low: float, high: float) -> list[float]:
+        for _ in range(8):
+            x = np.linspace(low, high, 129)
+            least = int(self._at(x).argmin())
+            low, high = x[max(least - 1, 0)], x[min(least + 1, len(x) - 1)]
+        return [float(x[least])]
+
+    def _saving(self, low: float, high: float) -> Curve:
+        smoothness = self._smoothness.probed(self._at, low, high, "the cost")
+        return Curve(
+            lambda x: (self.budget - self._at(x), np.zeros(len(x))),
+            4 * EPS * abs(self.budget),
+            smoothness.stray,
+            None if smoothness.proven else "a cost came with no curvature or lipschitz",
+        )

@@ -1,0 +1,133 @@
+"""The search for the few mass points: move them, add some where the divergence peaks, merge."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..information import Array, normalized
+from .model import Model, Support
+from .moving import merged, polished
+
+# Of the gap, this share goes to the background, and this much to what the search leaves.
+BACKGROUND, _LEFT = 0.05, 0.3
+_MOST_ROUNDS, _PATIENCE = 40, 5
+# Optimal mass points are about this far apart, in standard deviations of the output.
+_SPACING = 1.6
+
+
+def first_support(model: Model, start: Array | None) -> Support:
+    return model.solved(
+        np.union1d(model.spaced(_SPACING), model.landmarks) if start is None else start
+    )
+
+
+def improved(model: Model, support: Support, tol: float, deadline: float) -> Iterator[Support]:
+    """Better supports, until the grid shows no input that would gain a share of ``tol``."""
+    before = -np.inf
+    for count in range(_MOST_ROUNDS):
+        support, peaks, heights = _settled(model, support, tol, before)
+        yield support
+        stuck = support.rate < before + model.precision(len(support.points))
+        if not peaks.size or time.perf_counter() > deadline or (stuck and count > _PATIENCE):
+            return
+        added, before = peaks[heights > heights.max() / (10 + count)], support.rate
+        support = model.solved(np.append(support.points, added))
+
+
+def _settled(
+    model: Model, support: Support, tol: float, rate: float
+) -> tuple[Support, Array, Array]:
+    """``support`` polished, and its peaks; if it has only this ``rate``, its prices are suspect."""
+    support = polished(model, support, _LEFT * tol / 10)
+    peaks, heights = _peaks(model, support, tol)
+    multipliers = support.prices.size + support.weights.size - 1
+    if peaks.size and multipliers and abs(support.rate - rate) < tol / 50:
+        return _repriced(model, support, tol, peaks, heights)
+    return support, peaks, heights
+
+
+def _repriced(
+    model: Model, support: Support, tol: float, peaks: Array, heights: Array
+) -> tuple[Support, Array, Array]:
+    """The prices and weights under which the highest peak is lowest, by cutting planes.
+
+    The mass points alone leave them open if, say, each costs just the budget.
+    """
+    from scipy.optimize import linprog
+
+    outputs, best = _outputs(model, support, tol), (support, peaks, heights)
+    x, count = np.concatenate([model.grid, support.points]), len(support.weights)
+    for _ in range(_MOST_ROUNDS):
+        x = np.append(x, peaks)
+        excess = model.excess(x)
+        scale = np.maximum(np.abs(excess).max(axis=1), 1e-300)
+        terms = np.vstack(
+            [model.divergences(x, outputs), -excess / scale[:, None], -np.ones(len(x))]
+        )
+        found = linprog(
+            np.eye(len(terms))[-1],
+            A_ub=terms.T,
+            b_ub=np.zeros(len(x)),
+            A_eq=[np.arange(len(terms)) < count],
+            b_eq=[1.0],
+            options={"primal_feasibility_tolerance": 1e-10},
+        )
+        if not found.success:
+            break
+        chosen = np.maximum(found.x, 0.0)
+        trial = replace(
+            support, weights=normalized(chosen[:count]), prices=chosen[count:-1] / scale
+        )
+        peaks, heights = _peaks(model, trial, tol)
+        best = min(best, (trial, peaks, heights), key=lambda own: own[2].max(initial=0.0))
+        if not peaks.size or heights.max() < 1.5 * (found.fun - support.rate):
+            break
+    return best
+
+
+def thinned(model: Model, support: Support, tol: float, deadline: float) -> Support:
+    """``support`` with close neighbours merged and light points dropped, while it stays as good."""
+    for fewer in (_without_closest, _without_lightest):
+        while len(support.points) > 1 and time.perf_counter() < deadline:
+            if (points := fewer(model, support)) is None:
+                break
+            trial, peaks, _ = _settled(model, model.solved(points), tol, support.rate)
+            worse = support.rate - trial.rate > 1e-3 * min(support.rate, 5 * tol)
+            if len(trial.points) >= len(support.points) or peaks.size or worse:
+                break
+            support = trial
+    return support
+
+
+# Symmetric channels have their spare points in twos, which must go together.
+def _without_closest(model: Model, support: Support) -> Array | None:
+    least = float(np.diff(model.arc_at(support.points)).min())
+    return merged(model, support.points, support.p, 1.1 * least) if least < _SPACING / 2 else None
+
+
+def _without_lightest(model: Model, support: Support) -> Array | None:
+    least = support.p.min()
+    return support.points[support.p > 1.1 * least] if least < 0.1 / len(support.p) else None
+
+
+def _outputs(model: Model, support: Support, tol: float) -> list[Array]:
+    points, weights = model.blurred(support, BACKGROUND * tol)
+    return [weights @ channel._rows(points) for channel in model.channels]
+
+
+def _peaks(model: Model, support: Support, tol: float) -> tuple[Array, Array]:
+    """Where the net divergence has a local maximum too far above the rate, and by how much."""
+    outputs, grid = _outputs(model, support, tol), model.grid
+    heights = np.concatenate([[-np.inf], model.net(support, grid, outputs), [-np.inf]])
+    tops = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:]))
+    low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
+    best, each = grid[tops], np.arange(len(tops))
+    for _ in range(4):
+        x = np.sort(np.column_stack([np.linspace(low, high, 8, axis=1), best]), axis=1)
+        values = model.net(support, x.ravel(), outputs).reshape(x.shape)
+        top = values.argmax(axis=1)
+        low, best, high = (x[each, np.clip(top + k, 0, 8)] for k in (-1, 0, 1))
+    excess = values.max(axis=1) - support.rate
+    return best[excess > _LEFT * tol], excess[excess > _LEFT * tol]
