@@ -8,6 +8,7 @@ import argparse
 import intervals
 import large
 import many
+import mass_points
 import proofs
 import race
 import robust
@@ -29,6 +30,7 @@ PARTS = {
         intervals.coverage,
         intervals.interval_time,
         proofs.verification,
+        mass_points.continuous_inputs,
     )
 }
 

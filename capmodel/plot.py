@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from . import continuous
 from .channel import Channel, Labels
 from .cross_check import CrossCheck
 from .display import shortened
@@ -214,7 +215,7 @@ def _magnify(ax: Any, results: Sequence[Result]) -> None:
 
 def curve(
     values: Any,
-    results: Iterable[Result],
+    results: Iterable[Result | continuous.Result],
     ax: Any = None,
     *,
     xlabel: str = "",
@@ -247,7 +248,7 @@ def curve(
 
 
 def _units(results: Sequence[Any]) -> str:
-    if not results or not all(isinstance(result, Result) for result in results):
+    if not results or not all(isinstance(result, Result | continuous.Result) for result in results):
         raise ModelError("There are no results to draw; give a list of what solve returned.")
     if len(units := {result.units for result in results}) > 1:
         raise ModelError("The results mix bits and nats; solve them all in the same units.")

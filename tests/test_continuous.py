@@ -104,6 +104,7 @@ def test_extreme_peaks_certify(channel):
         (QuantizedGaussian(0, 1.5), (), 1 - h(stats.norm.sf(1.5))),
         (QuantizedGaussian(0, 1e6), Moment(2, 4), 1 - h(stats.norm.sf(2))),
         (Poisson(10), Moment(1, 0), 0),
+        ([Binomial(31), Binomial(2)], Moment(4, 0), 0),
         (Gaussian(0), (), 0),
         (Poisson(0, 3), (), 0),
     ],
@@ -219,7 +220,9 @@ def test_the_supremum_is_above_a_fine_grid_at_any_accuracy(seed, channel, room):
     channel = rc.wavy_law(rng, channel) if isinstance(channel, str) else channel
     # With weight on both ends, the highest point is between them.
     points = np.append(rng.uniform(channel.low, channel.high, 1), [channel.low, channel.high])
-    curve = channel._divergence(points, rng.dirichlet([0.2, 5, 5]))
+    weights, output = rng.dirichlet([0.2, 5, 5]), rng.dirichlet(np.ones(channel._outputs))
+    curve = seed % 2 and channel._divergence_from(output / 2, points, weights / 2)
+    curve = curve or channel._divergence(points, weights)
     values, convex = curve.at(np.linspace(channel.low, channel.high, 2001))
     assert np.diff(convex, 2).min() >= -4 * curve.error
     found = supremum(curve, np.array([channel.low, channel.high]), np.inf, room, 0.0)
@@ -247,6 +250,12 @@ def test_random_problems_against_a_fine_discrete_channel(seed):
         assert result.probabilities @ np.abs(result.points) ** cost.order <= cost.budget * (
             1 + 1e-14
         )
+
+
+@pytest.mark.parametrize("seed", [2531, 136016])
+def test_sharply_bent_budgets_close_their_gap(seed):
+    channels, costs = rc.problem(seed)
+    assert capacity(channels, costs=costs).gap <= 1e-6
 
 
 def test_a_list_of_noise_levels_is_as_bad_as_its_worst():

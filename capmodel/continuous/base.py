@@ -46,6 +46,13 @@ class ContinuousChannel(Immutable, ABC):
     def _divergence(self, points: Array, weights: Array) -> Curve:
         """D(W(x)‖q) on the true outputs, where q is this mixture of the channel's rows."""
 
+    def _divergence_from(self, output: Array, points: Array, weights: Array) -> Curve | None:
+        """The same, where q is ``output``, on the columns of ``_rows``, plus a little mixture.
+
+        None if those columns are not the channel's own outputs.
+        """
+        return None
+
     def _discrete(self, x: Array) -> tuple[Array, Labels]:
         """Rows of the channel itself, or of one with some outputs merged; and the outputs."""
         return self._rows(x), None

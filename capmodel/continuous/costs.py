@@ -29,6 +29,10 @@ class Limit(Immutable, ABC):
     def _saving(self, low: float, high: float) -> Curve:
         """budget − cost(x), on cells that have no landmark inside."""
 
+    def _only_input(self, low: float, high: float) -> float | None:
+        """The one input within budget, if it is known that there is no other."""
+        return None
+
 
 class Moment(Limit):
     """The limit E|x|^``order`` ≤ ``budget``: on the mean for order 1, and the power for order 2.
@@ -55,6 +59,9 @@ class Moment(Limit):
 
     def _landmarks(self, low: float, high: float) -> list[float]:
         return [min(max(0.0, low), high)]
+
+    def _only_input(self, low: float, high: float) -> float | None:
+        return 0.0 if self.budget == 0 and low <= 0 <= high else None
 
     def _saving(self, low: float, high: float) -> Curve:
         def at(x: Array) -> tuple[Array, Array]:

@@ -29,6 +29,7 @@ def _log(x: Array) -> Array:
 
 class _Counting(ContinuousChannel):
     _log_base: Array  # log h
+    _scale = 1.0  # the derivative of the mean count in x
 
     @abstractmethod
     def _exponents(self, x: Array) -> Array:
@@ -51,9 +52,17 @@ class _Counting(ContinuousChannel):
         return normalized(self._chances(self._exponents(x)))
 
     def _divergence(self, points: Array, weights: Array) -> Curve:
+        return self._divergence_from(np.zeros(self._outputs), points, weights)
+
+    def _divergence_from(self, output: Array, points: Array, weights: Array) -> Curve:
         from scipy.special import logsumexp
 
         mixture = logsumexp(self._exponents(points) + _log(weights)[:, None], axis=0)
+        concavity = 0.0
+        if output.any():
+            # Now log(q/h) need not be convex; g″ is the mean of its second differences, scaled.
+            mixture = np.logaddexp(mixture, _log(output) - self._log_base)
+            concavity = -np.diff(mixture, 2).min(initial=0.0) * self._scale**2
 
         def divergence(x: Array) -> Array:
             exponents = self._exponents(x)
@@ -61,7 +70,7 @@ class _Counting(ContinuousChannel):
 
         def at(x: Array) -> tuple[Array, Array]:
             own = in_blocks(divergence, x, self._outputs)
-            return own, self._potential(x) - own
+            return own, self._potential(x) - own + concavity * x**2 / 2
 
         # Each logarithm is a sum of terms of this size, and errs in proportion.
         size = self._outputs * (2 + math.log(self._outputs))
@@ -139,7 +148,7 @@ class Binomial(_Counting):
         if (trials := whole_number(trials, "trials", 1)) > _MOST_TRIALS:
             raise ModelError(f"trials is {trials:,}; use at most {_MOST_TRIALS:,}.")
         factorials = gammaln(np.arange(trials + 1) + 1.0)
-        self._set(trials=trials, low=0.0, high=1.0, _outputs=trials + 1)
+        self._set(trials=trials, low=0.0, high=1.0, _scale=trials, _outputs=trials + 1)
         self._set(_log_base=factorials[-1] - factorials - factorials[::-1])
 
     def __repr__(self) -> str:

@@ -35,7 +35,10 @@ class _Smooth(ContinuousChannel):
         """At least the total variation between a row and the chord, between a and b."""
 
     def _divergence(self, points: Array, weights: Array) -> Curve:
-        log_q = np.log(np.maximum(weights @ self._rows(points), _RAREST))
+        return self._divergence_from(np.zeros(self._outputs), points, weights)
+
+    def _divergence_from(self, output: Array, points: Array, weights: Array) -> Curve:
+        log_q = np.log(np.maximum(output + weights @ self._rows(points), _RAREST))
         spread, outputs = float(np.ptp(log_q)), self._outputs
 
         def divergence(x: Array) -> Array:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..budgets import Budgets, analyse
 from ..cost import Cost
-from ..engines.newton import Newton
+from ..engines import Newton
 from ..errors import ModelError
 from ..information import EPS, Array, entropies, log, normalized
 from ..problem import Problem
@@ -58,6 +58,11 @@ class Model:
                     f"costs holds {cost!r:.60}; write continuous.Moment(order, budget), or "
                     "continuous.Cost(function, budget)."
                 )
+        # No finite price enforces a budget that leaves one input, so the interval shrinks to that.
+        only = [cost._only_input(self.low, self.high) for cost in self.costs]
+        self.pinning = np.array([x is not None for x in only], bool)
+        if self.pinning.any():
+            self.low = self.high = next(x for x in only if x is not None)
         self.savings = [cost._saving(self.low, self.high) for cost in self.costs]
         marks = [x for cost in self.costs for x in cost._landmarks(self.low, self.high)]
         self.landmarks = np.unique([self.low, self.high, *marks])

@@ -1,5 +1,7 @@
 """Newton's method on the positions of the mass points. The discrete engine sets their weights."""
 
+import time
+
 import numpy as np
 
 from ..information import Array, entropies, log
@@ -14,12 +16,12 @@ _ONE_POINT = 0.02
 _DIFFERENCE = 0.01
 
 
-def polished(model: Model, support: Support, accuracy: float) -> Support:
+def polished(model: Model, support: Support, accuracy: float, deadline: float) -> Support:
     """``support``, moved until the net divergence is level at each of its points."""
     one_point = _ONE_POINT * min(model.arc[-1], 1.0)
     for _ in range(_MOST_STEPS):
         move, gain = _newton_move(model, support)
-        if not gain > accuracy:
+        if not gain > accuracy or time.perf_counter() > deadline:
             break
         for share in (1.0, 0.3, 0.05):
             points = _within(model, support.points, support.points + share * move)

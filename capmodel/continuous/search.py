@@ -12,7 +12,7 @@ from .moving import merged, polished
 
 # Of the gap, this share goes to the background, and this much to what the search leaves.
 BACKGROUND, _LEFT = 0.05, 0.3
-_MOST_ROUNDS, _PATIENCE = 40, 5
+_MOST_ROUNDS, _PATIENCE = 60, 6
 # Optimal mass points are about this far apart, in standard deviations of the output.
 _SPACING = 1.6
 
@@ -25,26 +25,33 @@ def first_support(model: Model, start: Array | None) -> Support:
 
 def improved(model: Model, support: Support, tol: float, deadline: float) -> Iterator[Support]:
     """Better supports, until the grid shows no input that would gain a share of ``tol``."""
-    before = -np.inf
+    before, lowest, setbacks = -np.inf, np.inf, 0
     for count in range(_MOST_ROUNDS):
-        support, peaks, heights = _settled(model, support, tol, before)
+        # Moving can fail where the budgets bend sharply. Adding points alone is slower, but sure.
+        if setbacks < _PATIENCE:
+            support = polished(model, support, _LEFT * tol / 10, deadline)
+        support, peaks, heights = _inspected(model, support, tol, before)
         yield support
-        stuck = support.rate < before + model.precision(len(support.points))
-        if not peaks.size or time.perf_counter() > deadline or (stuck and count > _PATIENCE):
+        if not peaks.size or time.perf_counter() > deadline or setbacks > 4 * _PATIENCE:
             return
-        added, before = peaks[heights > heights.max() / (10 + count)], support.rate
+        setbacks += heights.max() > 0.7 * lowest
+        before, lowest = support.rate, min(lowest, heights.max())
+        added = peaks[heights > heights.max() / (10 + count)]
         support = model.solved(np.append(support.points, added))
 
 
-def _settled(
+def _inspected(
     model: Model, support: Support, tol: float, rate: float
 ) -> tuple[Support, Array, Array]:
-    """``support`` polished, and its peaks; if it has only this ``rate``, its prices are suspect."""
-    support = polished(model, support, _LEFT * tol / 10)
+    """``support`` and its peaks; if it has gained nothing on ``rate``, its prices are suspect."""
     peaks, heights = _peaks(model, support, tol)
     multipliers = support.prices.size + support.weights.size - 1
     if peaks.size and multipliers and abs(support.rate - rate) < tol / 50:
-        return _repriced(model, support, tol, peaks, heights)
+        repriced, others, lower = _repriced(model, support, tol, peaks, heights)
+        if not others.size:
+            return repriced, others, lower
+        # The best new points are those that the support's own prices make look good.
+        return repriced, np.append(peaks, others), np.append(heights.clip(max=lower.max()), lower)
     return support, peaks, heights
 
 
@@ -93,7 +100,8 @@ def thinned(model: Model, support: Support, tol: float, deadline: float) -> Supp
         while len(support.points) > 1 and time.perf_counter() < deadline:
             if (points := fewer(model, support)) is None:
                 break
-            trial, peaks, _ = _settled(model, model.solved(points), tol, support.rate)
+            trial = polished(model, model.solved(points), _LEFT * tol / 10, deadline)
+            trial, peaks, _ = _inspected(model, trial, tol, support.rate)
             worse = support.rate - trial.rate > 1e-3 * min(support.rate, 5 * tol)
             if len(trial.points) >= len(support.points) or peaks.size or worse:
                 break

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..engines import Smoothing
 from ..errors import ConvergenceWarning, ModelError
-from ..information import EPS, Units, most_information, nats_per
+from ..information import EPS, Array, Units, most_information, nats_per
 from ..machine import one_blas_thread
 from ..matrices.entries import freeze
 from ..result import Snapshot, Status
@@ -109,19 +109,20 @@ class _Run:
             )
         grid = self.model.grid if start is None else np.union1d(start, self.model.affordable)
         problem = self.model.problem(grid)
-        for share in (0.9, 0.4, 0.1):
+        for share in (0.8, 0.3, 0.08):
             left = max(self._deadline - time.perf_counter(), 0.0)
             options = replace(
                 self._options, engine=Smoothing(), tol=share * self._aim, units="nats", seconds=left
             )
             result = options.run(problem, None, repeated=True)
             self._iterations += result.iterations
-            self._certify(self.model.support(grid, result))
+            self._certify(self.model.support(grid, result), result.output_distribution)
             if (status := self._ended()) or result.status != "optimal":
                 return status or result.status
         return "stalled"
 
-    def _certify(self, support: Support) -> Supremum:
+    def _certify(self, support: Support, output: Array | None = None) -> Supremum:
+        """``output`` is the engine's own q, if it has one beside that of ``support``."""
         model = self.model
         support = self._within_budget(support)
         curves = [channel._divergence(support.points, support.p) for channel in model.channels]
@@ -130,8 +131,12 @@ class _Run:
         if lower >= self._lower - self._aim / 100:
             self._lower, self._support = lower, support
 
-        mixture = model.blurred(support, BACKGROUND * self._aim)
-        curves = [channel._divergence(*mixture) for channel in model.channels]
+        share = BACKGROUND * self._aim
+        points, weights = model.blurred(support, share)
+        own = None
+        if output is not None:
+            own = model.channels[0]._divergence_from((1 - share) * output, points, share * weights)
+        curves = [own] if own else [c._divergence(points, weights) for c in model.channels]
         net = combined([*curves, *model.savings], [*support.weights, *support.prices])
         goal = self._lower + 0.95 * self._aim
         found = supremum(net, model.grid, goal, self._aim / 10, self._deadline)
@@ -161,13 +166,9 @@ class _Run:
     def result(self, status: Status) -> Result:
         support, last = self._support, self._history[-1]
         assert support is not None
-        arrays = (
-            support.points + 0.0,
-            support.p.copy(),
-            support.prices / self._unit,
-            support.weights.copy(),
-        )
-        for array in arrays:
+        points, p, weights = support.points + 0.0, support.p.copy(), support.weights.copy()
+        prices = np.where(self.model.pinning, np.inf, support.prices / self._unit)
+        for array in (points, p, prices, weights):
             freeze(array)
         notes = (f"The upper value is not proven: {self._doubt}.",) if self._doubt else ()
         return Result(
@@ -177,11 +178,11 @@ class _Run:
             gap=last.gap,
             units=self._options.units,
             status=status,
-            points=arrays[0],
-            probabilities=arrays[1],
+            points=points,
+            probabilities=p,
             proven=not notes,
-            prices=arrays[2],
-            weights=arrays[3],
+            prices=prices,
+            weights=weights,
             engine=self._engine,
             iterations=self._iterations,
             seconds=time.perf_counter() - self._started,
