@@ -258,6 +258,8 @@ def test_a_doubtful_reading_is_named(content, doubt, shape):
         ("nan,nan\n0,1\n", "Line 1, column 1.*'nan'"),
         ("#N/A,1\n0,1\n", "Line 1, column 1"),
         ("#DIV/0!,130,45\n98,2310,77\n12,240,950", "Line 1, column 1"),
+        (",130,45\n98,2310,77\n12,240,950", "Line 1, column 1.*--header --index"),
+        (",45,130\n12,2310,77\n98,240,950", "Line 1, column 1.*--header --index"),
         ("abc,130,45\n98,2310,77\n12,240,950", "Line 1, column 1.*--header --index"),
         ("90,10\nabc,80", "Line 2, column 1"),
         ("90,abc\n20,80", "Line 1, column 2"),

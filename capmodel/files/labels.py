@@ -45,10 +45,6 @@ def _ordered(line: Array) -> bool:
     return rises(line) or (len(line) > 2 and rises(-line))
 
 
-def _monotone(line: Array) -> bool:
-    return rises(line) or rises(-line)
-
-
 def _distinct(line: Array) -> bool:
     return len(np.unique(line)) == len(line) > 1 and not np.isnan(line).any()
 
@@ -121,11 +117,10 @@ def _by_words(
     if numeral:
         return header, index
     if header is None and index is None:
-        # A title such as "Run 1 2024" must show more than an empty corner does.
-        ordered = (
-            (rises(across) and rises(down)) if corner else _monotone(across) and _monotone(down)
-        )
-        alike = top[1:] == left[1:] or ordered
+        # Short lines of counts are in order by chance, and one may have lost its first cell.
+        numbered = all(counts_up(line) or counts_up(line[::-1]) for line in (across, down))
+        rising = rises(across) and rises(down) and len(across) + len(down) > 4
+        alike = top[1:] == left[1:] or numbered or rising
         both = len(top) > 2 and (alike or names_the_rows(corner, top[1:]))
     else:
         both = bool(header or index) and (not corner or (is_missing(corner) and bool(header)))
