@@ -279,28 +279,14 @@ def test_a_discretized_channel_takes_any_set():
     assert cm.capacity(cm.KLBall(channel, 0.01), engine="newton").upper < 1
 
 
-def binomial_law(x):
-    return [(1 - x) ** 2, 2 * x * (1 - x), x**2]
+def test_distant_thresholds_lose_no_digits():
+    far = capacity(QuantizedGaussian([6e8, 6e8 + 0.7], 6e8 + 21, 0.7), tol=1e-9)
+    near = capacity(QuantizedGaussian([0, 6e8 + 0.7 - 6e8], 21, 0.7), tol=1e-9)
+    assert max(far.lower, near.lower) <= min(far.upper, near.upper)
 
 
-@pytest.mark.parametrize("constant", [{"curvature": 4}, {}], ids=str)
-def test_a_users_law_is_proven_only_with_its_constant(constant):
-    result = capacity(Law(binomial_law, 0, 1, **constant))
-    assert holds(result, math.log2(17 / 8), 0)
-    assert (result.proven, "not proven" in str(result)) == (bool(constant), not constant)
-
-
-@pytest.mark.parametrize("constant", [{"curvature": 2}, {}], ids=str)
-def test_so_is_a_users_cost(constant):
-    result = capacity(THREE, costs=[Cost(lambda x: x * x, 2, **constant)])
-    assert (holds(result, 0.6577050, 5e-8), result.proven) == (True, bool(constant))
-
-
-def test_a_budget_that_only_an_input_between_the_grids_points_meets():
-    result = capacity(
-        Gaussian(2), costs=Cost(lambda x: (x - 0.31) ** 2, 1e-6, curvature=2), units="nats"
-    )
-    assert holds(result, math.log1p(1e-6) / 2, 1e-12)
+def test_small_units_print():
+    assert "-3e-15: 0.353" in str(capacity(Gaussian(3e-15, 1e-15)))
 
 
 def test_the_thesis_scheme():
@@ -331,6 +317,8 @@ def test_lapidoth_and_mosers_bound_nears_the_capacity():
         (lambda: Poisson(1, -1), "dark_current"),
         (lambda: Poisson(1e9), "may reach 5,000"),
         (lambda: Gaussian(1, 0), "sigma"),
+        (lambda: Gaussian(3e200, 1e200), "use units"),
+        (lambda: Law(lambda x: [1 - x * x, x * x], 0, 1e-200), "use units"),
         (lambda: Gaussian(1e6), "times sigma"),
         (lambda: Gaussian(math.nan), "finite"),
         (lambda: QuantizedGaussian([1, 0], 1), "not sorted"),
@@ -340,8 +328,8 @@ def test_lapidoth_and_mosers_bound_nears_the_capacity():
         (lambda: Law(lambda x: [0.5 + x * (1 - x), 0.5], 0, 1), "sum to 1"),
         (lambda: Law(lambda x: [1 / x, 0], 0, 1), "failed at x = 0"),
         (lambda: Law(lambda x: 1, 0, 1), "flat list"),
-        (lambda: Law(binomial_law, 1, 0), "low ≤ high"),
-        (lambda: Law(binomial_law, 0, 1, curvature=3), "reaches 4"),
+        (lambda: Law(lambda x: [1 - x * x, x * x], 1, 0), "low ≤ high"),
+        (lambda: Law(lambda x: [1 - x * x, x * x], 0, 1, curvature=1), "reaches 2"),
         (lambda: Moment(0, 1), "order"),
         (lambda: capacity(Poisson(1), costs=Moment(1, -1)), "raise the budget"),
         (

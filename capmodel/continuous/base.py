@@ -75,6 +75,13 @@ def positive(value: Any, name: str) -> float:
     return number
 
 
+def length(value: Any, name: str) -> float:
+    """A scale of the input, whose square must be a double too."""
+    if not 1e-100 <= (number := positive(value, name)) <= 1e100:
+        raise ModelError(f"{name} is {number:g}; use units in which it is from 1e-100 to 1e100.")
+    return number
+
+
 def require_channel(channel: Any) -> None:
     if not isinstance(channel, ContinuousChannel):
         raise ModelError(

@@ -12,6 +12,8 @@ from ..validation import Immutable, real_number
 from .base import Curve, positive
 from .smoothness import Smoothness, evaluated
 
+_MOST_DIPS = 8
+
 
 class Limit(Immutable, ABC):
     """E[cost(x)] ≤ ``budget``."""
@@ -104,11 +106,21 @@ class Cost(Limit):
         return costs
 
     def _landmarks(self, low: float, high: float) -> list[float]:
-        for _ in range(8):
-            x = np.linspace(low, high, 129)
+        x = np.linspace(low, high, 1025)
+        costs = np.concatenate([[np.inf], self._at(x), [np.inf]])
+        dips = np.flatnonzero((costs[1:-1] < costs[:-2]) & (costs[1:-1] <= costs[2:]))
+        lowest = dips[np.argsort(costs[1:-1][dips])[:_MOST_DIPS]]
+        return [self._least(x[max(i - 1, 0)], x[min(i + 1, len(x) - 1)]) for i in lowest]
+
+    def _least(self, low: float, high: float) -> float:
+        left, right = low, high
+        for _ in range(12):
+            x = np.linspace(left, right, 33)
             least = int(self._at(x).argmin())
-            low, high = x[max(least - 1, 0)], x[min(least + 1, len(x) - 1)]
-        return [float(x[least])]
+            left, right = x[max(least - 1, 0)], x[min(least + 1, len(x) - 1)]
+        # A budget equal to the least cost is met only at the very point, often a round one.
+        near = np.clip([0.0, *(float(f"{x[least]:.{n}g}") for n in (6, 12, 17))], low, high)
+        return float(near[self._at(near).argmin()])
 
     def _saving(self, low: float, high: float) -> Curve:
         smoothness = self._smoothness.probed(self._at, low, high, "the cost")

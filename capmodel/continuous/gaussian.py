@@ -16,7 +16,7 @@ import numpy as np
 from ..channel import Labels
 from ..errors import ModelError
 from ..information import EPS, TINY, Array, normalized, row_dot
-from .base import ContinuousChannel, Curve, in_blocks, nonnegative, positive
+from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
 
 # Beyond this many σ, a solve would take minutes.
 _HIGHEST_PEAK = 100
@@ -26,11 +26,12 @@ _QUADRATURE_ERROR = 1e-13
 _LOG_ROOT = math.log(2 * math.pi) / 2
 
 
-def cell_chances(thresholds: Array, x: Array) -> Array:
-    """The chance that x + Z lies between two thresholds, for each x; each tail keeps its digits."""
+def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
+    """The chance that x + σ·Z lies between two thresholds, for each x. Tails keep their digits."""
     from scipy.special import ndtr
 
-    offsets = np.concatenate([[-np.inf], thresholds, [np.inf]]) - x[:, None]
+    # Subtracted first, which is exact for an input near a distant threshold.
+    offsets = (np.concatenate([[-np.inf], thresholds, [np.inf]]) - x[:, None]) / sigma
     tails = ndtr(-np.abs(offsets))
     below, above = tails[:, :-1], tails[:, 1:]
     straddles = (offsets[:, :-1] <= 0) & (offsets[:, 1:] > 0)
@@ -47,7 +48,7 @@ class Gaussian(ContinuousChannel):
     _nodes: Array
 
     def __init__(self, peak: float, sigma: float = 1) -> None:
-        peak, sigma = nonnegative(peak, "peak"), positive(sigma, "sigma")
+        peak, sigma = nonnegative(peak, "peak"), length(sigma, "sigma")
         if peak / sigma > _HIGHEST_PEAK:
             raise ModelError(
                 f"peak is {peak / sigma:g} times sigma, and may be {_HIGHEST_PEAK} times; so far "
@@ -65,7 +66,7 @@ class Gaussian(ContinuousChannel):
         return normalized(np.exp(-np.minimum(squares, 400.0) / 2))
 
     def _discrete(self, x: Array) -> tuple[Array, Labels]:
-        rows = cell_chances(self._nodes[1:] - _STEP / 2, x / self.sigma)
+        rows = cell_chances(self._nodes[1:] - _STEP / 2, x / self.sigma, 1.0)
         return rows, tuple((self.sigma * self._nodes).tolist())
 
     def _divergence(self, points: Array, weights: Array) -> Curve:

@@ -16,7 +16,7 @@ from ..errors import ModelError
 from ..information import EPS, Array, entropies, log, normalized
 from ..matrices.reading import ROW_SUM_TOLERANCE
 from ..validation import real_array, real_number
-from .base import ContinuousChannel, Curve, in_blocks, nonnegative, positive
+from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
 from .gaussian import cell_chances
 from .smoothness import Smoothness, evaluated
 
@@ -79,7 +79,7 @@ class QuantizedGaussian(_Smooth):
         edges = np.atleast_1d(real_array(thresholds, "thresholds", 0, 1))
         if np.any(edges[1:] <= edges[:-1]):
             raise ModelError("thresholds are not sorted; give them in rising order, each once.")
-        peak, sigma = nonnegative(peak, "peak"), positive(sigma, "sigma")
+        peak, sigma = nonnegative(peak, "peak"), length(sigma, "sigma")
         if not max(peak, np.abs(edges).max()) <= _FURTHEST * sigma:
             raise ModelError(
                 f"peak or a threshold is over {_FURTHEST:.0e} times sigma; use a larger sigma, or "
@@ -94,7 +94,7 @@ class QuantizedGaussian(_Smooth):
         return f"QuantizedGaussian({shown}, {self.peak!r}, sigma={self.sigma!r})"
 
     def _rows(self, x: Array) -> Array:
-        return cell_chances(self.thresholds / self.sigma, x / self.sigma)
+        return cell_chances(self.thresholds, x, self.sigma)
 
     def _stray(self, a: Array, b: Array) -> Array:
         """Σ|W″| ≤ ∫|φ″| = 4·φ(1); and ≤ 4·d·φ(d), where no threshold is within d ≥ 1."""
@@ -132,6 +132,8 @@ class Law(_Smooth):
             raise ModelError("function is no function; give one from x to a list of probabilities.")
         if not 0 <= high - low < np.inf:
             raise ModelError(f"The interval is [{low:g}, {high:g}]; use a finite one, low ≤ high.")
+        if high > low:
+            length(high - low, "high − low")
         self._set(function=function, low=low, high=high)
         self._set(_outputs=evaluated(function, np.array([low]), "The law").size)
         self._require_few_outputs()

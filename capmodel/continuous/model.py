@@ -1,6 +1,7 @@
 """A continuous problem as the search sees it, and its restriction to a finite support."""
 
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from ..problem import Problem
 from ..result import Result
 from ..sets import Scenarios
 from ..solve import Options
-from .base import ContinuousChannel, require_channel
+from .base import ContinuousChannel, inputs_of, require_channel
 from .costs import Limit
 
 # Neighbours on the grid are at most this far apart, in standard deviations of the output.
@@ -40,7 +41,7 @@ class Support:
 class Model:
     """The channel is one of ``channels``. ``grid`` resolves them, and ``arc`` measures along it."""
 
-    def __init__(self, channels: Any, costs: Any) -> None:
+    def __init__(self, channels: Any, costs: Any, start: Any, deadline: float) -> None:
         self.channels: list[ContinuousChannel] = (
             list(channels) if isinstance(channels, list | tuple) else [channels]
         )
@@ -67,9 +68,24 @@ class Model:
         marks = [x for cost in self.costs for x in cost._landmarks(self.low, self.high)]
         self.landmarks = np.unique([self.low, self.high, *marks])
         self.grid, self.arc = self._resolved()
-        # Inputs that meet the budgets between them; this refuses budgets that none can meet.
-        budgets = self.budgets(self.grid)
-        self.affordable = self.grid[np.argsort(-budgets.anchor)[: len(self.costs) + 1]]
+        self.start = None if start is None else inputs_of(self.channels[0], start, "start")
+        self.affordable, self.deadline = self._affordable(), deadline
+
+    def _affordable(self) -> Array:
+        """Inputs that meet the budgets between them."""
+        try:
+            x, budgets = self.grid, self.budgets(self.grid)
+        except ModelError:
+            given = np.zeros(0) if self.start is None else self.start.clip(self.low, self.high)
+            x = np.unique([*self.grid, *np.linspace(self.low, self.high, _MOST_POINTS + 1), *given])
+            try:
+                budgets = self.budgets(x)
+            except ModelError as error:
+                raise ModelError(
+                    f"{error} This was judged on {len(x):,} inputs; if others would do, give them "
+                    "as start."
+                ) from None
+        return x[np.argsort(-budgets.anchor)[: len(self.costs) + 1]]
 
     def _resolved(self) -> tuple[Array, Array]:
         even = np.linspace(self.low, self.high, _FEWEST_CELLS + 1)
@@ -137,7 +153,8 @@ class Model:
             problem = self.problem(points := np.unique(points))
         except ModelError:
             problem = self.problem(points := np.union1d(points, self.affordable))
-        options = Options(_NEWTON, self.precision(len(points)), "nats", math.inf, None, False)
+        seconds = max(self.deadline - time.perf_counter(), 0.0)
+        options = Options(_NEWTON, self.precision(len(points)), "nats", seconds, None, False)
         support = self.support(points, options.run(problem, None, repeated=True))
         # An interior point leaves p·slack tiny, and the smaller of the two is the one that is 0.
         net = self.net(support, points, [support.p @ c._rows(points) for c in self.channels])

@@ -16,12 +16,12 @@ _ONE_POINT = 0.02
 _DIFFERENCE = 0.01
 
 
-def polished(model: Model, support: Support, accuracy: float, deadline: float) -> Support:
+def polished(model: Model, support: Support, accuracy: float) -> Support:
     """``support``, moved until the net divergence is level at each of its points."""
     one_point = _ONE_POINT * min(model.arc[-1], 1.0)
     for _ in range(_MOST_STEPS):
         move, gain = _newton_move(model, support)
-        if not gain > accuracy or time.perf_counter() > deadline:
+        if not gain > accuracy or time.perf_counter() > model.deadline:
             break
         for share in (1.0, 0.3, 0.05):
             points = _within(model, support.points, support.points + share * move)

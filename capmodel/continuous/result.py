@@ -32,6 +32,7 @@ class Result(Report):
         return self.value
 
     def _lines(self) -> list[tuple[str, str]]:
-        names = [f"{round(x, 12) + 0.0:.5g}" for x in self.points.tolist()]
+        noise = 1e-9 * abs(self.points).max()
+        names = [f"{x if abs(x) > noise else 0:.5g}" for x in self.points.tolist()]
         shown = f"{counted(len(names), 'point')}; {likeliest(self.probabilities, names)}"
         return bracket_lines(self, shown)

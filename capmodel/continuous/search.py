@@ -17,22 +17,21 @@ _MOST_ROUNDS, _PATIENCE = 60, 6
 _SPACING = 1.6
 
 
-def first_support(model: Model, start: Array | None) -> Support:
-    return model.solved(
-        np.union1d(model.spaced(_SPACING), model.landmarks) if start is None else start
-    )
+def first_support(model: Model) -> Support:
+    usual = np.union1d(model.spaced(_SPACING), model.landmarks)
+    return model.solved(usual if model.start is None else model.start.clip(model.low, model.high))
 
 
-def improved(model: Model, support: Support, tol: float, deadline: float) -> Iterator[Support]:
+def improved(model: Model, support: Support, tol: float) -> Iterator[Support]:
     """Better supports, until the grid shows no input that would gain a share of ``tol``."""
     before, lowest, setbacks = -np.inf, np.inf, 0
     for count in range(_MOST_ROUNDS):
         # Moving can fail where the budgets bend sharply. Adding points alone is slower, but sure.
         if setbacks < _PATIENCE:
-            support = polished(model, support, _LEFT * tol / 10, deadline)
+            support = polished(model, support, _LEFT * tol / 10)
         support, peaks, heights = _inspected(model, support, tol, before)
         yield support
-        if not peaks.size or time.perf_counter() > deadline or setbacks > 4 * _PATIENCE:
+        if not peaks.size or time.perf_counter() > model.deadline or setbacks > 4 * _PATIENCE:
             return
         setbacks += heights.max() > 0.7 * lowest
         before, lowest = support.rate, min(lowest, heights.max())
@@ -94,15 +93,15 @@ def _repriced(
     return best
 
 
-def thinned(model: Model, support: Support, tol: float, deadline: float) -> Support:
+def thinned(model: Model, support: Support, tol: float) -> Support:
     """``support`` with close neighbours merged and light points dropped, while it stays as good."""
     for fewer in (_without_closest, _without_lightest):
-        while len(support.points) > 1 and time.perf_counter() < deadline:
+        while len(support.points) > 1 and time.perf_counter() < model.deadline:
             if (points := fewer(model, support)) is None:
                 break
-            trial = polished(model, model.solved(points), _LEFT * tol / 10, deadline)
+            trial = polished(model, model.solved(points), _LEFT * tol / 10)
             trial, peaks, _ = _inspected(model, trial, tol, support.rate)
-            worse = support.rate - trial.rate > 1e-3 * min(support.rate, 5 * tol)
+            worse = support.rate - trial.rate > min(1e-3 * support.rate, tol / 10)
             if len(trial.points) >= len(support.points) or peaks.size or worse:
                 break
             support = trial

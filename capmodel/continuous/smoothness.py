@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..information import Array
+from ..information import EPS, Array
 from .base import nonnegative
 
 _PROBES = 1025
@@ -42,7 +42,9 @@ class Smoothness:
         if low == high:
             return Smoothness(0.0, 0.0)
         values, step = function(np.linspace(low, high, _PROBES)), (high - low) / (_PROBES - 1)
-        noise = 1e-13 * np.abs(values).max()
+        # Both the values and the places where they were taken are rounded.
+        slope = np.abs(np.diff(values, axis=0)).max() / step
+        noise = 1e-13 * np.abs(values).max() + 16 * EPS * max(abs(low), abs(high)) * slope
         seen = [
             max(np.abs(np.diff(values, k, axis=0)).max() - noise, 0.0) / step**k for k in (1, 2)
         ]
@@ -63,7 +65,8 @@ def evaluated(function: Callable[[float], Any], x: Array, name: str) -> Array:
     for point in x.tolist():
         try:
             with np.errstate(all="ignore"):
-                answer = np.asarray(function(point))
+                # A copy, since the function may return one array every time.
+                answer = np.array(function(point))
         except Exception as error:
             raise ModelError(
                 f"{name} failed at x = {point:g} ({type(error).__name__}: {error}); it must take "

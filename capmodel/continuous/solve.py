@@ -17,7 +17,6 @@ from ..matrices.entries import freeze
 from ..result import Snapshot, Status
 from ..solve import Options, shortfall
 from ..validation import gap_to_reach
-from .base import inputs_of
 from .costs import Limit
 from .model import Model, Support
 from .result import Result
@@ -54,9 +53,8 @@ def capacity(
     if not isinstance(engine, str) or engine not in ("exchange", "smoothing"):
         raise ModelError(f'There is no engine {engine!r:.60} here; use "exchange" or "smoothing".')
     with np.errstate(all="ignore"), one_blas_thread:
-        run = _Run(channel, costs, options, engine)
-        points = None if start is None else inputs_of(run.model.channels[0], start, "start")
-        result = run.result(run.exchange(points) if engine == "exchange" else run.smoothing(points))
+        run = _Run(channel, costs, start, options, engine)
+        result = run.result(run.exchange() if engine == "exchange" else run.smoothing())
     if result.status != "optimal":
         warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 2)
     return result
@@ -65,13 +63,13 @@ def capacity(
 class _Run:
     """The best bounds so far, in nats, and the support that gives the lower one."""
 
-    def __init__(self, channel: Any, costs: Any, options: Options, engine: str) -> None:
+    def __init__(self, channel: Any, costs: Any, start: Any, options: Options, engine: str) -> None:
         self._started, self._options, self._engine = time.perf_counter(), options, engine
         self._deadline, self._unit = self._started + options.seconds, nats_per(options.units)
         assert options.tol is not None
         self._tol = options.tol * self._unit
         self._aim = min(max(self._tol, _FINEST), _COARSEST)
-        self.model = Model(channel, costs)
+        self.model = Model(channel, costs, start, self._deadline)
         sizes = [own._outputs for own in self.model.channels if own._finite]
         self._lower, self._upper = 0.0, most_information(min(sizes), "nats") if sizes else math.inf
         self._support: Support | None = None
@@ -83,14 +81,14 @@ class _Run:
             return "optimal"
         return "time_limit" if time.perf_counter() > self._deadline else None
 
-    def exchange(self, start: Any) -> Status:
+    def exchange(self) -> Status:
         model = self.model
-        support = first_support(model, start)
+        support = first_support(model)
         for _ in range(_MOST_PROOFS):
             if time.perf_counter() <= self._deadline:
-                *earlier, support = improved(model, support, self._aim, self._deadline)
+                *earlier, support = improved(model, support, self._aim)
                 self._iterations += 1 + len(earlier)
-                support = thinned(model, support, self._aim, self._deadline)
+                support = thinned(model, support, self._aim)
             gap, found = self._upper - self._lower, self._certify(support)
             no_better = self._upper - self._lower > 0.99 * gap
             if (status := self._ended()) or (
@@ -101,13 +99,14 @@ class _Run:
             support = model.solved(np.append(support.points, found.where))
         return "iteration_limit"
 
-    def smoothing(self, start: Any) -> Status:
+    def smoothing(self) -> Status:
         """The thesis's integrals become sums over a grid, on which it is the discrete engine."""
         if len(self.model.channels) > 1:
             raise ModelError(
                 'The engine "smoothing" takes one channel, not a list; use "exchange".'
             )
-        grid = self.model.grid if start is None else np.union1d(start, self.model.affordable)
+        start = self.model.start
+        grid = np.union1d(self.model.grid if start is None else start, self.model.affordable)
         problem = self.model.problem(grid)
         for share in (0.8, 0.3, 0.08):
             left = max(self._deadline - time.perf_counter(), 0.0)
@@ -128,7 +127,7 @@ class _Run:
         curves = [channel._divergence(support.points, support.p) for channel in model.channels]
         lower = max(min(float(support.p @ c.at(support.points)[0]) - c.error for c in curves), 0.0)
         # Of two that are as good, the later has been thinned more.
-        if lower >= self._lower - self._aim / 100:
+        if lower >= self._lower - self._aim / 10:
             self._lower, self._support = lower, support
 
         share = BACKGROUND * self._aim

@@ -57,9 +57,9 @@ def supremum(curve: Curve, grid: Array, goal: float, room: float, deadline: floa
         left, right = np.hstack([left, middle]), np.hstack([middle, right])
         bounds = np.maximum(outer, np.tile(middle[1], 2)) + curve.slack(left[0], right[0])
         # Far above the goal, the value itself is the news, and a rough bound will do.
-        enough = max(goal, top[1] + max(room, top[1] - goal))
+        enough = np.maximum(goal - allowance, top[1] + max(room, top[1] - goal))
         wide = right[0] - left[0] > 16 * EPS * np.abs(left[0]) + 1e-200
-        unsettled = (bounds + np.minimum(allowance, room / 2) > enough) & wide
+        unsettled = (bounds > enough) & wide
         if unsettled.sum() > _MOST_CELLS or time.perf_counter() > deadline:
             unsettled[:] = False
         settled = float(np.max((bounds + allowance)[~unsettled], initial=settled))

@@ -36,7 +36,7 @@ def _length(row: list[str]) -> int:
 
 
 def trimmed(table: Table, hints: Hints, remarks: Remarks) -> Table:
-    """``table`` without them. Its rows keep their lengths, less the columns that are empty."""
+    """``table`` without titles and footnotes. Rows keep their lengths, less any empty columns."""
     lengths = Counter(_length(row) for row in table.rows[:1000] if _filled(row) > 1)
     if not lengths:
         return table
