@@ -126,6 +126,7 @@ def test_under_a_distant_peak_the_gaussian_channel_has_shannons_capacity():
         (Gaussian(1.66), (), [-1.66, 1.66]),
         (Gaussian(1.67), (), [-1.67, 0, 1.67]),
         (Binomial(4), (), [0, 0.5, 1]),
+        (Gaussian(10), Moment(50, 1), [-1, 1]),
         (QuantizedGaussian([0], 3), Moment(2, 1), [-1, 1]),
     ],
     ids=str,
@@ -252,7 +253,7 @@ def test_random_problems_against_a_fine_discrete_channel(seed):
         )
 
 
-@pytest.mark.parametrize("seed", [2531, 136016])
+@pytest.mark.parametrize("seed", [599, 2531, 136016])
 def test_sharply_bent_budgets_close_their_gap(seed):
     channels, costs = rc.problem(seed)
     assert capacity(channels, costs=costs).gap <= 1e-6

@@ -68,6 +68,7 @@ class Model:
         marks = [x for cost in self.costs for x in cost._landmarks(self.low, self.high)]
         self.landmarks = np.unique([self.low, self.high, *marks])
         self.grid, self.arc = self._resolved()
+        self.overlooked: list[float] = []  # peaks that only a proof has seen
         self.start = None if start is None else inputs_of(self.channels[0], start, "start")
         self.affordable, self.deadline = self._affordable(), deadline
 

@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from ..information import Array, entropies, log
+from ..information import Array, Mask, entropies, log
 from .model import Model, Support
 
 _MOST_STEPS = 12
@@ -25,7 +25,7 @@ def polished(model: Model, support: Support, accuracy: float) -> Support:
             break
         for share in (1.0, 0.3, 0.05):
             points = _within(model, support.points, support.points + share * move)
-            moved = model.solved(merged(model, points, support.p, one_point))
+            moved = model.solved(merged(model, points, support.p, one_point)[0])
             # Near the end, the gain is below the rounding of the rate.
             if moved.rate > support.rate - model.precision(len(points)) / 4:
                 break
@@ -33,6 +33,12 @@ def polished(model: Model, support: Support, accuracy: float) -> Support:
             break
         support = moved
     return support
+
+
+def _spent(model: Model, support: Support) -> Mask:
+    """The budgets that have a price."""
+    sizes = np.abs(model.excess(support.points)) @ support.p + [abs(c.budget) for c in model.costs]
+    return np.asarray(support.prices * sizes > 1e-10)
 
 
 def _within(model: Model, before: Array, after: Array) -> Array:
@@ -43,7 +49,7 @@ def _within(model: Model, before: Array, after: Array) -> Array:
     return np.clip(after, below, above)
 
 
-def merged(model: Model, points: Array, p: Array, distance: float) -> Array:
+def merged(model: Model, points: Array, p: Array, distance: float) -> tuple[Array, Array]:
     """Neighbours within ``distance`` along the arc become their mean, or a landmark among them."""
     order = np.argsort(points)
     points, p = points[order], p[order]
@@ -52,7 +58,27 @@ def merged(model: Model, points: Array, p: Array, distance: float) -> Array:
     alone = np.bincount(groups)[groups] == 1
     fixed = alone | np.isin(points, model.landmarks)
     means[groups[fixed]] = points[fixed]
-    return np.clip(means, model.low, model.high)
+    return np.clip(means, model.low, model.high), np.asarray(np.bincount(groups, p), np.float64)
+
+
+def on_budget(model: Model, support: Support, points: Array, p: Array) -> Array:
+    """``points``, shifted so that under ``p`` they spend what ``support`` puts a price on.
+
+    Where each point costs about the budget, no change of the weights could do that.
+    """
+    spent = _spent(model, support)
+    for _ in range(4 * spent.any()):
+        room = np.abs(points[:, None] - model.landmarks).min(axis=1)
+        h = np.minimum(room, 1e-7 * (model.high - model.low))
+        rises = model.excess(points + h) - model.excess(points - h)
+        slopes = rises[spent] * np.sqrt(p) / np.where(h > 0, 2 * h, 1.0)
+        scale = np.maximum(np.abs(slopes).max(axis=1), 1e-300)
+        over = model.excess(points)[spent] @ p
+        if not np.isfinite(over / scale).all():
+            break
+        step = np.linalg.lstsq(slopes / scale[:, None], over / scale)[0] / np.sqrt(p)
+        points = _within(model, points, points - np.where(room > 0, step, 0.0))
+    return points
 
 
 def _newton_move(model: Model, support: Support) -> tuple[Array, float]:
@@ -91,7 +117,7 @@ def _newton_move(model: Model, support: Support) -> tuple[Array, float]:
     hessian[moving, moving] -= bend
 
     # The weights keep their sum, spent budgets stay spent, and the worst channels stay level.
-    spent = support.prices * np.abs(spending[:, : len(x)] * root).sum(axis=1) > 1e-10
+    spent = _spent(model, support)
     held = np.vstack(
         [np.append(root, np.zeros(len(free))), spending[spent], *(r - rates[0] for r in rates[1:])]
     )

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..information import Array, normalized
+from ..information import TINY, Array, normalized
 from .model import Model, Support
-from .moving import merged, polished
+from .moving import merged, on_budget, polished
 
 # Of the gap, this share goes to the background, and this much to what the search leaves.
 BACKGROUND, _LEFT = 0.05, 0.3
@@ -68,10 +68,12 @@ def _repriced(
     for _ in range(_MOST_ROUNDS):
         x = np.append(x, peaks)
         excess = model.excess(x)
-        scale = np.maximum(np.abs(excess).max(axis=1), 1e-300)
-        terms = np.vstack(
-            [model.divergences(x, outputs), -excess / scale[:, None], -np.ones(len(x))]
+        # In units of the greatest saving, and capped, so that a steep cost is no trouble.
+        scale = np.where(
+            excess.min(axis=1) < 0, -excess.min(axis=1), np.abs(excess).max(axis=1) + TINY
         )
+        charges = np.minimum(excess / scale[:, None], 1e6)
+        terms = np.vstack([model.divergences(x, outputs), -charges, -np.ones(len(x))])
         found = linprog(
             np.eye(len(terms))[-1],
             A_ub=terms.T,
@@ -95,7 +97,7 @@ def _repriced(
 
 def thinned(model: Model, support: Support, tol: float) -> Support:
     """``support`` with close neighbours merged and light points dropped, while it stays as good."""
-    for fewer in (_without_closest, _without_lightest):
+    for fewer in (without_clusters, _without_closest, _without_lightest):
         while len(support.points) > 1 and time.perf_counter() < model.deadline:
             if (points := fewer(model, support)) is None:
                 break
@@ -111,7 +113,16 @@ def thinned(model: Model, support: Support, tol: float) -> Support:
 # Symmetric channels have their spare points in twos, which must go together.
 def _without_closest(model: Model, support: Support) -> Array | None:
     least = float(np.diff(model.arc_at(support.points)).min())
-    return merged(model, support.points, support.p, 1.1 * least) if least < _SPACING / 2 else None
+    if least >= _SPACING / 2:
+        return None
+    return on_budget(model, support, *merged(model, support.points, support.p, 1.1 * least))
+
+
+def without_clusters(model: Model, support: Support) -> Array | None:
+    """The points that carry the input, with near neighbours merged; None if that is all."""
+    heavy = support.p > 1e-6 * support.p.max()
+    points, p = merged(model, support.points[heavy], support.p[heavy], _SPACING / 8)
+    return on_budget(model, support, points, p) if len(points) < len(support.points) else None
 
 
 def _without_lightest(model: Model, support: Support) -> Array | None:
@@ -126,8 +137,12 @@ def _outputs(model: Model, support: Support, tol: float) -> list[Array]:
 
 def _peaks(model: Model, support: Support, tol: float) -> tuple[Array, Array]:
     """Where the net divergence has a local maximum too far above the rate, and by how much."""
-    outputs, grid = _outputs(model, support, tol), model.grid
-    heights = np.concatenate([[-np.inf], model.net(support, grid, outputs), [-np.inf]])
+    outputs, points = _outputs(model, support, tol), support.points
+    # Under a tight budget, mass points and their peaks can lie closer together than the grid's.
+    finer = np.concatenate([points, (points[1:] + points[:-1]) / 2, model.overlooked])
+    grid, order = np.unique(np.append(model.grid, finer), return_index=True)
+    net = np.concatenate([model.net(support, x, outputs) for x in (model.grid, finer)])
+    heights = np.concatenate([[-np.inf], net[order], [-np.inf]])
     tops = np.flatnonzero((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:]))
     low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
     best, each = grid[tops], np.arange(len(tops))

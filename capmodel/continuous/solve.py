@@ -20,7 +20,7 @@ from ..validation import gap_to_reach
 from .costs import Limit
 from .model import Model, Support
 from .result import Result
-from .search import BACKGROUND, first_support, improved, thinned
+from .search import BACKGROUND, first_support, improved, thinned, without_clusters
 from .supremum import Supremum, combined, supremum
 
 _MOST_PROOFS = 12
@@ -96,6 +96,7 @@ class _Run:
             ):
                 return status or "stalled"
             # The proof has seen a peak that the grid is too coarse for.
+            model.overlooked.append(found.where)
             support = model.solved(np.append(support.points, found.where))
         return "iteration_limit"
 
@@ -123,9 +124,7 @@ class _Run:
     def _certify(self, support: Support, output: Array | None = None) -> Supremum:
         """``output`` is the engine's own q, if it has one beside that of ``support``."""
         model = self.model
-        support = self._within_budget(support)
-        curves = [channel._divergence(support.points, support.p) for channel in model.channels]
-        lower = max(min(float(support.p @ c.at(support.points)[0]) - c.error for c in curves), 0.0)
+        support, lower = self._rate(support)
         # Of two that are as good, the later has been thinned more.
         if lower >= self._lower - self._aim / 10:
             self._lower, self._support = lower, support
@@ -143,17 +142,37 @@ class _Run:
             self._upper, self._doubt = found.bound, net.doubt
         if self._upper < self._lower:
             self._upper, self._doubt = self._lower, "a smoothness constant is too small"
+        if output is None and self._upper - self._lower <= self._tol:
+            self._tidy()
         bounds = self._lower / self._unit, self._upper / self._unit
         seconds = time.perf_counter() - self._started
         self._history.append(Snapshot(self._iterations, seconds, *bounds, self._engine))
         return found
 
+    def _rate(self, support: Support) -> tuple[Support, float]:
+        """``support`` within budget, and the rate that it then guarantees."""
+        own = self._within_budget(support)
+        curves = [channel._divergence(own.points, own.p) for channel in self.model.channels]
+        return own, max(min(float(own.p @ c.at(own.points)[0]) - c.error for c in curves), 0.0)
+
+    def _tidy(self) -> None:
+        """Points that only served to fix the prices can go, once the upper bound is proven."""
+        assert self._support is not None
+        if (points := without_clusters(self.model, self._support)) is not None:
+            support, lower = self._rate(self.model.solved(points))
+            if self._upper - self._tol <= lower <= self._upper and lower >= 0.999 * self._lower:
+                self._lower, self._support = lower, support
+
     def _within_budget(self, support: Support) -> Support:
         """Dropping the unused points may have left the rest over budget by a hair."""
-        points, p = support.points, support.p
-        excess = self.model.excess(points)
-        if np.all(excess @ p <= 8 * EPS * (np.abs(excess) @ p)):
-            return support
+        points, p, cheapest = support.points, support.p, self.model.affordable[0]
+        inward = np.where(np.isin(points, self.model.landmarks), 0.0, cheapest - points)
+        # Where each point costs about the budget, a tiny move mends what no small reweighting can.
+        for share in (0.0, *np.logspace(-15, -8, 8)):
+            moved = (points + share * inward).clip(self.model.low, self.model.high)
+            excess = self.model.excess(moved)
+            if np.all(excess @ p <= 8 * EPS * (np.abs(excess) @ p)):
+                return replace(support, points=moved)
         try:
             budgets = self.model.budgets(points)
         except ModelError:
