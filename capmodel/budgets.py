@@ -55,12 +55,12 @@ class Budgets:
     def repair(self, p: Array) -> Array:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
         full = self.spread(_tilt(np.maximum(p[self.usable], FLOOR), self.reduced))
-        if _affordable(full, self.excess):
+        if within_budget(full, self.excess):
             return full
         # What the search left over, a short move towards the anchor pays for.
         spent, saved = full @ self.excess, np.maximum(-(self.anchor @ self.excess), TINY)
         full += min(2 * np.max(spent / saved), 1.0) * (self.anchor - full)
-        return full if _affordable(full, self.excess) else self.anchor
+        return full if within_budget(full, self.excess) else self.anchor
 
     def all_prices(self, prices: Array, divergences: Array) -> Array:
         """The binding costs' ``prices``, extended so that no input that is shut out pays off."""
@@ -103,7 +103,7 @@ def analyse(costs: Sequence[Cost], inputs: int) -> Budgets:
 
     anchor = np.zeros(inputs)
     anchor[usable] = _tilt(np.maximum(interior, FLOOR), scaled[np.ix_(usable, binding)])
-    if not _affordable(anchor, scaled):
+    if not within_budget(anchor, scaled):
         raise _unaffordable(len(costs))
     directions = tuple(direction * (scale / then) for direction, then in exclusions)
     return Budgets(scaled, 2 * scale, usable, binding, directions, anchor)
@@ -134,7 +134,7 @@ def _charged(excess: Array, prices: Array) -> Mask:
     return excess @ prices > _MARGIN_TOLERANCE * (np.abs(excess) @ prices)
 
 
-def _affordable(p: Array, excess: Array) -> bool:
+def within_budget(p: Array, excess: Array) -> bool:
     """Whether ``p`` is within budget, up to the rounding of the sum that says so."""
     return bool(np.all(p @ excess <= 8 * EPS * (p @ np.abs(excess))))
 

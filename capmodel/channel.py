@@ -73,10 +73,7 @@ class Channel(Immutable):
         self._set(
             _held=held,
             matrix=held.given if isinstance(held, External) else held,
-            inputs=checked_labels(own[0] if inputs is None else inputs, "inputs", held.shape[0]),
-            outputs=checked_labels(
-                own[1] if outputs is None else outputs, "outputs", held.shape[1]
-            ),
+            **sides(held.shape, own, inputs, outputs),
         )
 
     @property
@@ -213,6 +210,16 @@ def _agreed(candidates: list[Labels], side: str) -> Labels:
                     f"another; give the {side}s the same labels in the same order."
                 )
     return given[0] if given else None
+
+
+def sides(
+    shape: tuple[int, ...], own: tuple[Labels, Labels], inputs: Any, outputs: Any
+) -> dict[str, Labels]:
+    """The checked ``inputs`` and ``outputs`` of a matrix, or else its ``own``."""
+    return {
+        "inputs": checked_labels(own[0] if inputs is None else inputs, "inputs", shape[0]),
+        "outputs": checked_labels(own[1] if outputs is None else outputs, "outputs", shape[1]),
+    }
 
 
 def checked_labels(labels: Any, name: str, count: int) -> Labels:

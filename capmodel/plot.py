@@ -19,7 +19,7 @@ from .matrices.entries import Matrix, csr, dense
 from .problem import Problem, model_of
 from .result import Result, require_result_of
 from .sets import Affine, Ball, Box, Hull, KLBall, Scenarios
-from .sets.base import Intersection, geometry_of
+from .sets.base import geometry_of, parts_of
 from .sets.intersection import Common
 from .validation import real_array
 
@@ -134,7 +134,7 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
 
 
 def _nominal(channels: Any) -> Matrix:
-    parts = channels.parts if isinstance(channels, Intersection) else (channels,)
+    parts = parts_of(channels)
     # A box keeps no centre, so any other part knows better.
     first = min(parts, key=lambda part: isinstance(part, Box))
     if isinstance(first, Channel):

@@ -65,12 +65,25 @@ def _ended(solved: bool, iterations: int, limit: float, residual: float = math.i
     return Outcome("exhausted" if iterations >= limit else "stopped", iterations, residual)
 
 
+def clarabel_form(program: Any) -> tuple[Any, Callable[[Any, Any, float], None]]:
+    """CVXPY's data for Clarabel; and what writes x, z and their value back to ``program``."""
+    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts={"use_quad_obj": False})
+
+    def unpack(x: Any, z: Any, value: float) -> None:
+        point = SimpleNamespace(
+            status="Solved", x=x, z=z, obj_val=value, solve_time=0.0, iterations=0
+        )
+        program.unpack_results(point, chain, inverse)
+
+    return data, unpack
+
+
 def _clarabel(program: Any, settings: Settings) -> Outcome:
     # Called directly: through CVXPY it ignores Ctrl-C and discards a stalled run's point.
     import clarabel
     from scipy import sparse
 
-    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts={"use_quad_obj": False})
+    data, unpack = clarabel_form(program)
     dims = data["dims"]
     cones = [
         clarabel.ZeroConeT(dims.zero),
@@ -120,15 +133,7 @@ def _clarabel(program: Any, settings: Settings) -> Outcome:
     x, z = np.array(solution.x), np.array(solution.z)
     if status.endswith("Infeasible") or not (np.isfinite(x).all() and np.isfinite(z).all()):
         return Outcome("failed", solution.iterations)
-    point = SimpleNamespace(
-        status="Solved",
-        x=x,
-        z=z,
-        obj_val=solution.obj_val,
-        solve_time=solution.solve_time,
-        iterations=solution.iterations,
-    )
-    program.unpack_results(point, chain, inverse)
+    unpack(x, z, solution.obj_val)
     return _ended(status == "Solved", solution.iterations, options.max_iter, residual)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..certificate import LowerBound, UpperBound, lower_bound, upper_bound
 from ..information import EPS, FLOOR, Array, most_information, nats_per, normalized
-from ..matrices.entries import Matrix, csr, dense, is_sparse, values, values_like
+from ..matrices.entries import Matrix, csr, is_sparse, values, values_like
 from ..matrices.external import External
 from ..problem import Problem, model_of
 from ..result import Result
@@ -63,8 +63,9 @@ def audit(problem: Problem, result: Result) -> Audit:
     sides = [] if upper.proven else ["upper"]
 
     p = below.input_distribution
-    found.reasons += input_faults(problem, p, "The certificate's input")
-    if not input_faults(problem, p, "") and below.nats > 0:
+    faults = _input_faults(problem, p, "The certificate's input")
+    found.reasons += faults
+    if not faults and below.nats > 0:
         scores = None if below.scores is None else values_like(member.matrix, below.scores)
         lower = lower_bound(geometry, member, normalized(p), scores, below.split)
         found.lower = lower.nats if lower.nats > 0 else 0.0
@@ -74,7 +75,7 @@ def audit(problem: Problem, result: Result) -> Audit:
     return found
 
 
-def input_faults(problem: Problem, p: Array, name: str) -> list[str]:
+def _input_faults(problem: Problem, p: Array, name: str) -> list[str]:
     """Why ``p`` is no distribution within the budgets."""
     if p.min() < 0 or abs(p.sum() - 1) > _ROUNDING:
         return [f"{name} is no distribution: its sum is {p.sum():.9g}, its least {p.min():.3g}."]
@@ -151,7 +152,7 @@ def _distance(a: Matrix | External, b: Any) -> float:
         return float(np.abs(np.asarray(a @ probe) - np.asarray(b @ probe)).max())
     if is_sparse(a) or is_sparse(b):
         return float(abs(csr(a) - csr(b)).max())
-    return float(np.abs(dense(a) - b).max())
+    return float(np.abs(a - b).max())
 
 
 def _disagreements(problem: Problem, result: Result, member: Member, allowed: float) -> list[str]:
@@ -159,7 +160,7 @@ def _disagreements(problem: Problem, result: Result, member: Member, allowed: fl
     below, above, unit = result.certificate.lower, result.certificate.upper, nats_per(result.units)
     reasons, p = [], result.input_distribution
     if not np.array_equal(p, below.input_distribution):
-        reasons += input_faults(problem, p, "input_distribution")
+        reasons += _input_faults(problem, p, "input_distribution")
         reasons.append("input_distribution is not the certificate's.")
     geometry = model_of(problem).geometry
     worst, output = geometry.report(

@@ -13,7 +13,7 @@ from ..matrices.entries import Matrix, dense
 from ..problem import Problem, model_of
 from ..result import Result
 from ..sets import Box, KLBall, Scenarios
-from ..sets.base import Intersection
+from ..sets.base import parts_of
 from ..sets.boxed import BoxedRows
 from ..sets.intersection import Common
 from ..sets.kl import boxed_rows
@@ -71,7 +71,7 @@ class _Proof:
             self._listed = [ExactChannel(channel.matrix).rows for channel in listed]
         else:
             self._listed = []
-            self._given = channels.parts if isinstance(channels, Intersection) else (channels,)
+            self._given = parts_of(channels)
             self._parts = list(map(exact_set, self._given))
 
     def lower(self) -> Any:

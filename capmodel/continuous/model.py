@@ -107,6 +107,10 @@ class Model:
         # Where the channel does not change, the costs still may.
         return grid, np.append(0.0, np.cumsum(np.maximum(steps, 0.2 / len(grid))))
 
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.perf_counter(), 0.0)
+
     def arc_at(self, x: Array) -> Array:
         return np.interp(x, self.grid, self.arc)
 
@@ -154,8 +158,9 @@ class Model:
             problem = self.problem(points := np.unique(points))
         except ModelError:
             problem = self.problem(points := np.union1d(points, self.affordable))
-        seconds = max(self.deadline - time.perf_counter(), 0.0)
-        options = Options(_NEWTON, self.precision(len(points)), "nats", seconds, None, False)
+        options = Options(
+            _NEWTON, self.precision(len(points)), "nats", self.seconds_left, None, False
+        )
         support = self.support(points, options.run(problem, None, repeated=True))
         # An interior point leaves p·slack tiny, and the smaller of the two is the one that is 0.
         net = self.net(support, points, [support.p @ c._rows(points) for c in self.channels])

@@ -1,7 +1,5 @@
 """Newton's method on the positions of the mass points. The discrete engine sets their weights."""
 
-import time
-
 import numpy as np
 
 from ..information import Array, Mask, entropies, log
@@ -21,7 +19,7 @@ def polished(model: Model, support: Support, accuracy: float) -> Support:
     one_point = _ONE_POINT * min(model.arc[-1], 1.0)
     for _ in range(_MOST_STEPS):
         move, gain = _newton_move(model, support)
-        if not gain > accuracy or time.perf_counter() > model.deadline:
+        if not gain > accuracy or not model.seconds_left:
             break
         for share in (1.0, 0.3, 0.05):
             points = _within(model, support.points, support.points + share * move)

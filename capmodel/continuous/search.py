@@ -1,6 +1,5 @@
 """The search for the few mass points: move them, add some where the divergence peaks, merge."""
 
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -31,7 +30,7 @@ def improved(model: Model, support: Support, tol: float) -> Iterator[Support]:
             support = polished(model, support, _LEFT * tol / 10)
         support, peaks, heights = _inspected(model, support, tol, before)
         yield support
-        if not peaks.size or time.perf_counter() > model.deadline or setbacks > 4 * _PATIENCE:
+        if not peaks.size or not model.seconds_left or setbacks > 4 * _PATIENCE:
             return
         setbacks += heights.max() > 0.7 * lowest
         before, lowest = support.rate, min(lowest, heights.max())
@@ -98,7 +97,7 @@ def _repriced(
 def thinned(model: Model, support: Support, tol: float) -> Support:
     """``support`` with close neighbours merged and light points dropped, while it stays as good."""
     for fewer in (without_clusters, _without_closest, _without_lightest):
-        while len(support.points) > 1 and time.perf_counter() < model.deadline:
+        while len(support.points) > 1 and model.seconds_left:
             if (points := fewer(model, support)) is None:
                 break
             trial = polished(model, model.solved(points), _LEFT * tol / 10)

@@ -9,9 +9,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..budgets import within_budget
 from ..engines import Smoothing
 from ..errors import ConvergenceWarning, ModelError
-from ..information import EPS, Array, Units, most_information, nats_per
+from ..information import Array, Units, most_information, nats_per
 from ..machine import one_blas_thread
 from ..matrices.entries import freeze
 from ..result import Snapshot, Status
@@ -65,11 +66,11 @@ class _Run:
 
     def __init__(self, channel: Any, costs: Any, start: Any, options: Options, engine: str) -> None:
         self._started, self._options, self._engine = time.perf_counter(), options, engine
-        self._deadline, self._unit = self._started + options.seconds, nats_per(options.units)
+        self._unit = nats_per(options.units)
         assert options.tol is not None
         self._tol = options.tol * self._unit
         self._aim = min(max(self._tol, _FINEST), _COARSEST)
-        self.model = Model(channel, costs, start, self._deadline)
+        self.model = Model(channel, costs, start, self._started + options.seconds)
         sizes = [own._outputs for own in self.model.channels if own._finite]
         self._lower, self._upper = 0.0, most_information(min(sizes), "nats") if sizes else math.inf
         self._support: Support | None = None
@@ -79,13 +80,13 @@ class _Run:
     def _ended(self) -> Status | None:
         if self._upper - self._lower <= self._tol:
             return "optimal"
-        return "time_limit" if time.perf_counter() > self._deadline else None
+        return None if self.model.seconds_left else "time_limit"
 
     def exchange(self) -> Status:
         model = self.model
         support = first_support(model)
         for _ in range(_MOST_PROOFS):
-            if time.perf_counter() <= self._deadline:
+            if model.seconds_left:
                 *earlier, support = improved(model, support, self._aim)
                 self._iterations += 1 + len(earlier)
                 support = thinned(model, support, self._aim)
@@ -110,7 +111,7 @@ class _Run:
         grid = np.union1d(self.model.grid if start is None else start, self.model.affordable)
         problem = self.model.problem(grid)
         for share in (0.8, 0.3, 0.08):
-            left = max(self._deadline - time.perf_counter(), 0.0)
+            left = self.model.seconds_left
             options = replace(
                 self._options, engine=Smoothing(), tol=share * self._aim, units="nats", seconds=left
             )
@@ -137,7 +138,7 @@ class _Run:
         curves = [own] if own else [c._divergence(points, weights) for c in model.channels]
         net = combined([*curves, *model.savings], [*support.weights, *support.prices])
         goal = self._lower + 0.95 * self._aim
-        found = supremum(net, model.grid, goal, self._aim / 10, self._deadline)
+        found = supremum(net, model.grid, goal, self._aim / 10, model.deadline)
         if found.bound < self._upper:
             self._upper, self._doubt = found.bound, net.doubt
         if self._upper < self._lower:
@@ -170,8 +171,7 @@ class _Run:
         # Where each point costs about the budget, a tiny move mends what no small reweighting can.
         for share in (0.0, *np.logspace(-15, -8, 8)):
             moved = (points + share * inward).clip(self.model.low, self.model.high)
-            excess = self.model.excess(moved)
-            if np.all(excess @ p <= 8 * EPS * (np.abs(excess) @ p)):
+            if within_budget(p, self.model.excess(moved).T):
                 return replace(support, points=moved)
         try:
             budgets = self.model.budgets(points)

@@ -12,10 +12,8 @@ from .decoding import decode
 from .hints import Hints, Remarks
 from .json_in import from_json, parse_json
 from .sheets import read_sheet
-from .source import TOO_LARGE, Source
+from .source import BYTES_PER_CELL, TOO_LARGE, Source
 from .table import Table, parse_text, table_of
-
-_BYTES_PER_CELL = 200
 
 
 def read_content(source: Source, hints: Hints, remarks: Remarks, samples: bool = False) -> Any:
@@ -58,7 +56,7 @@ def as_table(content: Any, name: str) -> Table:
     else:
         raise ModelError(f"{name} holds an array of shape {content.shape}; save a dense matrix.")
     height = max(map(len, columns), default=0)
-    require_memory(_BYTES_PER_CELL * height * len(columns), f"Reading {name}", TOO_LARGE)
+    require_memory(BYTES_PER_CELL * height * len(columns), f"Reading {name}", TOO_LARGE)
     cells = [[*map(_text, column.tolist()), *[""] * (height - len(column))] for column in columns]
     rows = [*top, *map(list, zip(*cells, strict=True))]
     return table_of(name, enumerate(rows, 1 - len(top)), named=bool(top))

@@ -8,10 +8,9 @@ from ..errors import ModelError
 from ..extras import require_extra
 from ..machine import require_memory
 from .choosing import chosen
-from .source import TOO_LARGE, Source, damaged
+from .source import BYTES_PER_CELL, TOO_LARGE, Source, damaged
 from .table import Table, is_comment, table_of
 
-_BYTES_PER_CELL = 200
 # Excel's own limit. A file can claim any row number, and openpyxl walks up to it.
 _MOST_ROWS = 2**20
 
@@ -42,7 +41,7 @@ def _rows(sheet: Any, name: str) -> Iterator[tuple[int, list[str]]]:
         if line > _MOST_ROWS:
             raise ModelError(f"{name} has more rows than Excel allows; save it again.")
         total += len(row)
-        require_memory(_BYTES_PER_CELL * total, f"Reading {name}", TOO_LARGE)
+        require_memory(BYTES_PER_CELL * total, f"Reading {name}", TOO_LARGE)
         cells = ["" if value is None else str(value) for value in row]
         while cells and not cells[-1]:
             cells.pop()

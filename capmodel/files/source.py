@@ -19,6 +19,8 @@ Format: TypeAlias = Literal["text", "xlsx", "npy", "npz", "mat"]
 # Reading takes up to this many times a file's size: as Python strings, or as arrays.
 TEXT_EXPANSION, ARRAY_EXPANSION = 40, 8
 TOO_LARGE = "load it yourself, as a memory map or a sparse matrix, and call capmodel from Python"
+# A cell of a sheet or an array takes this much, as a Python string in a row.
+BYTES_PER_CELL = 200
 SAVED_MARK = b'{"format": "capmodel"'
 
 _CHUNK = 2**24
@@ -49,8 +51,6 @@ class Source:
 
 def open_source(file: Any) -> Source:
     """``file`` is a path, "-" for standard input, or an open file. gzip is unpacked."""
-    if isinstance(file, Source):
-        return file
     folder = Path()
     try:
         if hasattr(file, "read"):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import Channel, Labels, checked_labels, labels_of
+from ..channel import Channel, Labels, labels_of, sides
 from ..display import Report, counted, listed
 from ..errors import ModelError
 from ..information import Array, Mask
@@ -50,10 +50,7 @@ class Counts(Immutable, Report):
         require_table_size(*values.shape)
         self._set(
             matrix=values.astype(np.int64),
-            inputs=checked_labels(own[0] if inputs is None else inputs, "inputs", len(values)),
-            outputs=checked_labels(
-                own[1] if outputs is None else outputs, "outputs", values.shape[1]
-            ),
+            **sides(values.shape, own, inputs, outputs),
             edges=matrix.edges if isinstance(matrix, Counts) else None,
             notes=matrix.notes if isinstance(matrix, Counts) else (),
         )

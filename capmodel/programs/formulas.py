@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from ..channel import Channel
 from ..problem import Problem
 from ..sets import Affine, Ball, Box, Hull, KLBall, Scenarios
-from ..sets.base import Intersection
+from ..sets.base import parts_of
 
 # A formula, and the indices for which it holds.
 Line: TypeAlias = tuple[str, str]
@@ -51,14 +51,9 @@ def as_latex(formula: str) -> str:
     return _TOKEN.sub(token, formula)
 
 
-def parts_of(problem: Problem) -> tuple[Any, ...]:
-    channels = problem.channels
-    return channels.parts if isinstance(channels, Intersection) else (channels,)
-
-
 def primal_lines(problem: Problem) -> list[Line]:
     """The objective, and then the constraints."""
-    channels, parts = problem.channels, parts_of(problem)
+    channels, parts = problem.channels, parts_of(problem.channels)
     limits = [("Σ_n p_n = 1, p ≥ 0", "")] + [("Σ_n p_n·a_kn ≤ b_k", "k")] * bool(problem.costs)
     if isinstance(channels, Channel):
         return [("−Σ_m q_m·log q_m − Σ_n p_n·H(W_n)", ""), ("q_m = Σ_n p_n·W_nm", "m"), *limits]
@@ -75,7 +70,7 @@ def primal_lines(problem: Problem) -> list[Line]:
 
 
 def dual_lines(problem: Problem) -> list[Line]:
-    channels, parts = problem.channels, parts_of(problem)
+    channels, parts = problem.channels, parts_of(problem.channels)
     charge = " − Σ_k μ_k·(a_kn − b_k)" * bool(problem.costs)
     prices = [("μ ≥ 0", "")] * bool(problem.costs)
     if isinstance(channels, Scenarios):
@@ -138,7 +133,7 @@ def _membership(part: Any) -> Iterator[Line]:
 
 def data_of(problem: Problem) -> Iterator[tuple[str, Any]]:
     """Each letter of the formulas that stands for given numbers, and those numbers."""
-    parts = parts_of(problem)
+    parts = parts_of(problem.channels)
     for j, part in enumerate(parts, 1):
         for letter, numbers in _data(part):
             yield _marked(letter, j) if len(parts) > 1 else letter, numbers

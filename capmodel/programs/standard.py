@@ -1,7 +1,6 @@
 """(P) or (D) in a solver's standard form: optimise cᵀx subject to b − A·x in a product of cones."""
 
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..errors import ModelError
 from ..information import Array
 from ..problem import Model
+from ..solvers import clarabel_form
 from .lower import build_primal
 from .upper import build_dual
 
@@ -38,15 +38,11 @@ def standard_form(model: Model, form: Form) -> Standard:
     if not isinstance(form, str) or form not in BUILDERS:
         raise ModelError(f'form is {form!r:.60}; use "primal" or "dual".')
     program = BUILDERS[form](model).program
-    data, chain, inverse = program.get_problem_data("CLARABEL", solver_opts={"use_quad_obj": False})
+    data, unpack = clarabel_form(program)
     dims, maximize = data["dims"], isinstance(program.objective, cp.Maximize)
     # Unpacking the point (1, 2, 3, …) shows where CVXPY has put each variable.
-    ramp = np.arange(1.0, len(data["c"]) + 1)
-    point = {"x": ramp, "z": np.zeros(len(data["b"])), "obj_val": 0.0, "solve_time": 0.0}
     with np.errstate(all="ignore"):
-        program.unpack_results(
-            SimpleNamespace(status="Solved", iterations=0, **point), chain, inverse
-        )
+        unpack(np.arange(1.0, len(data["c"]) + 1), np.zeros(len(data["b"])), 0.0)
     named = [v for v in program.variables() if v.name() != f"var{v.id}" and v.ndim < 2]
     names = [v.name() for v in named]
     return Standard(

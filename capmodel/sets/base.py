@@ -32,10 +32,10 @@ class UncertaintySet(Immutable):
         return None
 
     def __and__(self, other: Any) -> "UncertaintySet":
-        return Intersection(*self._parts(), *_parts_of(other))
+        return Intersection(*self._parts(), *_operands(other))
 
     def __rand__(self, other: Any) -> "UncertaintySet":
-        return Intersection(*_parts_of(other), *self._parts())
+        return Intersection(*_operands(other), *self._parts())
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {times(self.shape)}>"
@@ -65,11 +65,16 @@ class Intersection(UncertaintySet):
         return " & ".join(map(repr, self.parts))
 
 
+def parts_of(channels: UncertaintySet | Channel) -> tuple[Any, ...]:
+    """Those of an intersection; anything else is its own only part."""
+    return channels.parts if isinstance(channels, Intersection) else (channels,)
+
+
 def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
     return Known(held_by(channels)) if isinstance(channels, Channel) else channels._geometry
 
 
-def _parts_of(value: Any) -> tuple[UncertaintySet | Channel, ...]:
+def _operands(value: Any) -> tuple[UncertaintySet | Channel, ...]:
     if isinstance(value, UncertaintySet):
         return value._parts()
     return (in_memory(value, "the channel"),)
