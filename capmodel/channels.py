@@ -7,7 +7,7 @@ import numpy as np
 from .channel import Channel
 from .errors import ModelError
 from .machine import require_memory
-from .validation import real_number, whole_number
+from .validation import probability, whole_number
 
 __all__ = ["bec", "bsc", "deletion", "erasure", "noiseless", "symmetric", "typewriter", "z"]
 
@@ -30,13 +30,13 @@ def bec(p: float) -> Channel:
 
 def z(p: float) -> Channel:
     """The Z channel: a 0 always arrives, and a 1 turns into 0 with probability ``p``."""
-    p = _probability(p)
+    p = probability(p, "p")
     return Channel([[1, 0], [p, 1 - p]])
 
 
 def symmetric(size: int, p: float) -> Channel:
     """With probability ``p``, one of ``size`` symbols turns into another, each equally likely."""
-    size, p = _size(size, 2), _probability(p)
+    size, p = _size(size, 2), probability(p, "p")
     matrix = np.full((size, size), p / (size - 1))
     np.fill_diagonal(matrix, 1 - p)
     return Channel(matrix)
@@ -44,7 +44,7 @@ def symmetric(size: int, p: float) -> Channel:
 
 def erasure(size: int, p: float) -> Channel:
     """With probability ``p``, one of ``size`` symbols turns into the last output, "?"."""
-    size, p = _size(size, 1), _probability(p)
+    size, p = _size(size, 1), probability(p, "p")
     matrix = np.column_stack([(1 - p) * np.eye(size), np.full(size, p)])
     return Channel(matrix, outputs=[*range(size), "?"])
 
@@ -56,7 +56,7 @@ def noiseless(size: int) -> Channel:
 
 def typewriter(size: int, p: float = 0.5) -> Channel:
     """The noisy typewriter: with probability ``p``, a symbol turns into the next, cyclically."""
-    identity, p = np.eye(_size(size, 2)), _probability(p)
+    identity, p = np.eye(_size(size, 2)), probability(p, "p")
     return Channel((1 - p) * identity + p * np.roll(identity, 1, axis=1))
 
 
@@ -94,13 +94,6 @@ def deletion(length: int, kept: int) -> Channel:
 
 def _words(length: int) -> list[str]:
     return [format(word, f"0{length}b") for word in range(2**length)] if length else [""]
-
-
-def _probability(p: float) -> float:
-    p = real_number(p, "p")
-    if not 0 <= p <= 1:
-        raise ModelError(f"p is {p:g}; use a probability from 0 to 1.")
-    return p
 
 
 def _size(size: int, least: int) -> int:

@@ -96,17 +96,19 @@ def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
     return next(agreed, None), low, high
 
 
-def bracket_lines(result: Any, inputs: str) -> list[tuple[str, str]]:
-    """How the result of any family prints, with ``inputs`` for its input distribution."""
+def bracket_lines(result: Any, name: str, own: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
+    """How the result of any family prints: the bracket on ``name``, and its ``own`` lines."""
     value, low, high = proven_digits(result.lower, result.upper)
     steps = counted(result.iterations, "iteration")
-    lines = [
-        ("capacity", f"{value or f'between {low} and {high}'} {result.units}"),
+    return [
+        (name, f"{value or f'between {low} and {high}'} {result.units}"),
         ("bracket", f"[{low}, {high}], gap {result.gap:.1e}"),
         ("status", f"{result.status} ({result.engine}, {steps}, {result.seconds:.2g} s)"),
-        ("input", inputs),
+        *own,
+        *(("note", note) for note in result.notes),
     ]
-    if result.prices.size:
-        prices = ", ".join(f"{price:.4g}" for price in result.prices)
-        lines.append(("prices", f"{prices} {result.units} per unit of cost"))
-    return lines + [("note", note) for note in result.notes]
+
+
+def price_lines(result: Any) -> list[tuple[str, str]]:
+    prices = ", ".join(f"{price:.4g}" for price in result.prices)
+    return [("prices", f"{prices} {result.units} per unit of cost")] if prices else []

@@ -77,3 +77,16 @@ def divergences(a: Array, b: Array) -> Array:
         terms = np.where(a > 0, a * ratio, 0.0) - difference
     total: Array = np.maximum(terms.sum(axis=-1), 0.0)
     return total
+
+
+def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
+    """The chance that x + σ·Z lies between two thresholds, for each x. Tails keep their digits."""
+    from scipy.special import ndtr
+
+    # Subtracted first, which is exact for an input near a distant threshold.
+    offsets = (np.concatenate([[-np.inf], thresholds, [np.inf]]) - x[:, None]) / sigma
+    tails = ndtr(-np.abs(offsets))
+    below, above = tails[:, :-1], tails[:, 1:]
+    straddles = (offsets[:, :-1] <= 0) & (offsets[:, 1:] > 0)
+    chances: Array = np.where(straddles, np.maximum(1 - below - above, 0.0), np.abs(above - below))
+    return chances

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from . import continuous
 from .channel import Channel, Labels
 from .cross_check import CrossCheck
 from .display import shortened
@@ -17,7 +16,7 @@ from .extras import require_extra
 from .information import Array, nats_per
 from .matrices.entries import Matrix, csr, dense
 from .problem import Problem, model_of
-from .result import Result, require_result_of
+from .result import Bracket, Result, require_result_of
 from .sets import Affine, Ball, Box, Hull, KLBall, Scenarios
 from .sets.base import geometry_of, parts_of
 from .sets.intersection import Common
@@ -215,7 +214,7 @@ def _magnify(ax: Any, results: Sequence[Result]) -> None:
 
 def curve(
     values: Any,
-    results: Iterable[Result | continuous.Result],
+    results: Iterable[Result | Bracket],
     ax: Any = None,
     *,
     xlabel: str = "",
@@ -248,7 +247,7 @@ def curve(
 
 
 def _units(results: Sequence[Any]) -> str:
-    if not results or not all(isinstance(result, Result | continuous.Result) for result in results):
+    if not results or not all(isinstance(result, Result | Bracket) for result in results):
         raise ModelError("There are no results to draw; give a list of what solve returned.")
     if len(units := {result.units for result in results}) > 1:
         raise ModelError("The results mix bits and nats; solve them all in the same units.")

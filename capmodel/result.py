@@ -5,14 +5,17 @@ from typing import Any, Literal, TypeAlias
 
 from .certificate import Certificate
 from .channel import Labels
-from .display import Report, bracket_lines, likeliest
+from .display import Report, bracket_lines, likeliest, price_lines
 from .errors import ModelError
 from .information import Array, Units
+from .matrices.entries import freeze
 from .problem import Problem, model_of
 
 Status: TypeAlias = Literal[
     "optimal", "time_limit", "iteration_limit", "stalled", "engine_failed", "interrupted"
 ]
+# Other families also end where a local method has converged, or at the largest size allowed.
+Ending: TypeAlias = Status | Literal["stationary", "size_limit"]
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,30 @@ class Snapshot:
     @property
     def gap(self) -> float:
         return self.upper - self.lower
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bracket(Report):
+    """What the result of every further family holds. lower ≤ optimum ≤ upper, however it ended."""
+
+    value: float  # what the returned solution achieves
+    lower: float
+    upper: float
+    gap: float
+    units: Units
+    status: Ending  # "optimal" only if gap <= tol
+    engine: str
+    iterations: int
+    seconds: float
+    history: tuple[Snapshot, ...]
+    notes: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for value in vars(self).values():
+            freeze(value)
+
+    def __float__(self) -> float:
+        return self.value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +84,11 @@ class Result(Report):
         return self.value
 
     def _lines(self) -> list[tuple[str, str]]:
-        return bracket_lines(self, likeliest(self.input_distribution, self.inputs))
+        return bracket_lines(
+            self,
+            "capacity",
+            [("input", likeliest(self.input_distribution, self.inputs)), *price_lines(self)],
+        )
 
 
 def require_result_of(problem: Problem, result: Result) -> None:

@@ -1,11 +1,14 @@
 """The verbs ``solve`` and ``capacity``."""
 
+import contextlib
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from .channel import labels_of
 from .cost import Cost
@@ -14,11 +17,13 @@ from .engines.base import Engine
 from .engines.choice import choose, named
 from .errors import ConvergenceWarning, ModelError
 from .information import Units, nats_per
+from .machine import one_blas_thread
 from .problem import Problem, model_of
 from .progress import Bar
 from .result import Result, Snapshot
 from .validation import flag, gap_to_reach, real_number
 from .warm_start import proposal_from
+from .watch import Watch
 
 _REMEDIES = {
     "time_limit": "raise time_limit or tol",
@@ -26,6 +31,7 @@ _REMEDIES = {
     "interrupted": "run it again to go further",
     "stalled": "raise tol, or try another engine",
     "engine_failed": "see the result's notes, and try another engine",
+    "size_limit": "raise tol, as a smaller gap needs more memory than the method may use",
 }
 
 
@@ -74,6 +80,32 @@ def shortfall(result: Any) -> str:
         f"ended as {result.status} with a gap of {result.gap:.1e} {result.units}, above tol. "
         f"Its bounds still hold; {_REMEDIES[result.status]}."
     )
+
+
+def warn_if_short(result: Any) -> None:
+    """For a family's verb to call, so that the warning points at the verb's caller."""
+    if result.status not in ("optimal", "stationary"):
+        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 3)
+
+
+@contextlib.contextmanager
+def watching(
+    tol: float,
+    units: Units,
+    time_limit: float | None,
+    progress: bool | Callable[[Snapshot], object] | None,
+) -> Iterator[Watch]:
+    """A further family's run, with these options checked as ``solve`` checks them."""
+    options = Options.checked(units=units, time_limit=time_limit, progress=progress)
+    tol = gap_to_reach(tol)
+    bar = Bar(tol, units) if options.bar else None
+    try:
+        # Overflow and NaN in a method are no news: its bounds discard what they spoil.
+        with np.errstate(all="ignore"), one_blas_thread:
+            yield Watch(tol, units, options.seconds, options.report, bar)
+    finally:
+        if bar is not None:
+            bar.close()
 
 
 @dataclass(frozen=True)

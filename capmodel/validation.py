@@ -96,6 +96,30 @@ def real_number(value: Any, name: str) -> float:
     return float(real_array(value, name, 0))
 
 
+def probability(value: Any, name: str) -> float:
+    if not 0 <= (p := real_number(value, name)) <= 1:
+        raise ModelError(f"{name} is {p:g}; use a probability from 0 to 1.")
+    return p
+
+
+def one_of(value: Any, name: str, *choices: str) -> str:
+    """``value``, which must be one of the names ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        *others, last = (f'"{choice}"' for choice in choices)
+        raise ModelError(
+            f"There is no {name} {value!r:.60} here; use {', '.join(others)} or {last}."
+        )
+    return value
+
+
+def rising(values: Any, name: str) -> Array:
+    """One number or several, in rising order."""
+    array = np.atleast_1d(real_array(values, name, 0, 1))
+    if np.any(array[1:] <= array[:-1]):
+        raise ModelError(f"{name} are not sorted; give them in rising order, each once.")
+    return array
+
+
 def gap_to_reach(value: Any) -> float:
     """``value`` as a ``tol``."""
     if not (tol := real_number(value, "tol")) > 0:

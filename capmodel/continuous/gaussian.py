@@ -15,7 +15,7 @@ import numpy as np
 
 from ..channel import Labels
 from ..errors import ModelError
-from ..information import EPS, TINY, Array, normalized, row_dot
+from ..information import EPS, TINY, Array, cell_chances, normalized, row_dot
 from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
 
 # Beyond this many σ, a solve would take minutes.
@@ -24,19 +24,6 @@ _HIGHEST_PEAK = 100
 _REACH, _STEP = 9.0, 0.125
 _QUADRATURE_ERROR = 1e-13
 _LOG_ROOT = math.log(2 * math.pi) / 2
-
-
-def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
-    """The chance that x + σ·Z lies between two thresholds, for each x. Tails keep their digits."""
-    from scipy.special import ndtr
-
-    # Subtracted first, which is exact for an input near a distant threshold.
-    offsets = (np.concatenate([[-np.inf], thresholds, [np.inf]]) - x[:, None]) / sigma
-    tails = ndtr(-np.abs(offsets))
-    below, above = tails[:, :-1], tails[:, 1:]
-    straddles = (offsets[:, :-1] <= 0) & (offsets[:, 1:] > 0)
-    chances: Array = np.where(straddles, np.maximum(1 - below - above, 0.0), np.abs(above - below))
-    return chances
 
 
 class Gaussian(ContinuousChannel):

@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..information import EPS, Array, entropies, log, normalized
+from ..information import EPS, Array, cell_chances, entropies, log, normalized
 from ..matrices.reading import ROW_SUM_TOLERANCE
-from ..validation import real_array, real_number
+from ..validation import real_number, rising
 from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
-from .gaussian import cell_chances
 from .smoothness import Smoothness, evaluated
 
 _MOST_OUTPUTS = 5_000
@@ -76,9 +75,7 @@ class QuantizedGaussian(_Smooth):
     sigma: float
 
     def __init__(self, thresholds: Any, peak: float, sigma: float = 1) -> None:
-        edges = np.atleast_1d(real_array(thresholds, "thresholds", 0, 1))
-        if np.any(edges[1:] <= edges[:-1]):
-            raise ModelError("thresholds are not sorted; give them in rising order, each once.")
+        edges = rising(thresholds, "thresholds")
         peak, sigma = nonnegative(peak, "peak"), length(sigma, "sigma")
         if not max(peak, np.abs(edges).max()) <= _FURTHEST * sigma:
             raise ModelError(

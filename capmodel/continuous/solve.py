@@ -1,9 +1,6 @@
 """The verb ``continuous.capacity``: search for the mass points, and prove both bounds."""
 
-import math
-import time
-import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -11,13 +8,12 @@ import numpy as np
 
 from ..budgets import within_budget
 from ..engines import Smoothing
-from ..errors import ConvergenceWarning, ModelError
-from ..information import Array, Units, most_information, nats_per
-from ..machine import one_blas_thread
-from ..matrices.entries import freeze
+from ..errors import ModelError
+from ..information import Array, Units, most_information
 from ..result import Snapshot, Status
-from ..solve import Options, shortfall
-from ..validation import gap_to_reach
+from ..solve import Options, warn_if_short, watching
+from ..validation import one_of
+from ..watch import Watch
 from .costs import Limit
 from .model import Model, Support
 from .result import Result
@@ -38,6 +34,7 @@ def capacity(
     engine: Literal["exchange", "smoothing"] = "exchange",
     start: Any = None,
     time_limit: float | None = None,
+    progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
     """Bracket the capacity of ``channel`` over every input of its interval, within ``costs``.
 
@@ -45,54 +42,44 @@ def capacity(
     ``start`` is the first support: a list of inputs, or a number of evenly spaced ones. The engine
     "smoothing" is the scheme of Sutter's thesis, which is slow and spreads its input over a grid.
 
+    >>> import math
     >>> from capmodel.continuous import Binomial
     >>> result = capacity(Binomial(2))
     >>> result.lower <= math.log2(17 / 8) <= result.upper, result.points.round(4).tolist()
     (True, [0.0, 0.5, 1.0])
     """
-    options = Options.checked(tol=gap_to_reach(tol), units=units, time_limit=time_limit)
-    if not isinstance(engine, str) or engine not in ("exchange", "smoothing"):
-        raise ModelError(f'There is no engine {engine!r:.60} here; use "exchange" or "smoothing".')
-    with np.errstate(all="ignore"), one_blas_thread:
-        run = _Run(channel, costs, start, options, engine)
+    one_of(engine, "engine", "exchange", "smoothing")
+    with watching(tol, units, time_limit, progress) as watch:
+        run = _Run(channel, costs, start, watch, engine)
         result = run.result(run.exchange() if engine == "exchange" else run.smoothing())
-    if result.status != "optimal":
-        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 2)
+    warn_if_short(result)
     return result
 
 
 class _Run:
-    """The best bounds so far, in nats, and the support that gives the lower one."""
+    """The search, and the support that gives the lower bound."""
 
-    def __init__(self, channel: Any, costs: Any, start: Any, options: Options, engine: str) -> None:
-        self._started, self._options, self._engine = time.perf_counter(), options, engine
-        self._unit = nats_per(options.units)
-        assert options.tol is not None
-        self._tol = options.tol * self._unit
-        self._aim = min(max(self._tol, _FINEST), _COARSEST)
-        self.model = Model(channel, costs, start, self._started + options.seconds)
-        sizes = [own._outputs for own in self.model.channels if own._finite]
-        self._lower, self._upper = 0.0, most_information(min(sizes), "nats") if sizes else math.inf
+    def __init__(self, channel: Any, costs: Any, start: Any, watch: Watch, engine: str) -> None:
+        self._watch, self._engine = watch, engine
+        self._aim = min(max(watch.tol, _FINEST), _COARSEST)
+        self.model = Model(channel, costs, start, watch.deadline)
+        watch.lower = 0.0
+        if sizes := [own._outputs for own in self.model.channels if own._finite]:
+            watch.upper = most_information(min(sizes), "nats")
         self._support: Support | None = None
         self._doubt: str | None = None
-        self._iterations, self._history = 0, list[Snapshot]()
-
-    def _ended(self) -> Status | None:
-        if self._upper - self._lower <= self._tol:
-            return "optimal"
-        return None if self.model.seconds_left else "time_limit"
 
     def exchange(self) -> Status:
-        model = self.model
+        model, watch = self.model, self._watch
         support = first_support(model)
         for _ in range(_MOST_PROOFS):
             if model.seconds_left:
                 *earlier, support = improved(model, support, self._aim)
-                self._iterations += 1 + len(earlier)
+                self._watch.iterations += 1 + len(earlier)
                 support = thinned(model, support, self._aim)
-            gap, found = self._upper - self._lower, self._certify(support)
-            no_better = self._upper - self._lower > 0.99 * gap
-            if (status := self._ended()) or (
+            gap, found = watch.gap, self._certify(support)
+            no_better = watch.gap > 0.99 * gap
+            if (status := self._watch.ended()) or (
                 no_better and found.highest < support.rate + self._aim / 2
             ):
                 return status or "stalled"
@@ -112,23 +99,21 @@ class _Run:
         problem = self.model.problem(grid)
         for share in (0.8, 0.3, 0.08):
             left = self.model.seconds_left
-            options = replace(
-                self._options, engine=Smoothing(), tol=share * self._aim, units="nats", seconds=left
-            )
+            options = Options(Smoothing(), share * self._aim, "nats", left, None, False)
             result = options.run(problem, None, repeated=True)
-            self._iterations += result.iterations
+            self._watch.iterations += result.iterations
             self._certify(self.model.support(grid, result), result.output_distribution)
-            if (status := self._ended()) or result.status != "optimal":
+            if (status := self._watch.ended()) or result.status != "optimal":
                 return status or result.status
         return "stalled"
 
     def _certify(self, support: Support, output: Array | None = None) -> Supremum:
         """``output`` is the engine's own q, if it has one beside that of ``support``."""
-        model = self.model
+        model, watch = self.model, self._watch
         support, lower = self._rate(support)
         # Of two that are as good, the later has been thinned more.
-        if lower >= self._lower - self._aim / 10:
-            self._lower, self._support = lower, support
+        if lower >= watch.lower - self._aim / 10:
+            watch.lower, self._support = lower, support
 
         share = BACKGROUND * self._aim
         points, weights = model.blurred(support, share)
@@ -137,17 +122,15 @@ class _Run:
             own = model.channels[0]._divergence_from((1 - share) * output, points, share * weights)
         curves = [own] if own else [c._divergence(points, weights) for c in model.channels]
         net = combined([*curves, *model.savings], [*support.weights, *support.prices])
-        goal = self._lower + 0.95 * self._aim
+        goal = watch.lower + 0.95 * self._aim
         found = supremum(net, model.grid, goal, self._aim / 10, model.deadline)
-        if found.bound < self._upper:
-            self._upper, self._doubt = found.bound, net.doubt
-        if self._upper < self._lower:
-            self._upper, self._doubt = self._lower, "a smoothness constant is too small"
-        if output is None and self._upper - self._lower <= self._tol:
+        if found.bound < watch.upper:
+            watch.upper, self._doubt = found.bound, net.doubt
+        if watch.upper < watch.lower:
+            watch.upper, self._doubt = watch.lower, "a smoothness constant is too small"
+        if output is None and watch.gap <= watch.tol:
             self._tidy()
-        bounds = self._lower / self._unit, self._upper / self._unit
-        seconds = time.perf_counter() - self._started
-        self._history.append(Snapshot(self._iterations, seconds, *bounds, self._engine))
+        watch.record(self._engine)
         return found
 
     def _rate(self, support: Support) -> tuple[Support, float]:
@@ -159,10 +142,11 @@ class _Run:
     def _tidy(self) -> None:
         """Points that only served to fix the prices can go, once the upper bound is proven."""
         assert self._support is not None
+        watch = self._watch
         if (points := without_clusters(self.model, self._support)) is not None:
             support, lower = self._rate(self.model.solved(points))
-            if self._upper - self._tol <= lower <= self._upper and lower >= 0.999 * self._lower:
-                self._lower, self._support = lower, support
+            if watch.upper - watch.tol <= lower <= watch.upper and lower >= 0.999 * watch.lower:
+                watch.lower, self._support = lower, support
 
     def _within_budget(self, support: Support) -> Support:
         """Dropping the unused points may have left the rest over budget by a hair."""
@@ -182,28 +166,15 @@ class _Run:
         return replace(support, points=points, p=budgets.repair(p))
 
     def result(self, status: Status) -> Result:
-        support, last = self._support, self._history[-1]
+        support, watch = self._support, self._watch
         assert support is not None
-        points, p, weights = support.points + 0.0, support.p.copy(), support.weights.copy()
-        prices = np.where(self.model.pinning, np.inf, support.prices / self._unit)
-        for array in (points, p, prices, weights):
-            freeze(array)
-        notes = (f"The upper value is not proven: {self._doubt}.",) if self._doubt else ()
+        if self._doubt:
+            watch.note(f"The upper value is not proven: {self._doubt}.")
         return Result(
-            value=last.lower,
-            lower=last.lower,
-            upper=last.upper,
-            gap=last.gap,
-            units=self._options.units,
-            status=status,
-            points=points,
-            probabilities=p,
-            proven=not notes,
-            prices=prices,
-            weights=weights,
-            engine=self._engine,
-            iterations=self._iterations,
-            seconds=time.perf_counter() - self._started,
-            history=tuple(self._history),
-            notes=notes,
+            **watch.fields(status, self._engine),
+            points=support.points + 0.0,
+            probabilities=support.p.copy(),
+            proven=not self._doubt,
+            prices=np.where(self.model.pinning, np.inf, support.prices / watch.unit),
+            weights=support.weights.copy(),
         )

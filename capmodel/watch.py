@@ -1,0 +1,100 @@
+"""What every family's run shares: the clock, the best bounds, their history and the progress."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any, Literal
+
+from .information import Units, nats_per
+from .progress import Bar
+from .result import Ending, Snapshot
+
+
+class Watch:
+    """One run. ``tol`` is given in ``units``; all that it holds and takes after that is in nats."""
+
+    def __init__(
+        self,
+        tol: float,
+        units: Units,
+        time_limit: float = math.inf,
+        report: Callable[[Snapshot], object] | None = None,
+        bar: Bar | None = None,
+    ) -> None:
+        self.units, self.unit = units, nats_per(units)
+        self.tol, self._goal = tol * self.unit, tol
+        self._report, self._bar = report, bar
+        self._started = time.perf_counter()
+        self.deadline = self._started + time_limit
+        self.lower, self.upper = -math.inf, math.inf
+        # What proves each bound.
+        self.at_lower: Any = None
+        self.at_upper: Any = None
+        self.iterations = 0
+        self.history: list[Snapshot] = []
+        self.notes: list[str] = []
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.perf_counter(), 0.0)
+
+    @property
+    def gap(self) -> float:
+        return self.upper - self.lower
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)
+
+    def pulse(self) -> None:
+        if self._bar is not None:
+            self._bar.show(self.seconds, self.history[-1] if self.history else None)
+
+    def offer_lower(self, nats: float, proof: Any = None) -> None:
+        """Keep the better bound. A NaN loses."""
+        if nats > self.lower:
+            self.lower, self.at_lower = float(nats), proof
+
+    def offer_upper(self, nats: float, proof: Any = None) -> None:
+        if nats < self.upper:
+            self.upper, self.at_upper = float(nats), proof
+
+    def record(self, engine: str) -> None:
+        """Add the present bounds to the history."""
+        lower, upper = float(self.lower / self.unit), float(self.upper / self.unit)
+        self.history.append(Snapshot(self.iterations, self.seconds, lower, upper, engine))
+        if self._report is not None:
+            self._report(self.history[-1])
+        self.pulse()
+
+    def within(self, gap: float) -> bool:
+        """Whether the bounds are within ``gap``, in the run's units, as a result will show them."""
+        return self.upper / self.unit - self.lower / self.unit <= gap
+
+    def ended(self) -> Literal["optimal", "time_limit"] | None:
+        if self.within(self._goal):
+            return "optimal"
+        return None if self.seconds_left else "time_limit"
+
+    def fields(self, status: Ending, engine: str, minimum: bool = False) -> dict[str, Any]:
+        """What every result holds, as last recorded. ``status`` is why a gap may remain.
+
+        ``value`` is the side that the solution achieves: the upper one if a ``minimum`` is sought.
+        """
+        last = self.history[-1]
+        return {
+            "value": last.upper if minimum else last.lower,
+            "lower": last.lower,
+            "upper": last.upper,
+            "gap": last.gap,
+            "units": self.units,
+            "status": "optimal" if last.gap <= self._goal else status,
+            "engine": engine,
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+            "history": tuple(self.history),
+            "notes": tuple(self.notes),
+        }
