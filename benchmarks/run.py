@@ -8,6 +8,7 @@ import argparse
 import intervals
 import large
 import many
+import markov
 import mass_points
 import proofs
 import race
@@ -31,6 +32,8 @@ PARTS = {
         intervals.interval_time,
         proofs.verification,
         mass_points.continuous_inputs,
+        markov.markov_optimisers,
+        markov.memory_brackets,
     )
 }
 

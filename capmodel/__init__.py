@@ -1,6 +1,6 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, continuous, engines, plot, special
+from . import channels, continuous, engines, memory, plot, special
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
@@ -57,6 +57,7 @@ __all__ = [
     "explain",
     "export",
     "load",
+    "memory",
     "plot",
     "primal",
     "read_channel",

@@ -101,6 +101,8 @@ def _read(matrix: Any, name: str) -> Matrix | External:
             f"{name} has a continuous input; call continuous.capacity, or make a matrix of it "
             "with continuous.discretize."
         )
+    if hasattr(matrix, "unifilar"):
+        raise ModelError(f"{name} has a state; call memory.capacity.")
     if hasattr(matrix, "matvec"):
         raise ModelError(
             f"{name} is a LinearOperator, which does not tell the entropies of its rows; write "

@@ -90,3 +90,8 @@ def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
     straddles = (offsets[:, :-1] <= 0) & (offsets[:, 1:] > 0)
     chances: Array = np.where(straddles, np.maximum(1 - below - above, 0.0), np.abs(above - below))
     return chances
+
+
+def sums_by(index: Indices, values: Array, length: int = 0) -> Array:
+    """The sum of the ``values`` at each ``index``."""
+    return np.asarray(np.bincount(index, values, length), np.float64)

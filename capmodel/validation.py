@@ -13,7 +13,12 @@ from .information import Array, Mask
 from .machine import require_memory
 from .matrices.entries import freeze
 
-_SHAPES = {1: "a list of numbers", 2: "a matrix, one row per input", 3: "a list of matrices"}
+_SHAPES = {
+    1: "a list of numbers",
+    2: "a matrix, one row per input",
+    3: "a list of matrices",
+    4: "an array with four axes",
+}
 # Checking an array and solving with it take a few arrays of its size.
 _WORKING_COPIES = 4
 
@@ -43,6 +48,8 @@ def first(mask: Mask) -> tuple[int, ...]:
 
 def place(index: tuple[int, ...]) -> str:
     """An index in words, to follow a value."""
+    if len(index) > 3:
+        return f" at {list(index)}"
     names = ("position",) if len(index) == 1 else ("matrix", "row", "column")[-len(index) :]
     words = ", ".join(f"{name} {i}" for name, i in zip(names, index, strict=False))
     return f" at {words}" if index else ""

@@ -1,0 +1,107 @@
+"""The best Markov input that a search finds, and the proof of its rate."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..errors import ModelError
+from ..information import Array, normalized
+from ..result import Ending
+from ..watch import Watch
+from .ascent import Ascent
+from .chain import MarkovChain, chain_on
+from .channel import FiniteStateChannel
+from .climb import FINE_ENTRIES, climb, prove, scattered
+from .constraint import Automaton, TooLargeError
+from .source import ForgetfulError, Source
+
+_STARTS = 4
+# A given start gets this much of the uniform policy, to leave the boundary.
+_INWARD = 1e-9
+
+
+def best_chain(
+    channel: FiniteStateChannel,
+    automaton: Automaton,
+    order: int,
+    engine: Ascent | None,
+    start: MarkovChain | None,
+    watch: Watch,
+) -> tuple[Ending, float]:
+    """Offer it to ``watch``. Returns how the search ended, and the gap that its windows left."""
+    ending: tuple[Ending, float] | None = None
+    failure = ModelError("start sends a forbidden word; give a chain that obeys the constraint.")
+    for part in automaton.parts():
+        try:
+            source = Source.markov(channel, part)
+        except ForgetfulError as error:
+            failure = error
+            continue
+        starts = list(scattered(source, _STARTS)) if start is None else _lifted(start, part)
+        if not starts:
+            continue
+        if engine is None:
+            policy, status = climb(source, starts, watch)
+        else:
+            policy, status = follow(engine, source, starts[0], watch)
+        nats, gap = prove(source, policy, watch)
+        if nats > watch.lower:
+            watch.offer_lower(nats, chain_on(part, policy, order))
+            ending = status, gap
+    if ending is None:
+        raise failure
+    return ending
+
+
+def _lifted(start: MarkovChain, part: Automaton) -> list[Array]:
+    """``start`` as a policy on ``part``, if it keeps to it."""
+    if start.order > part.order:
+        raise ModelError(f"start has the order {start.order}; raise order to that, or lower it.")
+    allowed = part.successors >= 0
+    rows, longest = dict(zip(start.contexts, start.probabilities, strict=True)), start.order
+    policy = normalized(allowed.astype(float))
+    for c, context in enumerate(part.contexts):
+        ends = (context[max(len(context) - length, 0) :] for length in range(longest, -1, -1))
+        policy[c] = next((rows[end] for end in ends if end in rows), policy[c])
+    return [] if policy[~allowed].any() else [normalized(policy + _INWARD * allowed)]
+
+
+def follow(engine: Ascent, source: Source, start: Array, watch: Watch) -> tuple[Array, Ending]:
+    """The paper's setting: θ is each row less its first entry, and fₖ has windows of k − 1."""
+    allowed = source.allowed
+    firsts = np.arange(len(allowed)), allowed.argmax(axis=1)
+    free = allowed.copy()
+    free[firsts] = False
+    if not free.any():
+        return start, "stationary"
+
+    def policy_at(theta: Array) -> Array:
+        policy = np.zeros(allowed.shape)
+        policy[free] = theta
+        policy[firsts] = 1 - policy.sum(axis=1)
+        return policy
+
+    def functions(k: int, theta: Array) -> tuple[float, Any]:
+        process = source.at(policy_at(theta))
+        trees = process.trees(0.0, 8 * FINE_ENTRIES, watch.deadline, max(k - 1, 0))
+        if not all(tree.complete for tree in trees):
+            raise TooLargeError
+        bound = process.bound(trees, "upper")
+        return bound.smooth, (bound.gradient - bound.gradient[firsts][:, None])[free]
+
+    policy = start
+    try:
+        for iterate in engine.iterates(
+            functions, start[free], lambda theta: policy_at(theta)[allowed].min() > 0
+        ):
+            policy = policy_at(iterate.point)
+            watch.iterations += iterate.k > engine.first
+            watch.pulse()
+            if np.linalg.norm(iterate.gradient) <= math.sqrt(watch.tol):
+                return policy, "stationary"
+            if not watch.seconds_left:
+                return policy, "time_limit"
+    except TooLargeError:
+        return policy, "size_limit"
+    return policy, "iteration_limit"

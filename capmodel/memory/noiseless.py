@@ -1,0 +1,81 @@
+"""The capacity of a constraint on a noiseless channel, and the chain that reaches it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..channel import checked_labels
+from ..information import EPS, TINY, Array, Units, normalized
+from ..solve import warn_if_short, watching
+from ..validation import whole_number
+from .chain import MarkovChain, chain_on
+from .channel import MOST_STATES
+from .constraint import Automaton, TooLargeError, read_words
+from .result import Result
+
+_MOST_STEPS = 100
+
+
+def noiseless_capacity(
+    forbidden: Any, *, inputs: Any = 2, tol: float = 1e-8, units: Units = "bits"
+) -> Result:
+    """The growth rate of the sequences with no ``forbidden`` word, and their max-entropy chain.
+
+    ``inputs`` is the number of symbols, or their labels.
+
+    >>> result = noiseless_capacity(["11"])
+    >>> round(result.value, 6), result.transition_matrix.round(3).tolist()
+    (0.694242, [[0.618, 0.382], [1.0, 0.0]])
+    """
+    with watching(tol, units, None, False) as watch:
+        labels = tuple(inputs) if np.iterable(inputs) else None
+        count = whole_number(inputs if labels is None else len(labels), "inputs", 1)
+        labels = checked_labels(labels, "inputs", count)
+        automaton = Automaton.avoiding(read_words(forbidden, count, labels), count, 0)
+        watch.lower, watch.upper, chain = growth(automaton)
+        watch.record("perron")
+        result = Result(
+            **watch.fields("stalled", "perron"),
+            chain=chain,
+            bound="noiseless",
+            memory=None,
+            inputs=labels,
+        )
+    warn_if_short(result)
+    return result
+
+
+def growth(automaton: Automaton) -> tuple[float, float, MarkovChain]:
+    """Bounds on log of the spectral radius, and a chain with at least the lower as its entropy."""
+    found = [(*_perron(part), part) for part in automaton.parts()]
+    lower, _, chances, part = max(found, key=lambda own: own[0])
+    return lower, max(own[1] for own in found), chain_on(part, chances)
+
+
+def _perron(part: Automaton) -> tuple[float, float, Array]:
+    """By Collatz and Wielandt, the radius is between the extremes of Av/v, for any v > 0.
+
+    Noda's iteration finds v: inverse iteration, shifted by the upper of the two.
+    """
+    size, inputs = part.successors.shape
+    if size > MOST_STATES:
+        raise TooLargeError(
+            f"The constraint has {size:,} contexts, past the limit of {MOST_STATES:,}; forbid "
+            "fewer or shorter words."
+        )
+    tails, heads = part.edges()
+    v = np.ones(size)
+    for _ in range(_MOST_STEPS):
+        onward = np.append(v, 0.0)[part.successors]
+        ratios = onward.sum(axis=1) / v
+        if np.ptp(ratios) <= 16 * inputs * EPS * ratios.max():
+            break
+        # In the basis that v scales, small entries keep their digits.
+        system = (1 + 1e-14) * ratios.max() * np.eye(size)
+        np.subtract.at(system, (tails, heads), v[heads] / v[tails])
+        v *= np.abs(np.linalg.solve(system, np.ones(size)))
+        v = np.maximum(v / v.max(), TINY)
+    rounding = (inputs + 4) * EPS * (1 + math.log(inputs))
+    lower, upper = math.log(ratios.min()) - rounding, math.log(ratios.max()) + rounding
+    return max(lower, 0.0), upper, normalized(onward)
