@@ -1,8 +1,9 @@
 """What every family's run shares: the clock, the best bounds, their history and the progress."""
 
+import contextlib
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
 from .information import Units, nats_per
@@ -45,6 +46,16 @@ class Watch:
     @property
     def gap(self) -> float:
         return self.upper - self.lower
+
+    @contextlib.contextmanager
+    def leaving(self, share: float) -> Iterator[None]:
+        """Keep that share of the time that is left for what comes after."""
+        deadline, left = self.deadline, self.seconds_left
+        self.deadline -= share * left if left < math.inf else 0.0
+        try:
+            yield
+        finally:
+            self.deadline = deadline
 
     def note(self, text: str) -> None:
         self.notes.append(text)

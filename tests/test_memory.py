@@ -334,6 +334,35 @@ def test_runs_that_stop_short_warn_and_still_hold():
         capacity(BURSTS, forbidden="11", engine=memory.PacedAscent(steps=1), memory=0)
 
 
+def test_feedback_is_within_the_noiseless_bound():
+    result = feedback_capacity(memory.intersymbol([1, 0.5, 0.2], sigma=0.2), tol=1e-2)
+    assert (result.upper < 1 + 1e-14, result.bound, result.graph) == (True, "noiseless", None)
+
+
+def jammed(recovery):
+    kernel = np.zeros((2, 3, 2, 2))
+    kernel[0, 0, 0, 0] = kernel[0, 1, 1, 0] = kernel[0, 2, 0, 1] = 1
+    kernel[1, :, 0, 1], kernel[1, :, 1, 0] = 1 - recovery, recovery
+    return kernel
+
+
+def test_an_input_that_jams_the_channel_is_avoided():
+    assert capacity(jammed(1e-7), tol=1e-4).value == pytest.approx(1, abs=1e-4)
+    assert "first state" in capacity(jammed(0), memory=1).notes[0]
+
+
+@pytest.mark.parametrize("forbidden", [["011"], run_length(2, 7)])
+def test_a_result_is_a_start(forbidden):
+    options = {"forbidden": forbidden, "memory": 0}
+    first = capacity(cm.channels.bsc(0.1), **options)
+    for start in (first, first.transition_matrix):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", cm.ConvergenceWarning)
+            still = memory.PacedAscent(steps=0)
+            again = capacity(cm.channels.bsc(0.1), start=start, engine=still, **options)
+        assert again.lower == pytest.approx(first.lower, abs=1e-7)
+
+
 def test_progress_sees_the_history():
     seen = []
     result = capacity(ERASURE, forbidden="11", order=3, tol=1e-6, progress=seen.append)
@@ -360,6 +389,8 @@ FROZEN = np.einsum("xy,st->sxyt", np.eye(2), np.eye(2))
         (lambda: memory.intersymbol(np.ones(40)), "1,024 states"),
         (lambda: memory.intersymbol([1], thresholds=[1, 0]), "not sorted"),
         (lambda: memory.intersymbol([1e308, 1e308]), "overflow"),
+        (lambda: memory.noiseless_capacity([], inputs=10**9), "merge some"),
+        (lambda: information_rate(ERASURE, [[1, 1e-320], [1e-320, 1]]), "too rare"),
         (lambda: run_length(3, 2), "k is 2"),
         (lambda: run_length(0, 10**9), "too long"),
         (lambda: capacity(BURSTS, forbidden=["00", "11", "010"]), "no infinite sequence"),

@@ -16,7 +16,6 @@ from typing import Any
 import numpy as np
 
 from .. import solvers
-from ..errors import EngineError
 from ..information import EPS, FLOOR, Array, Indices, normalized
 from ..matrices.entries import Matrix, csr
 from ..watch import Watch
@@ -80,15 +79,7 @@ def lowest(decisions: Decisions, watch: Watch) -> Ceiling:
     program = cp.Problem(cp.Minimize(gain), [bellman, sums, potential[0] == 0])
 
     best = Ceiling(np.inf, np.zeros(len(kept)))
-    for cautious in (False, True):
-        settings = solvers.Settings(1e-11, cautious, None, watch.seconds_left, watch.pulse)
-        try:
-            outcome = solvers.run(program, "clarabel", settings)
-        except EngineError as error:
-            watch.note(str(error))
-            continue
-        if not outcome.has_point:
-            continue
+    for outcome in solvers.attempts(program, "clarabel", watch):
         test = np.exp(np.clip(log_test.value, np.log(FLOOR), 0.0))
         crossed = weights @ -np.log(test / np.bincount(contexts, test)[contexts])
         terms = decisions.roundings + np.diff(weights.indptr) + decisions.outputs
@@ -98,7 +89,7 @@ def lowest(decisions: Decisions, watch: Watch) -> Ceiling:
             usage = np.zeros(len(kept))
             usage[kept] = normalized(np.maximum(bellman.dual_value, FLOOR))
             best = Ceiling(nats, usage)
-        if not watch.seconds_left or (outcome.residual < 1e-9 and nats - gain.value < 1e-9):
+        if outcome.residual < 1e-9 and nats - gain.value < 1e-9:
             break
     return best
 

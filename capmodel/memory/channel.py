@@ -8,8 +8,7 @@ import numpy as np
 from ..channel import Labels, as_channel, sides
 from ..errors import ModelError
 from ..information import EPS, Array
-from ..matrices.reading import ROW_SUM_TOLERANCE
-from ..validation import Immutable, first, nonnegative_array, times
+from ..validation import ROW_SUM_TOLERANCE, Immutable, first, nonnegative_array, times
 
 # The joint states of the channel and of what the input remembers; a dense system has this order.
 MOST_STATES = 1024

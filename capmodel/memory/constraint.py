@@ -43,6 +43,8 @@ def run_length(d: int, k: int | float | None = None) -> tuple[str, ...]:
 
 def read_words(forbidden: Any, inputs: int, labels: Labels) -> frozenset[Word]:
     """Each word is text, a character to a symbol, or a list. A symbol is a label or a position."""
+    if inputs > _MOST_EDGES:
+        raise ModelError(f"There are {inputs:,} inputs, and may be {_MOST_EDGES:,}; merge some.")
     if isinstance(forbidden, str):
         forbidden = [forbidden]
     if not isinstance(forbidden, Iterable):

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..information import Array, Indices, Mask, Units, most_information, normalized
+from ..information import Array, Indices, Mask, Units, normalized
 from ..result import Snapshot
 from ..solve import warn_if_short, watching
 from ..validation import first, whole_number
@@ -25,6 +25,7 @@ from .constraint import Automaton, TooLargeError, read_words
 from .feedback_bound import USUAL_MOVES, feedback_decisions, last_outputs, read_graph
 from .graphs import cyclic_classes
 from .moves import Moves
+from .noiseless import offer_plain_bounds
 from .result import FeedbackResult
 from .source import ForgetfulError, Source
 
@@ -77,7 +78,8 @@ def feedback_capacity(
         search.run(graph)
         result = FeedbackResult(
             **watch.fields(watch.ended() or "stationary", "q-graph"),
-            graph=watch.at_upper,
+            bound=watch.at_upper[0],
+            graph=watch.at_upper[1],
             policy=watch.at_lower[0],
             policy_graph=watch.at_lower[1],
             contexts=automaton.contexts,
@@ -120,7 +122,7 @@ class _Search:
     def run(self, given: Indices | None) -> None:
         watch, outputs = self._watch, self._channel.shape[1]
         single = last_outputs(outputs, 0, 1)
-        watch.offer_upper(most_information(outputs, "nats"), single if given is None else given)
+        offer_plain_bounds(self._channel, self._automaton, watch)
         if given is not None:
             own = self._solve(given, _MOST_GIVEN)
             self._offering = False
@@ -156,7 +158,7 @@ class _Search:
         ceiling = lowest(decisions, watch)
         self._ceiling = min(self._ceiling, ceiling.nats)
         if self._offering:
-            ceiling.offer(watch, graph)
+            ceiling.offer(watch, ("q-graph", graph))
             if watch.at_lower is not None:
                 watch.record("q-graph")
         usage = np.zeros((moves.size, moves.shape[0]))

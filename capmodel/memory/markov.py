@@ -13,10 +13,12 @@ from .ascent import Ascent
 from .chain import MarkovChain, chain_on
 from .channel import FiniteStateChannel
 from .climb import FINE_ENTRIES, climb, prove, scattered
-from .constraint import Automaton, TooLargeError
+from .constraint import Automaton, TooLargeError, Word
 from .source import ForgetfulError, Source
 
 _STARTS = 4
+# A rate below this share of the plain upper bounds gets more starts.
+_POOR = 0.01
 # A given start gets this much of the uniform policy, to leave the boundary.
 _INWARD = 1e-9
 
@@ -30,6 +32,8 @@ def best_chain(
     watch: Watch,
 ) -> tuple[Ending, float]:
     """Offer it to ``watch``. Returns how the search ended, and the gap that its windows left."""
+    if start is not None and start.order > max(order, automaton.order):
+        raise ModelError(f"start has the order {start.order}; raise order to that, or lower it.")
     ending: tuple[Ending, float] | None = None
     failure = ModelError("start sends a forbidden word; give a chain that obeys the constraint.")
     for part in automaton.parts():
@@ -46,6 +50,9 @@ def best_chain(
         else:
             policy, status = follow(engine, source, starts[0], watch)
         nats, gap = prove(source, policy, watch)
+        if nats < _POOR * watch.upper and engine is None and start is None:
+            policy, status = climb(source, [policy, *_sparing(starts[0])], watch)
+            nats, gap = prove(source, policy, watch)
         if nats > watch.lower:
             watch.offer_lower(nats, chain_on(part, policy, order))
             ending = status, gap
@@ -54,16 +61,31 @@ def best_chain(
     return ending
 
 
+def _sparing(policy: Array) -> list[Array]:
+    """Starts that all but avoid one input, since one that jams the channel flattens the rate."""
+    inputs = policy.shape[1]
+    return [
+        normalized(policy * np.where(np.arange(inputs) == x, 1e-13, 1.0))
+        for x in range(min(inputs, 8))
+    ]
+
+
 def _lifted(start: MarkovChain, part: Automaton) -> list[Array]:
     """``start`` as a policy on ``part``, if it keeps to it."""
-    if start.order > part.order:
-        raise ModelError(f"start has the order {start.order}; raise order to that, or lower it.")
     allowed = part.successors >= 0
-    rows, longest = dict(zip(start.contexts, start.probabilities, strict=True)), start.order
+    rows = dict(zip(start.contexts, start.probabilities, strict=True))
+    # One way into each context, by which a short one gets a past.
+    before = {part.successors[c, x]: (c, x) for c, x in np.argwhere(allowed).tolist()}
     policy = normalized(allowed.astype(float))
-    for c, context in enumerate(part.contexts):
-        ends = (context[max(len(context) - length, 0) :] for length in range(longest, -1, -1))
-        policy[c] = next((rows[end] for end in ends if end in rows), policy[c])
+    for c in range(len(policy)):
+        past: Word = ()
+        state = c
+        for _ in range(start.order):
+            state, x = before[state]
+            past = (x, *past)
+        while past and past not in rows:
+            past = past[1:]
+        policy[c] = rows.get(past, policy[c])
     return [] if policy[~allowed].any() else [normalized(policy + _INWARD * allowed)]
 
 

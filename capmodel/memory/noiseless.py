@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from ..channel import checked_labels
-from ..information import EPS, TINY, Array, Units, normalized
+from ..information import EPS, TINY, Array, Units, most_information, normalized
 from ..solve import warn_if_short, watching
 from ..validation import whole_number
+from ..watch import Watch
 from .chain import MarkovChain, chain_on
-from .channel import MOST_STATES
+from .channel import MOST_STATES, FiniteStateChannel
 from .constraint import Automaton, TooLargeError, read_words
+from .graphs import cyclic_classes
 from .result import Result
 
 _MOST_STEPS = 100
@@ -31,8 +33,11 @@ def noiseless_capacity(
     with watching(tol, units, None, False) as watch:
         labels = tuple(inputs) if np.iterable(inputs) else None
         count = whole_number(inputs if labels is None else len(labels), "inputs", 1)
-        labels = checked_labels(labels, "inputs", count)
-        automaton = Automaton.avoiding(read_words(forbidden, count, labels), count, 0)
+        words = read_words(forbidden, count, labels)
+        labels, automaton = (
+            checked_labels(labels, "inputs", count),
+            Automaton.avoiding(words, count, 0),
+        )
         watch.lower, watch.upper, chain = growth(automaton)
         watch.record("perron")
         result = Result(
@@ -44,6 +49,17 @@ def noiseless_capacity(
         )
     warn_if_short(result)
     return result
+
+
+def offer_plain_bounds(channel: FiniteStateChannel, constraint: Automaton, watch: Watch) -> None:
+    """Those that hold with feedback too; and a note where no one bound can be tight."""
+    watch.offer_upper(most_information(channel.shape[1], "nats"), ("outputs", None))
+    watch.offer_upper(growth(constraint)[1], ("noiseless", None))
+    if len(cyclic_classes(channel.states, *np.nonzero(channel.kernel.any(axis=(1, 2))))) > 1:
+        watch.note(
+            "Some states can be left for good, so the capacity may depend on the first state: "
+            "lower holds for the worst, and upper for the best."
+        )
 
 
 def growth(automaton: Automaton) -> tuple[float, float, MarkovChain]:

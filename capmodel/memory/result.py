@@ -10,6 +10,14 @@ from ..result import Bracket
 from .chain import MarkovChain, chain_lines
 from .constraint import Word
 
+_NAMES = {
+    "dual": "the dual bound",
+    "feedback": "the feedback bound",
+    "q-graph": "the Q-graph bound",
+    "noiseless": "the noiseless capacity",
+    "outputs": "the number of outputs",
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rate(Bracket):
@@ -38,7 +46,7 @@ class Result(Bracket):
         return self.chain.transition_matrix
 
     def _lines(self) -> list[tuple[str, str]]:
-        upper = "the number of outputs" if self.bound == "outputs" else f"the {self.bound} bound"
+        upper = _NAMES[self.bound]
         if self.memory is not None:
             upper += f", with a memory of {counted(self.memory, 'output')}"
         chain = chain_lines(self.chain, self.inputs, outward(self.lower, self.lower + 2e-7)[0])
@@ -49,7 +57,8 @@ class Result(Bracket):
 class FeedbackResult(Bracket):
     """A bracket on the capacity with feedback. A graph gives the next node, [node, output]."""
 
-    graph: Indices  # the one that gives upper
+    bound: Literal["q-graph", "noiseless", "outputs"]  # what gives upper
+    graph: Indices | None  # that of a Q-graph bound
     # The chances of the next input, [context, state, node of policy_graph, input], which achieve
     # lower. They are 0 where the three never occur together.
     policy: Array
@@ -57,8 +66,9 @@ class FeedbackResult(Bracket):
     contexts: tuple[Word, ...]  # what the constraint must remember of the inputs
 
     def _lines(self) -> list[tuple[str, str]]:
+        nodes = "" if self.graph is None else f", on {counted(len(self.graph), 'node')}"
         own = [
-            ("upper", f"the Q-graph bound, on {counted(len(self.graph), 'node')}"),
+            ("upper", _NAMES[self.bound] + nodes),
             ("input", f"a policy on the state and {counted(len(self.policy_graph), 'node')}"),
         ]
         return bracket_lines(self, "capacity", own)

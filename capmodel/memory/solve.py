@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..engines import Newton
-from ..information import Units, most_information
+from ..information import Units
 from ..problem import Problem
 from ..result import Ending, Snapshot
 from ..solve import Options, warn_if_short, watching
@@ -19,13 +19,15 @@ from .dual_bound import dual_decisions
 from .feedback_bound import USUAL_MOVES, feedback_decisions, last_outputs
 from .markov import best_chain
 from .moves import Moves
-from .noiseless import growth
+from .noiseless import offer_plain_bounds
 from .result import Result
 from .source import too_many_states
 
 _ENGINES = {"auto": None, "l-bfgs": None, "III.3": ConcaveAscent(), "IV.2": PacedAscent()}
 # A longer memory is tried until three in a row narrow the bracket by less than this share.
 _WORTHWHILE = 1e-3
+# Of a time limit.
+_SHARE_FOR_UPPER = 0.4
 
 
 def capacity(
@@ -58,7 +60,7 @@ def capacity(
     """
     with watching(tol, units, time_limit, progress) as watch:
         channel = as_finite_state(channel)
-        inputs, outputs = channel.shape
+        inputs = channel.shape[0]
         order = whole_number(order, "order", 0)
         words = read_words(forbidden, inputs, channel.inputs)
         method = (
@@ -75,9 +77,10 @@ def capacity(
             automaton = Automaton.avoiding(words, inputs, order)
             # A memory past the limit is refused before the climb, not after it.
             programs = _programs(channel, words, constraint, memory)
-            watch.offer_upper(most_information(outputs, "nats"), ("outputs", None))
-            watch.offer_upper(growth(constraint)[1], ("noiseless", None))
-            status, slack = best_chain(channel, automaton, order, method, chain, watch)
+            offer_plain_bounds(channel, constraint, watch)
+            with watch.leaving(_SHARE_FOR_UPPER):
+                status, slack = best_chain(channel, automaton, order, method, chain, watch)
+                status = status if watch.seconds_left else "time_limit"
             watch.record(name)
             for bound, decisions in programs:
                 _lower_the_ceiling(bound, decisions, watch)
@@ -154,6 +157,6 @@ def _lower_the_ceiling(bound: str, programs: Iterator[tuple[int, Decisions]], wa
 def _explain(status: Ending, slack: float, watch: Watch) -> Ending:
     """Why a gap remains, where the windows left ``slack`` of it."""
     if status == "stationary" and slack > max(watch.tol, watch.gap / 4):
-        watch.note("The channel forgets too slowly for windows of the largest size.")
+        watch.note("The windows are at their largest size, and leave the input's own rate open.")
         return "size_limit"
     return status

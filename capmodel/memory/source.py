@@ -114,7 +114,10 @@ class Process:
         except np.linalg.LinAlgError:
             self._inverse = np.full_like(system, np.nan)
         if not np.isfinite(self._inverse).all():
-            raise ForgetfulError(" to within double precision")
+            raise ModelError(
+                "Some transitions of the chain or the channel are too rare for double precision; "
+                "raise them, or make them 0."
+            )
         self._system, self.law = system, np.maximum(self._inverse[0], TINY)
         self._views = [own.at(self._chances, self.law) for own in (source.output, source.noise)]
 
