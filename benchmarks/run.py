@@ -10,6 +10,7 @@ import large
 import many
 import markov
 import mass_points
+import neighbours
 import proofs
 import race
 import robust
@@ -34,6 +35,9 @@ PARTS = {
         mass_points.continuous_inputs,
         markov.markov_optimisers,
         markov.memory_brackets,
+        neighbours.maximum_entropy,
+        neighbours.rate_distortion,
+        neighbours.quantum_capacity,
     )
 }
 

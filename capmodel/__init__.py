@@ -1,10 +1,11 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, continuous, engines, memory, plot, special
+from . import channels, continuous, engines, maxent, memory, plot, quantum, special
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
 from .cross_check import CrossCheck, cross_check
+from .distortion import RateDistortion, rate_distortion, rate_distortion_curve
 from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
 from .estimate import Estimate, estimate
 from .explain import Explanation, explain
@@ -42,6 +43,7 @@ __all__ = [
     "KLBall",
     "ModelError",
     "Problem",
+    "RateDistortion",
     "Result",
     "Scenarios",
     "Verification",
@@ -57,9 +59,13 @@ __all__ = [
     "explain",
     "export",
     "load",
+    "maxent",
     "memory",
     "plot",
     "primal",
+    "quantum",
+    "rate_distortion",
+    "rate_distortion_curve",
     "read_channel",
     "read_channels",
     "read_counts",

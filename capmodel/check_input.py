@@ -12,11 +12,10 @@ from .display import Report, listed, outward, proven_digits
 from .errors import ModelError
 from .information import Array, Units, nats_per, normalized
 from .matrices.entries import freeze
-from .matrices.reading import ROW_SUM_TOLERANCE
 from .problem import Problem, model_of
 from .result import Result
 from .solve import solve
-from .validation import gap_to_reach, nonnegative_array, real_array
+from .validation import ROW_SUM_TOLERANCE, gap_to_reach, nonnegative_array, real_array
 
 # Others' solvers end about this far, in the 1-norm, from an input that meets the budgets.
 _BUDGET_TOLERANCE = 1e-7

@@ -70,12 +70,14 @@ def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
 
 
 def _rounded(x: float, decimals: int, mode: str) -> str:
+    if not abs(x) < 1e15:
+        return f"{x:g}"
     return f"{Decimal(x).quantize(Decimal(1).scaleb(-decimals), mode):f}"
 
 
 def outward(lower: float, upper: float, digits: int = 2) -> tuple[str, str]:
     """The bounds, rounded away from each other, so that their gap shows ``digits`` digits."""
-    gap = max(upper - lower, 10.0**-_MOST_DECIMALS)
+    gap = min(max(upper - lower, 10.0**-_MOST_DECIMALS), 1.0)
     places = min(max(int(np.ceil(-np.log10(gap))) + digits - 1, digits), _MOST_DECIMALS)
     return _rounded(lower, places, ROUND_FLOOR), _rounded(upper, places, ROUND_CEILING)
 

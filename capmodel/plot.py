@@ -11,6 +11,7 @@ import numpy as np
 from .channel import Channel, Labels
 from .cross_check import CrossCheck
 from .display import shortened
+from .distortion import RateDistortion
 from .errors import ModelError
 from .extras import require_extra
 from .information import Array, nats_per
@@ -22,7 +23,7 @@ from .sets.base import geometry_of, parts_of
 from .sets.intersection import Common
 from .validation import real_array
 
-__all__ = ["convergence", "curve", "inputs", "worst_case"]
+__all__ = ["convergence", "curve", "inputs", "rate_distortion", "worst_case"]
 
 _MOST_TICKS, _MOST_BARS, _MOST_PIXELS = 32, 200, 600
 
@@ -243,6 +244,18 @@ def curve(
         ax.set_xlabel(xlabel, parse_math=False)
     if label is not None:
         _legend(ax, *ax.get_legend_handles_labels())
+    return ax
+
+
+def rate_distortion(
+    results: Iterable[RateDistortion], ax: Any = None, *, label: str | None = None
+) -> Any:
+    """The rate against the limit on distortion, with each bracket as a band."""
+    listed = list(results) if isinstance(results, Iterable) else []
+    if not listed or not all(isinstance(result, RateDistortion) for result in listed):
+        raise ModelError("There is no curve to draw; give what rate_distortion_curve returned.")
+    ax = curve([result.limit for result in listed], listed, ax, xlabel="distortion", label=label)
+    ax.set_ylabel(f"rate ({listed[0].units})")
     return ax
 
 

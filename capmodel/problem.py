@@ -42,11 +42,7 @@ class Problem(Immutable):
             raise ModelError("This is a Problem already; pass it to solve(problem).")
         if not isinstance(channels, UncertaintySet):
             channels = as_channel(channels, "the channel")
-        limits: tuple[Any, ...] = tuple(costs) if np.iterable(costs) else (costs,)
-        for k, cost in enumerate(limits):
-            if not isinstance(cost, Cost):
-                raise ModelError(f"costs holds {cost!r:.60}; write [Cost(per_input, budget)].")
-            require_same_order(cost._axes, channels, f"cost {k}")
+        limits = read_costs(costs, channels)
         model = Model(geometry_of(channels), analyse(limits, channels.shape[0]))
         self._set(channels=channels, costs=limits, _model=model)
 
@@ -58,6 +54,17 @@ class Problem(Immutable):
     def __repr__(self) -> str:
         costs = f", costs={list(self.costs)}" if self.costs else ""
         return f"Problem({self.channels!r}{costs})"
+
+
+def read_costs(costs: Any, channels: Any = None) -> tuple[Cost, ...]:
+    """One cost or several, whose labels must agree with those of ``channels``."""
+    limits: tuple[Any, ...] = tuple(costs) if np.iterable(costs) else (costs,)
+    for k, cost in enumerate(limits):
+        if not isinstance(cost, Cost):
+            raise ModelError(f"costs holds {cost!r:.60}; write [Cost(per_input, budget)].")
+        if channels is not None:
+            require_same_order(cost._axes, channels, f"cost {k}")
+    return limits
 
 
 def require_rows(model: Model) -> None:

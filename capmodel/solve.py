@@ -27,7 +27,7 @@ from .watch import Watch
 
 _REMEDIES = {
     "time_limit": "raise time_limit or tol",
-    "iteration_limit": "raise max_iterations or tol, or try another engine",
+    "iteration_limit": "raise tol or the engine's limit on its steps, or try another engine",
     "interrupted": "run it again to go further",
     "stalled": "raise tol, or try another engine",
     "engine_failed": "see the result's notes, and try another engine",

@@ -7,7 +7,7 @@ variables, because the caller judges points by itself.
 import math
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from types import SimpleNamespace
@@ -57,6 +57,26 @@ def run(program: Any, solver: str, settings: Settings) -> Outcome:
             return {"clarabel": _clarabel, "scs": _scs, "mosek": _mosek}[solver](program, settings)
         except cp.SolverError as error:
             raise EngineError(f"{solver} cannot solve this program: {error}") from error
+
+
+def attempts(program: Any, solver: str, control: Any) -> Iterator[Outcome]:
+    """Solve ``program``, and again with care if the caller goes on; only solves with a point count.
+
+    ``control`` has the time that is left, the progress bar and the notes.
+    """
+    if solver == "mosek":
+        require_mosek()
+    for cautious in (False, True)[: 1 + (solver == "clarabel")]:
+        if not control.seconds_left:
+            return
+        settings = Settings(1e-11, cautious, None, control.seconds_left, control.pulse)
+        try:
+            outcome = run(program, solver, settings)
+        except EngineError as error:
+            control.note(str(error))
+            continue
+        if outcome.has_point:
+            yield outcome
 
 
 def _ended(solved: bool, iterations: int, limit: float, residual: float = math.inf) -> Outcome:

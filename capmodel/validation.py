@@ -19,6 +19,8 @@ _SHAPES = {
     3: "a list of matrices",
     4: "an array with four axes",
 }
+# What storing and normalising a row in float32 can do to its sum.
+ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
 # Checking an array and solving with it take a few arrays of its size.
 _WORKING_COPIES = 4
 
@@ -67,8 +69,8 @@ def nearest(text: str, known: Iterable[str]) -> str:
     return f" (did you mean {spellings[near[0]]!r:.60}?)" if near else ""
 
 
-def real_array(values: Any, name: str, *dimensions: int) -> Array:
-    """A finite float64 copy of ``values``, which must have one of ``dimensions``."""
+def real_array(values: Any, name: str, *dimensions: int, infinite: bool = False) -> Array:
+    """A float64 copy of ``values``, with one of ``dimensions``. Only ``infinite`` lets +∞ pass."""
     array = _as_array(values, name)
     if array.size == 0:
         raise ModelError(f"{name} is empty; give at least one number.")
@@ -79,8 +81,8 @@ def real_array(values: Any, name: str, *dimensions: int) -> Array:
     if array.dtype.kind not in "biuf":
         array = _as_real(array, name)
     result = np.array(array, dtype=np.float64, order="C")
-    if not np.isfinite(result).all():
-        index = first(~np.isfinite(result))
+    if not (good := result > -np.inf if infinite else np.isfinite(result)).all():
+        index = first(~good)
         shown = "NaN" if np.isnan(result[index]) else result[index]
         raise ModelError(f"{name} holds {shown}{place(index)}; replace it by a finite number.")
     return result
@@ -96,6 +98,16 @@ def nonnegative_array(values: Any, name: str, *dimensions: int, remedy: str = ""
             f"{remedy or 'use zero or more'}."
         )
     return array
+
+
+def distribution(values: Any, name: str) -> Array:
+    """A list of probabilities; float32 rounding in their sum is rescaled."""
+    p = nonnegative_array(values, name, 1, remedy="a probability is zero or more")
+    with np.errstate(over="ignore"):
+        total = p.sum()
+    if not abs(total - 1) <= ROW_SUM_TOLERANCE:
+        raise ModelError(f"{name} sums to {total:.9g}, not 1; divide it by its sum.")
+    return np.asarray(p / total)
 
 
 def real_number(value: Any, name: str) -> float:

@@ -14,8 +14,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..information import EPS, Array, cell_chances, entropies, log, normalized
-from ..matrices.reading import ROW_SUM_TOLERANCE
-from ..validation import real_number, rising
+from ..validation import ROW_SUM_TOLERANCE, real_number, rising
 from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
 from .smoothness import Smoothness, evaluated
 

@@ -16,7 +16,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..information import EPS, TINY, Array
+from ..information import TINY, Array
+from ..linear import cholesky, gram
 from ..matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
 
 Triple: TypeAlias = tuple[Array, Array, Array]
@@ -78,7 +79,7 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     root = 1 / np.sqrt(give)
     scaled_rows = like(rows, values(rows) * by_row(rows, root))
     scaled_border = border * root[:, None]
-    top = _gram(scaled_rows, *system.factors)
+    top = gram(scaled_rows, *system.factors)
     top[np.diag_indices(outputs)] += system.diagonal
     matrix = np.empty((outputs + border.shape[1],) * 2, order="F")
     matrix[:outputs, :outputs] = top
@@ -86,7 +87,7 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     matrix[:outputs, outputs:] = 0.0
     matrix[outputs:, outputs:] = system.corner + scaled_border.T @ scaled_border
     del top, scaled_rows
-    solve = _cholesky(matrix)
+    solve = cholesky(matrix)
 
     def inverse(rhs: Triple) -> Triple:
         pull = rhs[2] / give
@@ -105,12 +106,12 @@ def _by_inputs(system: System) -> Callable[[Triple], Triple]:
     values(stacked)[...] /= by_column(stacked, root)
     extra = stacked.shape[0] - inputs
     cross = system.cross / root[:, None]
-    matrix = _gram(stacked.T)
+    matrix = gram(stacked.T)
     matrix[np.diag_indices(inputs + extra)] += np.append(system.give, np.ones(extra))
-    solve = _cholesky(matrix)
+    solve = cholesky(matrix)
     border = np.pad(system.border, ((0, extra), (0, 0))) - stacked @ cross
     solved_border = solve(border)
-    solve_border = _cholesky(system.corner - cross.T @ cross + border.T @ solved_border)
+    solve_border = cholesky(system.corner - cross.T @ cross + border.T @ solved_border)
 
     def inverse(rhs: Triple) -> Triple:
         scaled = rhs[0] / root
@@ -162,41 +163,3 @@ def _length(x: Triple) -> float:
 
 def _subtract(a: Triple, b: Triple) -> Triple:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
-
-
-def _gram(*blocks: Matrix) -> Array:
-    """The lower triangle of Σ blockᵀ·block."""
-    from scipy.linalg.blas import dsyrk
-
-    total: Array = np.zeros((blocks[0].shape[1],) * 2, order="F")
-    for block in blocks:
-        if is_sparse(block):
-            total += (block.T @ block).toarray(order="F")
-            continue
-        # BLAS reads columns; handing it the order that it wants saves a copy.
-        a, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)
-        total = dsyrk(1.0, a, beta=1.0, c=total, trans=trans, lower=True, overwrite_c=True)
-    return total
-
-
-def _cholesky(matrix: Array) -> Callable[[Array], Array]:
-    """A solver from the lower triangle, its diagonal raised as far as rounding demands."""
-    from scipy.linalg.blas import dtrsv
-    from scipy.linalg.lapack import dpotrf, dpotrs
-
-    diagonal = np.diag(matrix).copy()
-    for shift in EPS * 30.0 ** np.arange(10):
-        np.fill_diagonal(matrix, np.abs(diagonal) * (1 + shift) + TINY)
-        factor, failed = dpotrf(matrix, lower=True, clean=False)
-        if not failed:
-            break
-    else:
-        raise np.linalg.LinAlgError("Newton's system is not positive definite")
-
-    def solve(rhs: Array) -> Array:
-        if rhs.ndim > 1:
-            return np.asarray(dpotrs(factor, rhs, lower=True)[0])
-        # For one vector, LAPACK's solver takes several times as long as two from BLAS.
-        return np.asarray(dtrsv(factor, dtrsv(factor, rhs, lower=True), lower=True, trans=1))
-
-    return solve

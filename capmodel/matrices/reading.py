@@ -8,11 +8,9 @@ import numpy as np
 from ..errors import ModelError
 from ..information import EPS, Array
 from ..machine import require_memory
-from ..validation import first, place, real_array, times
+from ..validation import ROW_SUM_TOLERANCE, first, place, real_array, times
 from .entries import Matrix, by_row, csr, is_sparse, locate, values
 
-# What storing and normalising a row in float32 can do to its sum.
-ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
 # A solve holds this many vectors with an entry for each input or output.
 _VECTORS = 24
 

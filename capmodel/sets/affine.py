@@ -21,8 +21,8 @@ from ..matrices.entries import (
     values,
     values_at,
 )
-from ..matrices.reading import ROW_SUM_TOLERANCE, real_matrix, stochastic
-from ..validation import first, flag, place, real_array
+from ..matrices.reading import real_matrix, stochastic
+from ..validation import ROW_SUM_TOLERANCE, first, flag, place, real_array
 from .base import UncertaintySet
 from .directions import DenseDirections, SparseDirections
 from .domains import Domain, Simplex, UnitBall, UnitBox

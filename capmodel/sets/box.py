@@ -20,9 +20,9 @@ from ..matrices.entries import (
     values,
     values_at,
 )
-from ..matrices.reading import ROW_SUM_TOLERANCE, densified, nonnegative_matrix
+from ..matrices.reading import densified, nonnegative_matrix
 from ..roots import Rows, increasing_root
-from ..validation import first, place
+from ..validation import ROW_SUM_TOLERANCE, first, place
 from .base import UncertaintySet
 from .blocks import in_blocks
 from .geometry import Piece
