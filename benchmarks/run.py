@@ -6,6 +6,7 @@ pip install . -r benchmarks/requirements.txt && python benchmarks/run.py [PART .
 import argparse
 
 import intervals
+import jammer
 import large
 import many
 import markov
@@ -38,6 +39,8 @@ PARTS = {
         neighbours.maximum_entropy,
         neighbours.rate_distortion,
         neighbours.quantum_capacity,
+        jammer.jamming_growth,
+        jammer.sum_rates,
     )
 }
 

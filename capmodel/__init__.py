@@ -1,6 +1,6 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, continuous, engines, maxent, memory, plot, quantum, special
+from . import channels, continuous, engines, maxent, memory, minmax, plot, power, quantum, special
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
@@ -61,7 +61,9 @@ __all__ = [
     "load",
     "maxent",
     "memory",
+    "minmax",
     "plot",
+    "power",
     "primal",
     "quantum",
     "rate_distortion",

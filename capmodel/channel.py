@@ -1,5 +1,6 @@
 """A discrete memoryless channel that is known exactly."""
 
+import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -183,16 +184,35 @@ def axes_of(value: Any) -> tuple[Labels, ...]:
 def require_same_order(axes: tuple[Labels, ...], channels: Any, name: str) -> None:
     """Refuse numbers that go by position, but whose labels say otherwise."""
     for own, side in zip(axes, ("input", "output"), strict=False):
-        theirs = getattr(channels, f"{side}s")
-        if own is None or theirs is None or own == theirs or len(own) != len(theirs):
-            continue
-        # pandas' default labels mean nothing, unless the channel has them too.
-        if own != tuple(range(len(own))) or set(own) == set(theirs):
-            a, b = next(pair for pair in zip(own, theirs, strict=True) if pair[0] != pair[1])
-            raise ModelError(
-                f"The labels disagree: {name} has {a!r} where the channel has the {side} {b!r}; "
-                f"give both the same {side}s in the same order."
-            )
+        require_same_labels(own, getattr(channels, f"{side}s"), name, "the channel", side)
+
+
+def require_same_labels(own: Labels, theirs: Labels, name: str, other: str, noun: str) -> None:
+    if own is None or theirs is None or own == theirs or len(own) != len(theirs):
+        return
+    # pandas' default labels mean nothing, unless the other has them too.
+    if own != tuple(range(len(own))) or set(own) == set(theirs):
+        a, b = next(pair for pair in zip(own, theirs, strict=True) if pair[0] != pair[1])
+        raise ModelError(
+            f"The labels disagree: {name} has {a!r} where {other} has the {noun} {b!r}; "
+            f"give both the same {noun}s in the same order."
+        )
+
+
+def require_aligned(noun: str, **named: Labels) -> None:
+    """Arguments that go by position along one axis; any may have pandas' default labels."""
+    for pair in itertools.combinations(named.items(), 2):
+        (name, own), (other, theirs) = sorted(pair, key=lambda item: _is_named(item[1]))
+        require_same_labels(own, theirs, name, other, noun)
+
+
+def _is_named(labels: Labels) -> bool:
+    return labels is not None and labels != tuple(range(len(labels)))
+
+
+def labels_along(value: Any, axis: int = 0) -> Labels:
+    axes = axes_of(value)
+    return axes[axis] if axis < len(axes) else None
 
 
 def _own_labels(value: Any) -> tuple[Labels, Labels]:

@@ -69,6 +69,13 @@ def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
     return text if len(shown) == len(used) else f"{text} and {len(used) - len(shown)} more"
 
 
+def numbers(values: Array) -> str:
+    """An array on one line; of a long one, its ends."""
+    shown = {"all": "{:.6g}".format}
+    text = np.array2string(values, 10**6, separator=", ", threshold=12, formatter=shown)  # type: ignore[arg-type]
+    return " ".join(text.split())
+
+
 def _rounded(x: float, decimals: int, mode: str) -> str:
     if not abs(x) < 1e15:
         return f"{x:g}"

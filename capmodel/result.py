@@ -91,11 +91,20 @@ class Result(Report):
         )
 
 
-def require_result_of(problem: Problem, result: Result) -> None:
-    """Refuse what cannot be a result of ``problem``; ``verify`` tells whether it is one."""
-    wide = model_of(problem).geometry.shape
+def require_result(result: object) -> None:
+    if isinstance(result, Bracket):
+        raise ModelError(
+            "Only a result of capmodel.solve or capmodel.capacity has a certificate, to be saved "
+            "or checked; of this one, keep the fields that you need."
+        )
     if not isinstance(result, Result):
         raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+
+
+def require_result_of(problem: Problem, result: Result) -> None:
+    """Refuse what cannot be a result of ``problem``; ``verify`` tells whether it is one."""
+    require_result(result)
+    wide = model_of(problem).geometry.shape
     shape = (*result.input_distribution.shape, *result.output_distribution.shape)
     shapes = shape, result.prices.shape, result.certificate.upper.channel.shape
     if shapes != (problem.shape, (len(problem.costs),), wide):

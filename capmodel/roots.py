@@ -74,3 +74,23 @@ def wright_omega(a: Array) -> Array:
         weight = shifted * (shifted + (2 / 3) * residual)
         w *= 1 + residual * (weight - 0.5 * residual) / (shifted * (weight - residual))
     return w
+
+
+def water_fill(floors: Array, widths: Array | None = None) -> tuple[Array, float]:
+    """widths·max(level − floors, 0), at the level where that sums to 1; and the level.
+
+    A floor may be infinite, but not all of them.
+    """
+    lowest = floors.min()
+    heights = floors - lowest
+    order = np.argsort(heights)
+    own = np.ones(len(floors)) if widths is None else widths
+    rising, spans = heights[order], np.cumsum(own[order])
+    with np.errstate(invalid="ignore", over="ignore"):
+        # What it takes to reach each floor, as a sum of terms that are not negative.
+        needed = np.append(0.0, np.cumsum(spans[:-1] * (rising[1:] - rising[:-1])))
+    top = np.count_nonzero(needed < 1) - 1
+    above = (1 - needed[top]) / spans[top]
+    filled, wet = np.zeros(len(floors)), order[: top + 1]
+    filled[wet] = own[wet] * (rising[top] - rising[: top + 1] + above)
+    return filled, float(lowest + rising[top] + above)

@@ -3,7 +3,7 @@
 import difflib
 import math
 import numbers
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from typing import Any
 
 import numpy as np
@@ -100,6 +100,20 @@ def nonnegative_array(values: Any, name: str, *dimensions: int, remedy: str = ""
     return array
 
 
+def called(function: Callable[..., Any], name: str, *arrays: Array) -> Any:
+    """A user's function of arrays. The errors of one that expects single numbers get a hint."""
+    try:
+        return function(*(array.copy() for array in arrays))
+    except (TypeError, ValueError, IndexError) as error:
+        if isinstance(error, ModelError):
+            raise
+        shapes = " and ".join(str(array.shape) for array in arrays)
+        raise ModelError(
+            f"{name} raised {type(error).__name__}: {error}. It is given many points at once, in "
+            f"NumPy arrays (here of shape {shapes}); write it with NumPy, or use np.vectorize."
+        ) from error
+
+
 def distribution(values: Any, name: str) -> Array:
     """A list of probabilities; float32 rounding in their sum is rescaled."""
     p = nonnegative_array(values, name, 1, remedy="a probability is zero or more")
@@ -139,10 +153,10 @@ def rising(values: Any, name: str) -> Array:
     return array
 
 
-def gap_to_reach(value: Any) -> float:
+def gap_to_reach(value: Any, name: str = "tol") -> float:
     """``value`` as a ``tol``."""
-    if not (tol := real_number(value, "tol")) > 0:
-        raise ModelError(f"tol is {tol:g}; use a positive gap, such as 1e-8.")
+    if not (tol := real_number(value, name)) > 0:
+        raise ModelError(f"{name} is {tol:g}; use a positive number, such as 1e-8.")
     return tol
 
 

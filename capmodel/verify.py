@@ -12,7 +12,7 @@ from .extras import require_extra
 from .information import Units, most_information, nats_per
 from .matrices.entries import values
 from .problem import Problem, model_of
-from .result import Result
+from .result import Result, require_result
 from .sets.geometry import Conic, Smooth
 from .validation import flag
 
@@ -60,8 +60,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
     True
     """
     model_of(problem)
-    if not isinstance(result, Result):
-        raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    require_result(result)
     unit = nats_per(result.units)
     exact = _exact_form(problem) if flag(rigorous, "rigorous") else None
     # A damaged certificate may overflow; its bound then loses.

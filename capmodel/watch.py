@@ -25,6 +25,7 @@ class Watch:
         self.units, self.unit = units, nats_per(units)
         self.tol, self._goal = tol * self.unit, tol
         self._report, self._bar = report, bar
+        self.traced = report is not None  # the history should have enough entries to plot
         self._started = time.perf_counter()
         self.deadline = self._started + time_limit
         self.lower, self.upper = -math.inf, math.inf

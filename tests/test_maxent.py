@@ -4,8 +4,9 @@ import math
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
@@ -251,3 +252,43 @@ def test_a_distribution_too_narrow_to_solve_keeps_a_good_lower_bound():
         result = solve([0, 1e-12, 0, 2e-24], support=(-1, 1), units="nats")
     same = solve([0, 1, 0, 2], support=(-100, 100), units="nats")
     assert same.lower + math.log(1e4) - 0.1 < result.lower <= same.upper + math.log(1e4)
+
+
+@given(st.floats(0.05, 0.9), st.floats(0.001, 0.05))
+@example(0.5312, 0.001)
+def test_a_histogram_bin(low, width):
+    result = solve([0.3], support=(0, 1), features=lambda x: (x > low) & (x < low + width))
+    exact = 0.3 * math.log2(0.3 / width) + 0.7 * math.log2(0.7 / (1 - width))
+    assert result.value == pytest.approx(exact, abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("moments", "support"), [([0.3], [0]), ([0.3], [1, 1]), ([0.3, 0.4], [(0, 1), (0, 1)])]
+)
+def test_one_point_has_only_its_own_moments(moments, support):
+    with pytest.raises(cm.ModelError, match="No distribution"):
+        solve(moments, support=support)
+
+
+def test_labels_must_agree():
+    features = pd.DataFrame({"a": [0, 1, 0], "b": [0, 0, 1]})
+    result = solve(pd.Series({"a": 0.7, "b": 0.2}), support=[0, 1, 2], features=features)
+    assert result.distribution == pytest.approx([0.1, 0.7, 0.2])
+    with pytest.raises(cm.ModelError, match="labels disagree"):
+        solve(pd.Series({"b": 0.2, "a": 0.7}), support=[0, 1, 2], features=features)
+    with pytest.raises(cm.ModelError, match="labels disagree"):
+        solve([0.5], support=pd.Series({"x": 0, "y": 1}), reference=pd.Series({"y": 0.9, "x": 0.1}))
+
+
+@pytest.mark.parametrize("features", [math.sin, [lambda x: 1 if x > 0.4 else 0]])
+def test_a_function_of_single_numbers_gets_a_hint(features):
+    with pytest.raises(cm.ModelError, match="vectorize"):
+        solve([0.5], support=(0, 1), features=features)
+
+
+def test_the_result_cannot_be_saved_or_verified(tmp_path):
+    result = solve([4.5], support=DIE)
+    with pytest.raises(cm.ModelError, match="certificate"):
+        cm.save(tmp_path / "r.json", result)
+    with pytest.raises(cm.ModelError, match="certificate"):
+        cm.verify(cm.Problem([[1.0]]), result)

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -132,3 +133,11 @@ def test_a_run_that_stops_short_still_holds():
 def test_a_matrix_that_is_no_state_is_refused(states, words):
     with pytest.raises(cm.ModelError, match=words):
         capacity(states)
+
+
+def test_labels_are_kept_and_must_agree():
+    states = {"a": [1, 0], "b": [0, 1], "c": [0, 1]}
+    for given_as in (states, pd.Series(states), pd.DataFrame(states).T):
+        assert cm.quantum.capacity(given_as).inputs == ("a", "b", "c")
+        with pytest.raises(cm.ModelError, match="labels disagree"):
+            cm.quantum.capacity(given_as, costs=cm.Cost(pd.Series({"b": 1, "a": 0, "c": 0}), 0))

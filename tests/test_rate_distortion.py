@@ -127,7 +127,7 @@ def test_labels_are_kept():
         ("A", "B"),
         True,
     )
-    with pytest.raises(cm.ModelError, match="different orders"):
+    with pytest.raises(cm.ModelError, match="labels disagree"):
         cm.rate_distortion(pd.Series({"b": 0.7, "a": 0.3}), frame, 0.1)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels, axes_of, labels_of, sides
+from ..channel import Labels, labels_along, labels_of, require_aligned, sides
 from ..errors import ModelError
 from ..information import EPS, Array, Mask
 from ..machine import require_memory
@@ -89,10 +89,6 @@ class Source:
 
 
 def _labels(source: Any, distortion: Any, shape: tuple[int, ...]) -> dict[str, Labels]:
-    (own,), (rows, columns) = axes_of(source) or (None,), labels_of(distortion)
-    if own is not None and rows is not None and own != rows and set(own) == set(rows):
-        raise ModelError(
-            "The labels disagree: source and distortion have their symbols in different orders; "
-            "give both the same."
-        )
+    own, (rows, columns) = labels_along(source), labels_of(distortion)
+    require_aligned("symbol", source=own, distortion=rows)
     return sides(shape, (own if rows is None else rows, columns), None, None)

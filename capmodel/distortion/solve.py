@@ -91,7 +91,8 @@ def rate_distortion_curve(
     with watching(tol, units, time_limit, False) as watch:
         model = Source(source, distortion)
         if limits is None:
-            limits = np.linspace(model.least, max(_flat_from(model, watch), model.least), _POINTS)
+            end = max(_flat_from(model, watch), model.least)
+            limits = np.linspace(model.least, end, _POINTS if end > model.least else 1)
         elif isinstance(limits, int):
             raise ModelError(f"limits is {limits}; give a list of limits, or None for {_POINTS}.")
         checked = [model.checked(limit) for limit in real_array(limits, "limits", 1)]

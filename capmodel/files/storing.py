@@ -7,7 +7,7 @@ from ..errors import ModelError
 from ..problem import Problem
 from ..programs.cbf import cbf_text
 from ..programs.standard import Form
-from ..result import Result
+from ..result import Bracket, Result, require_result
 from .atomic import writable, write_whole
 from .declaration import Declaration
 from .decoding import decode
@@ -23,6 +23,8 @@ def save(file: Any, problem: Problem, result: Result | None = None) -> None:
 
     Every number is kept exactly. The file is written whole or not at all.
     """
+    if isinstance(problem, Bracket):
+        require_result(problem)
     writable(file)
     write_whole(file, saved_text(problem, result))
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..display import counted
 from ..errors import ModelError
 from ..information import Array
-from ..validation import real_array, times
+from ..validation import called, real_array, times
 
 # Beyond this, no double holds enough of a moment's digits to tell anything new.
 MOST_POWERS = 20
@@ -115,7 +115,8 @@ class Given(Features):
         elif callable(own):
             # A point more, where that is needed to tell the two layouts apart.
             padded = np.concatenate([offsets, offsets[: int(shape[0] == shape[1])]])
-            table = np.atleast_2d(real_array(own(padded), "What features returned", 2, 1))
+            values = called(own, "features", padded)
+            table = np.atleast_2d(real_array(values, "What features returned", 2, 1))
             table = table.T if table.shape == (shape[1], len(padded)) else table
             table = table[: shape[0]] if len(table) == len(padded) else table
         else:
@@ -136,7 +137,7 @@ def is_table(features: Any) -> bool:
 
 def values_of(function: Callable[[Array], Any], points: Array, name: str) -> Array:
     """A user's function of an array of points."""
-    values = real_array(function(points.copy()), f"What {name} returned", 1, 0)
+    values = real_array(called(function, name, points), f"What {name} returned", 1, 0)
     if values.shape not in ((), (len(points),)):
         raise ModelError(
             f"{name} returned {len(values)} values for {counted(len(points), 'point')}; let it "

@@ -31,10 +31,11 @@ _NARROWEST = 70.0, 18.0
 
 
 @functools.cache
-def _rule() -> tuple[Array, Array, Any]:
-    """Nodes, weights, and what gives the last two Legendre coefficients from weighted values."""
+def _rule() -> tuple[Array, Array, Any, Any]:
+    """Nodes, weights, and maps from weighted values to two last coefficients and to the ends."""
     nodes, weights = np.polynomial.legendre.leggauss(NODES)
-    return nodes, weights, np.polynomial.legendre.legvander(nodes, NODES - 1)[:, -2:]
+    table, ends = (np.polynomial.legendre.legvander(x, NODES - 1) for x in (nodes, [-1.0, 1.0]))
+    return nodes, weights, table[:, -2:], table * (np.arange(NODES) + 0.5) @ ends.T
 
 
 @functools.cache
@@ -49,11 +50,11 @@ class Interval(Support):
         if not self.polynomial:
             self.doubt = "the error of integrating your functions is estimated"
         ends = low - features.origin, high - features.origin
-        self._first, self._crowded = np.linspace(*ends, 5 if self.polynomial else 33), 0
+        self._first, self._crowded = np.linspace(*ends, 5 if self.polynomial else 129), 0
         self._lay(self._first)
 
     def _lay(self, edges: Array) -> None:
-        nodes, weights, _ = _rule()
+        nodes, weights = _rule()[:2]
         self.edges, self._halves = edges, np.diff(edges) / 2
         self._centers = edges[:-1] + self._halves
         self._sizes = np.outer(self._halves, weights).ravel()
@@ -129,4 +130,8 @@ class Interval(Support):
             *(gibbs.p * (gibbs.table / rms).T),
         ]
         tails = np.abs(values.reshape(len(values), -1, NODES) @ _rule()[2])
-        return np.asarray(tails.max(axis=(0, 2)))
+        # A jump between two panels' outer nodes shows only in what each expects at their border.
+        ends = values.reshape(len(values), -1, NODES) @ _rule()[3] / self._halves[:, None]
+        jumps = np.abs(ends[:, 1:, 0] - ends[:, :-1, 1]).max(axis=0)
+        hidden = np.maximum(np.append(jumps, 0.0), np.append(0.0, jumps)) * self._halves
+        return np.asarray(np.maximum(tails.max(axis=(0, 2)), hidden * (1 + _rule()[0][0])))

@@ -30,8 +30,8 @@ EDGE = (
 class NoFitError(ModelError):
     def __str__(self) -> str:
         return (
-            f"No {self.args[0]} has these moments, within the tolerance; check them and the "
-            "support, or raise tolerance."
+            f"No {self.args[0]} has these moments, within the tolerance; check the support, and "
+            "that they are means of the features (of x², not a variance), or raise tolerance."
         )
 
 
@@ -62,6 +62,16 @@ def require_possible(support: Support, target: Target, gibbs: Gibbs, stuck: bool
         if value + gibbs.log_total - rounded > highest:
             sampled = f"{len(support.kept):,} points spread over the box"
             raise NoFitError(f"distribution on {sampled if support.continuous else 'the support'}")
+
+
+def require_in_range(support: Support, target: Target) -> None:
+    """A feature that is constant on the points gives Newton's method no direction to refuse by."""
+    plain = support.plain()
+    room = target.tolerance + _ROUNDED * np.abs(plain).max(axis=0)
+    if np.any(
+        np.abs(np.clip(target.measured, plain.min(0), plain.max(0)) - target.measured) > room
+    ):
+        raise NoFitError("distribution on the support")
 
 
 def by_newton(support: Support, target: Target, watch: Watch) -> Ending:

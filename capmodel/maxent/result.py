@@ -4,9 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from ..display import bracket_lines
+from ..display import bracket_lines, numbers
 from ..errors import ModelError
 from ..information import Array
 from ..result import Bracket
@@ -43,16 +41,7 @@ class Result(Bracket):
     def _lines(self) -> list[tuple[str, str]]:
         own = [
             ("entropy", f"about {self.entropy:.7g} {self.units}"),
-            (
-                "moments",
-                np.array2string(
-                    self.moments,
-                    10**6,
-                    separator=", ",
-                    threshold=8,
-                    formatter={"all": "{:.6g}".format},
-                ),
-            ),
+            ("moments", numbers(self.moments)),
         ]
         if self.guarantee is not None:
             own.append(("a priori", f"{self.guarantee.iterations:,.0f} iterations"))

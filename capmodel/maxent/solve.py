@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..channel import labels_along, require_aligned
 from ..engines.base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL
 from ..errors import ModelError
 from ..information import Array, Units
@@ -19,7 +20,7 @@ from .conic import by_cones
 from .fast_gradient import by_fast_gradient
 from .features import Features, Given, Powers, is_table
 from .interval import Interval
-from .judge import EDGE, by_newton
+from .judge import EDGE, by_newton, require_in_range
 from .newton import resolved
 from .nodes import Gibbs, Support, log_reference
 from .result import Guarantee, Result
@@ -71,6 +72,14 @@ def solve(
     if len(measured) > _MOST_MOMENTS:
         raise ModelError(f"There are {len(measured):,} moments; give at most {_MOST_MOMENTS:,}.")
     ends, points = _read_support(support)
+    own = {"support": support, "reference": reference, "features": features}
+    require_aligned("point", **{name: labels_along(value) for name, value in own.items()})
+    require_aligned(
+        "moment",
+        moments=labels_along(moments),
+        tolerance=labels_along(tolerance),
+        features=labels_along(features, 1),
+    )
     if tol is None:
         tol = INTERIOR_POINT_TOL
         if points is None and (features is not None or reference is not None):
@@ -81,6 +90,8 @@ def solve(
         basis: Features = Powers(measured, *ends) if features is None else Given(measured, features)
         nodes = _nodes(basis, ends, points, reference, features, whole_number(seed, "seed", 0))
         target = Target(basis, measured, np.broadcast_to(widths, measured.shape), ball)
+        if points is not None:
+            require_in_range(nodes, target)
         status: Ending = "stalled"
         guarantee = None
         if name == "newton":

@@ -63,7 +63,7 @@ def capacity(
     """
     with watching(tol, units, time_limit, progress) as watch:
         given = read_states(states)
-        budgets = analyse(read_costs(costs), len(given.matrices))
+        budgets = analyse(read_costs(costs, given), len(given.matrices))
         usable, every = budgets.selector, (given.matrices, given.entropies)
         at = functools.partial(Mixture, given.matrices[usable], given.entropies[usable])
         anchor = budgets.anchor[usable]

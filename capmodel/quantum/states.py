@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import Labels
+from ..channel import Labels, axes_of, labels_along
 from ..errors import ModelError
 from ..information import Array, entropies
 from ..machine import require_memory
@@ -23,11 +23,13 @@ class States:
     entropies: Array
     basis: Operators | None  # of the smaller space in which the matrices are written
     inputs: Labels
+    outputs: Labels = None
 
 
 def read_states(given: Any) -> States:
     """Errors of the size of float32 rounding are repaired; anything larger is refused."""
-    labels = tuple(given) if isinstance(given, Mapping) else None
+    labels = tuple(given) if isinstance(given, Mapping) else labels_along(given)
+    given = given.to_numpy() if axes_of(given) else given
     if isinstance(given, str) or not np.iterable(given):
         raise ModelError("states is no list; give a density matrix or a vector for each input.")
     own = given.values() if isinstance(given, Mapping) else given
