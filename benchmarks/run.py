@@ -5,6 +5,7 @@ pip install . -r benchmarks/requirements.txt && python benchmarks/run.py [PART .
 
 import argparse
 
+import decisions
 import intervals
 import jammer
 import large
@@ -41,6 +42,8 @@ PARTS = {
         neighbours.quantum_capacity,
         jammer.jamming_growth,
         jammer.sum_rates,
+        decisions.large_programs,
+        decisions.feedback_estimates,
     )
 }
 

@@ -1,6 +1,18 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import channels, continuous, engines, maxent, memory, minmax, plot, power, quantum, special
+from . import (
+    channels,
+    continuous,
+    control,
+    engines,
+    maxent,
+    memory,
+    minmax,
+    plot,
+    power,
+    quantum,
+    special,
+)
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
@@ -51,6 +63,7 @@ __all__ = [
     "channels",
     "check_input",
     "continuous",
+    "control",
     "cost_curve",
     "cross_check",
     "dual",

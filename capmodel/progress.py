@@ -13,7 +13,7 @@ class Bar:
     """Full when the gap reaches ``tol``, on a logarithmic scale."""
 
     def __init__(self, tol: float, units: str) -> None:
-        self._tol, self._units = tol, units
+        self.tol, self._units = tol, units
         self._bar: Any = None
 
     def show(self, seconds: float, latest: Snapshot | None) -> None:
@@ -21,9 +21,9 @@ class Bar:
             return
         done, text = 0.0, "starting"
         if latest is not None:
-            text = f"{latest.engine}: gap {latest.gap:.1e} {self._units}, aim {self._tol:.0e}"
-            widest = 10 * max(1.0, self._tol)
-            done = math.log(widest / max(latest.gap, self._tol)) / math.log(widest / self._tol)
+            text = f"{latest.engine}: gap {latest.gap:.1e} {self._units}, aim {self.tol:.0e}"
+            widest = 10 * max(1.0, self.tol)
+            done = math.log(widest / max(latest.gap, self.tol)) / math.log(widest / self.tol)
         text = f"{text}, {seconds:.0f} s"
         if self._bar is None:
             from tqdm import tqdm

@@ -14,8 +14,9 @@ from .problem import Problem, model_of
 Status: TypeAlias = Literal[
     "optimal", "time_limit", "iteration_limit", "stalled", "engine_failed", "interrupted"
 ]
-# Other families also end where a local method has converged, or at the largest size allowed.
-Ending: TypeAlias = Status | Literal["stationary", "size_limit"]
+# Other families also end where a local method has converged, at the largest size allowed, or
+# with an approximation solved.
+Ending: TypeAlias = Status | Literal["stationary", "size_limit", "estimated"]
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Bracket(Report):
     lower: float
     upper: float
     gap: float
-    units: Units
+    units: Units | Literal["cost"]
     status: Ending  # "optimal" only if gap <= tol
     engine: str
     iterations: int

@@ -58,6 +58,12 @@ class Watch:
         finally:
             self.deadline = deadline
 
+    def aim_at(self, tol: float) -> None:
+        """For a default that depends on what the run has found."""
+        self.tol, self._goal = tol * self.unit, tol
+        if self._bar is not None:
+            self._bar.tol = tol
+
     def note(self, text: str) -> None:
         self.notes.append(text)
 

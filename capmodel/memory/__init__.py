@@ -1,6 +1,7 @@
 """Channels with memory: Markov rates from below, conic bounds from above, and feedback."""
 
 from .ascent import ConcaveAscent, PacedAscent
+from .belief import FeedbackEstimate, feedback_estimate
 from .chain import MarkovChain
 from .channel import FiniteStateChannel
 from .channels import gilbert_elliott, intersymbol, ising, post, trapdoor
@@ -13,6 +14,7 @@ from .solve import capacity
 
 __all__ = [
     "ConcaveAscent",
+    "FeedbackEstimate",
     "FeedbackResult",
     "FiniteStateChannel",
     "MarkovChain",
@@ -21,6 +23,7 @@ __all__ = [
     "Result",
     "capacity",
     "feedback_capacity",
+    "feedback_estimate",
     "gilbert_elliott",
     "information_rate",
     "intersymbol",

@@ -1,0 +1,127 @@
+"""The verb ``control.solve``."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..errors import ConvergenceWarning, ModelError
+from ..machine import require_memory
+from ..result import Snapshot
+from ..solve import watching
+from ..solvers import SOLVERS
+from ..validation import flag, gap_to_reach, one_of, whole_number
+from .basis import Basis, read_basis
+from .fit import Fit
+from .policy import Greedy, simulate
+from .process import Dynamics, Process
+from .proof import read_lipschitz, true_bounds
+from .result import Result
+from .scenario import read_share, violation_of
+
+# The default gaps, as shares of the costs' range.
+_FINE, _DEFAULT_GAPS = 1e-6, {"fast-gradient": 1e-5, "scs": 1e-4}
+_MOST_DRAWN = 1e10
+
+
+def solve(
+    process: Process,
+    *,
+    basis: Any = 20,
+    samples: int = 10_000,
+    norm_bound: float | None = None,
+    refine: bool = False,
+    draws: int = 1000,
+    steps: int = 10_000,
+    confidence: float = 0.95,
+    lipschitz: Any = None,
+    seed: int = 0,
+    engine: str = "auto",
+    tol: float | None = None,
+    time_limit: float | None = None,
+    progress: bool | Callable[[Snapshot], object] | None = None,
+) -> Result:
+    """Estimate the least cost of ``process``, with a value function and its greedy policy.
+
+    ``basis`` is a number of Fourier functions or a list of your own, whose coefficients have a norm
+    of at most ``norm_bound``. Bellman's inequality is imposed at ``samples`` random pairs of a
+    state and an action; ``refine`` adds those that a search finds violated. A simulator runs
+    ``draws`` times for each. The policy is simulated for ``steps``; 0 skips that. ``lipschitz``,
+    the constants of the cost and of the transition, gives bounds on the true process. ``engine``
+    is "clarabel", "scs", "mosek" or "fast-gradient", and ``tol`` the gap of the finite program.
+
+    >>> def drift(s, a):  # to the action, or half way there
+    ...     return np.stack([a, (s + a) / 2], axis=1), [0.5, 0.5]
+    >>> process = Process((0, 1), (0, 1), lambda s, a: 1 + (s - a) ** 2 + s, transition=drift)
+    >>> result = solve(process, basis=6, samples=500, refine=True, steps=0)
+    >>> round(result.value, 2), result.status
+    (1.0, 'estimated')
+    """
+    if not isinstance(process, Process):
+        raise ModelError(f"process is a {type(process).__name__}; give a control.Process.")
+    name = one_of(engine, "engine", "auto", "fast-gradient", *SOLVERS).replace("auto", "clarabel")
+    samples, steps = whole_number(samples, "samples", 1), whole_number(steps, "steps", 0)
+    confidence, refine = read_share(confidence, "confidence"), flag(refine, "refine")
+    radius = None if norm_bound is None else gap_to_reach(norm_bound, "norm_bound")
+    rngs = np.random.default_rng(whole_number(seed, "seed", 0)).spawn(3)
+    with watching(1e-300 if tol is None else tol, "nats", time_limit, progress) as watch:
+        dynamics = Dynamics(process, whole_number(draws, "draws", 1), rngs[0])
+        functions = read_basis(basis, dynamics.states)
+        constants = read_lipschitz(lipschitz, dynamics, functions)
+        _require_room(dynamics, functions, samples)
+        fit = Fit(dynamics, functions, samples, radius, rngs[1], watch)
+        if tol is None:
+            watch.aim_at(_DEFAULT_GAPS.get(name, _FINE) * fit.spread / fit.unit)
+        program = fit.optimise(name, refine, watch)
+        ending = watch.ended() or "stalled"
+        if program.binding > 1e-3 * abs(watch.lower) + 10 * watch.tol and ending == "optimal":
+            watch.note("The norm bound holds the value down; raise norm_bound, or samples.")
+        del program
+        greedy = Greedy(dynamics, functions, fit.everywhere(name, refine, watch))
+        lower, upper, unit = -np.inf, np.inf, fit.unit
+        if constants is not None:
+            lower, upper = true_bounds(greedy, *constants)
+            own = Greedy(dynamics, functions, watch.at_lower)
+            lower = max(lower, true_bounds(own, *constants)[0])
+        costs = simulate(greedy, steps, rngs[2], watch) if steps else None
+        if not watch.seconds_left:
+            ending = "time_limit"
+        plain = ending == "optimal" and name != "fast-gradient" and not refine and dynamics.exact
+        fields: dict[str, Any] = watch.fields(ending, name) | {
+            "lower": lower / unit,
+            "upper": upper / unit,
+            "gap": (upper - lower) / unit,
+            "units": "cost",
+            "status": "estimated" if ending == "optimal" else ending,
+        }
+        result = Result(
+            **fields,
+            program_lower=watch.lower,
+            program_upper=watch.upper,
+            coefficients=greedy.alpha,
+            norm_bound=fit.radius,
+            violation=violation_of(samples, functions.size, confidence) if plain else None,
+            confidence=confidence,
+            simulated=None if costs is None else float(costs.mean()),
+            standard_error=None if costs is None else float(costs.std(ddof=1) / len(costs) ** 0.5),
+            _greedy=greedy,
+        )
+    if ending != "optimal":
+        remedy = "time_limit" if ending == "time_limit" else "tol, or lower norm_bound"
+        gap = f"a gap of {watch.gap:.1e} in the finite program"
+        warnings.warn(
+            f"The run ended as {ending} with {gap}; raise {remedy}.", ConvergenceWarning, 2
+        )
+    return result
+
+
+def _require_room(dynamics: Dynamics, basis: Basis, samples: int) -> None:
+    width = 4 * (basis.size + dynamics.states.size + dynamics.actions.size) + 8
+    needed = 8.0 * (samples * width + 4 * dynamics.outcomes * basis.size)
+    require_memory(needed, "The sampled program", "use fewer samples, draws or functions")
+    if samples * dynamics.outcomes > _MOST_DRAWN:
+        raise ModelError(
+            f"{samples:,} samples of {dynamics.outcomes:,} next states each are over "
+            f"{_MOST_DRAWN:.0e}; use fewer samples or draws."
+        )
