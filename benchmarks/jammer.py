@@ -16,7 +16,7 @@ _USERS, _SNR, _STEPS = 10, 10**0.1, 30
 
 
 def _iterate(network):
-    points = alternate(sum_rate_game(network), *network.even())
+    points = alternate(sum_rate_game(network), *network.start())
     return [point.residual for point in itertools.islice(points, _STEPS)]
 
 

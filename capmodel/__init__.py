@@ -1,18 +1,9 @@
 """Channel capacity with proven bounds, also when the channel is only partly known."""
 
-from . import (
-    channels,
-    continuous,
-    control,
-    engines,
-    maxent,
-    memory,
-    minmax,
-    plot,
-    power,
-    quantum,
-    special,
-)
+import importlib
+from typing import TYPE_CHECKING
+
+from . import channels, engines
 from .channel import Channel
 from .check_input import InputCheck, check_input
 from .cost import Cost
@@ -32,6 +23,20 @@ from .series import cost_curve, solve_many, sweep
 from .sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
 from .solve import capacity, solve
 from .verify import Verification, verify
+
+if TYPE_CHECKING:
+    from . import continuous, control, maxent, memory, minmax, plot, power, quantum, special
+else:
+
+    def __getattr__(name):
+        """The further families are imported when first used, so that commands start sooner."""
+        if name not in __all__:
+            raise AttributeError(f"module 'capmodel' has no attribute {name!r}")
+        return importlib.import_module(f".{name}", __name__)
+
+    def __dir__():
+        return [*__all__, "__version__"]
+
 
 __version__ = "0.1.0"
 

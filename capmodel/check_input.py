@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from .channel import Labels, axes_of, require_same_order
 from .checks.fixed_input import rate_of
 from .display import Report, listed, outward, proven_digits
 from .errors import ModelError
 from .information import Array, Units, nats_per, normalized
-from .matrices.entries import freeze
+from .labels import Labels, axes_of, require_same_order
 from .problem import Problem, model_of
 from .result import Result
 from .solve import solve
-from .validation import ROW_SUM_TOLERANCE, gap_to_reach, nonnegative_array, real_array
+from .validation import ROW_SUM_TOLERANCE, freeze, gap_to_reach, nonnegative_array, real_array
 
 # Others' solvers end about this far, in the 1-norm, from an input that meets the budgets.
 _BUDGET_TOLERANCE = 1e-7
@@ -35,6 +34,7 @@ class InputCheck(Report):
     underused: tuple[Hashable, ...]  # the inputs whose divergence is above the rate
     overused: tuple[Hashable, ...]  # the inputs in use whose divergence is below it
     reasons: tuple[str, ...]
+    proven: bool  # False if a bound rests on a solver's tolerance
     inputs: Labels
 
     def __bool__(self) -> bool:
@@ -128,6 +128,7 @@ def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputChe
         underused=underused,
         overused=overused,
         reasons=tuple(reasons),
+        proven=rate.proven and capacity.proven,
         inputs=problem.channels.inputs,
     )
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .channel import Labels, axes_of
 from .information import Array
+from .labels import Labels, axes_of
 from .validation import Immutable, real_array, real_number
 
 

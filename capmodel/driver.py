@@ -7,11 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .certificate import Certificate, Proposal, certify, first_certificate
-from .channel import Labels
 from .engines.base import Engine, Step
 from .errors import CapmodelError
 from .information import Units
-from .matrices.entries import freeze
+from .labels import Labels
 from .problem import Model
 from .progress import Bar
 from .result import Result, Snapshot, Status
@@ -161,19 +160,15 @@ class Run(Watch):
         unproven = [name for name, side in (("lower", lower), ("upper", upper)) if not side.proven]
         if unproven:
             sides = f"{unproven[0]} bound rests" if len(unproven) == 1 else "two bounds rest"
-            self.note(f"The {sides} on a solver's tolerance, not on a proof.")
+            self.doubt(f"The {sides} on a solver's tolerance, not on a proof.")
         if (external := self._model.geometry.external) and external.caveat:
-            self.note(external.caveat)
-        prices = upper.prices / self.unit
-        # They may be the model's own arrays, or the certificate's.
-        for array in (lower.input_distribution, output, worst_case, prices):
-            freeze(array)
+            self.doubt(external.caveat)
         return Result(
             **self.fields(status, self._engine),
             input_distribution=lower.input_distribution,
             output_distribution=output,
             worst_case=worst_case,
-            prices=prices,
+            prices=upper.prices / self.unit,
             certificate=self._best,
             inputs=self._labels[0],
             outputs=self._labels[1],

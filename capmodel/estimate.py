@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .channel import Channel, Labels
+from .channel import Channel
 from .cost import Cost
 from .display import Report, counted, likeliest, listed, outward
 from .errors import ConvergenceWarning, ModelError
 from .information import Array, Units, most_information, nats_per
-from .matrices.entries import freeze
+from .labels import Labels
 from .measured.ceiling import ceilings
 from .measured.confidence import METHODS, Method, Region, region
 from .measured.counts import Counts
@@ -23,7 +23,7 @@ from .result import Result
 from .sets import Box, KLBall
 from .sets.base import UncertaintySet
 from .solve import Options
-from .validation import real_number
+from .validation import freeze, proper_share
 
 # Each end is computed to the first gap on a table up to this size, and beyond it to the second.
 _SMALL_TABLE, _FINE, _COARSE = 2_500, 1e-7, 1e-4
@@ -146,8 +146,7 @@ def interval(
 
 
 def _checked(table: Counts, confidence: Any, method: str) -> float:
-    if not 0 < (level := real_number(confidence, "confidence")) < 1:
-        raise ModelError(f"confidence is {level:g}; use a share between 0 and 1, such as 0.95.")
+    level = proper_share(confidence, "confidence")
     if not isinstance(method, str) or method not in METHODS:
         raise ModelError(f'method is {method!r:.60}; use "tight" or "clopper-pearson".')
     if not table.matrix.any():

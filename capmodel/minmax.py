@@ -18,9 +18,12 @@ from .display import Report, counted, numbers
 from .errors import ConvergenceWarning, ModelError
 from .information import Array
 from .roots import water_fill
-from .validation import gap_to_reach, real_array, times, whole_number
+from .validation import positive, real_array, times, whole_number
 
 __all__ = ["Point", "alternating", "onto_simplex", "perturbed"]
+
+# Further out than this many times the start, a step may be lost in rounding and look stationary.
+_FURTHEST = 1e9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +106,7 @@ def onto_simplex(point: Any) -> Array:
 def _game(
     gradient_x: Any, gradient_y: Any, name: str, x: Any, y: Any, project_x: Any, project_y: Any
 ) -> tuple[Game, Array, Array]:
-    x, y = real_array(x, "x", 1, 2), real_array(y, "y", 1)
+    x, y = np.atleast_1d(real_array(x, "x", 1, 2, 0), real_array(y, "y", 1, 0))
     rows = np.atleast_2d(x).shape
     each = project_x if isinstance(project_x, Sequence) else [project_x] * rows[0]
     if len(each) != rows[0]:
@@ -129,8 +132,6 @@ def _checked(function: Any, name: str, shape: tuple[int, ...]) -> Callable[..., 
         raise ModelError(f"{name} is {function!r:.40}; give a function.")
 
     def checked(*arguments: Array) -> Array:
-        if not max(np.abs(a).max() for a in arguments) < 1e100:
-            raise ModelError("The point has run off to infinity; bound x and y by projections.")
         values = function(*(a.copy() for a in arguments))
         values = np.atleast_1d(real_array(values, f"What {name} returned", 1, 2, 0))
         if values.shape != shape:
@@ -143,9 +144,17 @@ def _checked(function: Any, name: str, shape: tuple[int, ...]) -> Callable[..., 
 
 
 def _run(steps: Iterator[Iterate], x: Array, stationarity: float, max_iterations: int) -> Point:
-    goal = gap_to_reach(stationarity, "stationarity")
+    goal = positive(stationarity, "stationarity")
     most = whole_number(max_iterations, "max_iterations", 0)
     for count, last in zip(itertools.count(), steps):
+        size = max(np.abs(last.x).max(), np.abs(last.y).max())
+        if not count:
+            furthest = _FURTHEST * max(size, 1.0)
+        if not size < furthest:
+            raise ModelError(
+                "The point runs off to infinity; bound x and y by projections, check that f is "
+                "concave in y, or start on the solution's scale."
+            )
         if last.residual <= goal:
             return Point(last.x.reshape(x.shape), last.y, last.residual, "stationary", count)
         if count == most:

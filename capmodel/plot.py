@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .channel import Channel, Labels
+from .channel import Channel
 from .cross_check import CrossCheck
 from .display import shortened
 from .distortion import RateDistortion
 from .errors import ModelError
 from .extras import require_extra
 from .information import Array, nats_per
+from .labels import Labels
 from .matrices.entries import Matrix, csr, dense
 from .problem import Problem, model_of
 from .result import Bracket, Result, require_result_of
@@ -215,7 +216,7 @@ def _magnify(ax: Any, results: Sequence[Result]) -> None:
 
 def curve(
     values: Any,
-    results: Iterable[Result | Bracket],
+    results: Iterable[Bracket],
     ax: Any = None,
     *,
     xlabel: str = "",
@@ -260,7 +261,7 @@ def rate_distortion(
 
 
 def _units(results: Sequence[Any]) -> str:
-    if not results or not all(isinstance(result, Result | Bracket) for result in results):
+    if not results or not all(isinstance(result, Bracket) for result in results):
         raise ModelError("There are no results to draw; give a list of what solve returned.")
     if len(units := {result.units for result in results}) > 1:
         raise ModelError("The results mix bits and nats; solve them all in the same units.")

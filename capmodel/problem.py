@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from .budgets import Budgets, analyse
-from .channel import Channel, as_channel, require_same_order
+from .channel import Channel, as_channel
 from .cost import Cost
 from .errors import ModelError
+from .labels import require_same_order
 from .matrices.cluster import STAYS
 from .sets.base import UncertaintySet, geometry_of
 from .sets.geometry import Geometry

@@ -1,15 +1,15 @@
 """What a solve returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
 from .certificate import Certificate
-from .channel import Labels
 from .display import Report, bracket_lines, likeliest, price_lines
 from .errors import ModelError
 from .information import Array, Units
-from .matrices.entries import freeze
+from .labels import Labels
 from .problem import Problem, model_of
+from .validation import freeze
 
 Status: TypeAlias = Literal[
     "optimal", "time_limit", "iteration_limit", "stalled", "engine_failed", "interrupted"
@@ -36,7 +36,7 @@ class Snapshot:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bracket(Report):
-    """What the result of every further family holds. lower ≤ optimum ≤ upper, however it ended."""
+    """What the result of every family holds. lower ≤ optimum ≤ upper, however it ended."""
 
     value: float  # what the returned solution achieves
     lower: float
@@ -48,7 +48,8 @@ class Bracket(Report):
     iterations: int
     seconds: float
     history: tuple[Snapshot, ...]
-    notes: tuple[str, ...]
+    notes: tuple[str, ...]  # what a bound rests on, if not on proof; engines that gave way
+    proven: bool  # False if a bound rests on a solver's tolerance or on an estimate
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -59,30 +60,18 @@ class Bracket(Report):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result(Report):
-    """A bracket lower ≤ capacity ≤ upper, which holds however the run ended."""
+class Result(Bracket):
+    """A bracket on the capacity. ``input_distribution`` guarantees ``lower``, the ``value``."""
 
-    value: float  # the rate that input_distribution guarantees, so equal to lower
-    lower: float
-    upper: float
-    gap: float
     units: Units
-    status: Status  # "optimal" only if gap <= tol
+    status: Status
     input_distribution: Array
     output_distribution: Array
     worst_case: Any  # an array; or sparse, or the channel as it was given, if that is not in memory
     prices: Array  # for each cost, the capacity gained per unit of budget
     certificate: Certificate
-    engine: str
-    iterations: int
-    seconds: float
-    history: tuple[Snapshot, ...]
-    notes: tuple[str, ...] = ()  # what a bound rests on, if not on proof; engines that gave way
-    inputs: Labels = field(default=None)
-    outputs: Labels = field(default=None)
-
-    def __float__(self) -> float:
-        return self.value
+    inputs: Labels
+    outputs: Labels
 
     def _lines(self) -> list[tuple[str, str]]:
         return bracket_lines(
@@ -93,13 +82,14 @@ class Result(Report):
 
 
 def require_result(result: object) -> None:
+    if isinstance(result, Result):
+        return
     if isinstance(result, Bracket):
         raise ModelError(
             "Only a result of capmodel.solve or capmodel.capacity has a certificate, to be saved "
             "or checked; of this one, keep the fields that you need."
         )
-    if not isinstance(result, Result):
-        raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
 
 
 def require_result_of(problem: Problem, result: Result) -> None:

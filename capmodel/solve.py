@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from .channel import labels_of
 from .cost import Cost
 from .driver import Run
 from .engines.base import Engine
 from .engines.choice import choose, named
 from .errors import ConvergenceWarning, ModelError
 from .information import Units, nats_per
+from .labels import labels_of
 from .machine import one_blas_thread
 from .problem import Problem, model_of
 from .progress import Bar

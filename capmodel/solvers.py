@@ -1,4 +1,4 @@
-"""Run a CVXPY program on Clarabel, SCS or MOSEK, so that it can be watched and interrupted.
+"""Run a CVXPY program on Clarabel, SCS or MOSEK. The first two can be interrupted.
 
 A solver's status is passed on as a hint. Whatever point it reached is written to the program's
 variables, because the caller judges points by itself.
@@ -32,7 +32,11 @@ class Settings:
     cautious: bool = False  # shorter steps, which are slower and stall less often
     max_iterations: int | None = None
     seconds: float = math.inf
-    pulse: Callable[[], None] = field(default=lambda: None)  # called while the solver works
+    pulse: Callable[[], None] = field(default=lambda: None)  # called while Clarabel works
+
+    def limit(self, default: int) -> int:
+        """On the iterations, which the solvers count in 32 bits."""
+        return min(self.max_iterations or default, 2**31 - 1)
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,7 @@ def _clarabel(program: Any, settings: Settings) -> Outcome:
     options = clarabel.DefaultSettings()
     options.verbose = False
     options.tol_gap_abs = options.tol_gap_rel = options.tol_feas = settings.accuracy
-    options.max_iter = settings.max_iterations or 200
+    options.max_iter = settings.limit(200)
     options.time_limit = settings.seconds
     if len(data["c"]) <= _FEW_VARIABLES:
         options.direct_solve_method = "qdldl"
@@ -165,7 +169,7 @@ def _scs(program: Any, settings: Settings) -> Outcome:
     options = {
         "eps_abs": settings.accuracy,
         "eps_rel": settings.accuracy,
-        "max_iters": settings.max_iterations or 50_000,
+        "max_iters": settings.limit(50_000),
         # To SCS, 0 means no limit.
         "time_limit_secs": max(settings.seconds, 1e-6) if math.isfinite(settings.seconds) else 0.0,
     }
@@ -187,7 +191,7 @@ def require_mosek() -> None:
     except ImportError:
         raise EngineError(
             "MOSEK is not installed; run pip install '.[mosek]' in capmodel's folder, "
-            'or use the engine "clarabel" or "newton".'
+            'or use the engine "clarabel".'
         ) from None
     try:
         # An empty task needs a licence as any other does, and takes no time to build.
@@ -204,7 +208,7 @@ def mosek_parameters(settings: Settings) -> dict[str, float | int]:
         "MSK_DPAR_INTPNT_CO_TOL_PFEAS": settings.accuracy,
         "MSK_DPAR_INTPNT_CO_TOL_DFEAS": settings.accuracy,
         "MSK_DPAR_INTPNT_CO_TOL_MU_RED": settings.accuracy,
-        "MSK_IPAR_INTPNT_MAX_ITERATIONS": settings.max_iterations or 400,
+        "MSK_IPAR_INTPNT_MAX_ITERATIONS": settings.limit(400),
         "MSK_DPAR_OPTIMIZER_MAX_TIME": settings.seconds
         if math.isfinite(settings.seconds)
         else -1.0,
@@ -232,6 +236,6 @@ def _mosek_error(error: Any) -> EngineError:
         return EngineError(
             f"MOSEK has no valid licence (its error {code}); put the license file at "
             "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE, or use the engine "
-            '"clarabel" or "newton".'
+            '"clarabel".'
         )
     return EngineError(f"MOSEK failed with its error {code} ({error.msg}); try another engine.")

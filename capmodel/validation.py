@@ -11,7 +11,6 @@ import numpy as np
 from .errors import ModelError
 from .information import Array, Mask
 from .machine import require_memory
-from .matrices.entries import freeze
 
 _SHAPES = {
     1: "a list of numbers",
@@ -23,6 +22,13 @@ _SHAPES = {
 ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
 # Checking an array and solving with it take a few arrays of its size.
 _WORKING_COPIES = 4
+
+
+def freeze(value: Any) -> None:
+    """Make an array or a sparse matrix read-only, and leave anything else alone."""
+    for part in (value.data, value.indices, value.indptr) if hasattr(value, "tocsr") else (value,):
+        if isinstance(part, np.ndarray):
+            part.flags.writeable = False
 
 
 class Immutable:
@@ -129,6 +135,24 @@ def real_number(value: Any, name: str) -> float:
     return float(real_array(value, name, 0))
 
 
+def nonnegative(value: Any, name: str) -> float:
+    if (number := real_number(value, name)) < 0:
+        raise ModelError(f"{name} is negative, {number:g}; use zero or more.")
+    return number
+
+
+def positive(value: Any, name: str) -> float:
+    if (number := real_number(value, name)) <= 0:
+        raise ModelError(f"{name} is {number:g}; use a positive number.")
+    return number
+
+
+def proper_share(value: Any, name: str) -> float:
+    if not 0 < (share := real_number(value, name)) < 1:
+        raise ModelError(f"{name} is {share:g}; use a share between 0 and 1, such as 0.95.")
+    return share
+
+
 def probability(value: Any, name: str) -> float:
     if not 0 <= (p := real_number(value, name)) <= 1:
         raise ModelError(f"{name} is {p:g}; use a probability from 0 to 1.")
@@ -153,10 +177,10 @@ def rising(values: Any, name: str) -> Array:
     return array
 
 
-def gap_to_reach(value: Any, name: str = "tol") -> float:
+def gap_to_reach(value: Any) -> float:
     """``value`` as a ``tol``."""
-    if not (tol := real_number(value, name)) > 0:
-        raise ModelError(f"{name} is {tol:g}; use a positive number, such as 1e-8.")
+    if not (tol := real_number(value, "tol")) > 0:
+        raise ModelError(f"tol is {tol:g}; use a positive gap, such as 1e-8.")
     return tol
 
 

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .certificate import Proposal
-from .channel import require_same_order
 from .errors import ModelError
+from .labels import require_same_order
 from .problem import Problem, model_of
 from .result import Result
 from .sets.geometry import Smooth

@@ -35,6 +35,7 @@ class Watch:
         self.iterations = 0
         self.history: list[Snapshot] = []
         self.notes: list[str] = []
+        self.proven = True
 
     @property
     def seconds(self) -> float:
@@ -66,6 +67,11 @@ class Watch:
 
     def note(self, text: str) -> None:
         self.notes.append(text)
+
+    def doubt(self, text: str) -> None:
+        """Note that a bound is no proof."""
+        self.proven = False
+        self.note(text)
 
     def pulse(self) -> None:
         if self._bar is not None:
@@ -115,4 +121,5 @@ class Watch:
             "seconds": self.seconds,
             "history": tuple(self.history),
             "notes": tuple(self.notes),
+            "proven": self.proven,
         }

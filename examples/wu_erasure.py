@@ -9,7 +9,9 @@ from capmodel import memory
 
 channel, no_11 = cm.channels.bec(0.1), memory.run_length(1)
 
-theirs = memory.ConcaveAscent(first=18, steps=92, beta=0.9, error=371, decay=0.1, bound=5.81)
+theirs = memory.ConcaveAscent(
+    first=18, max_iterations=92, beta=0.9, error=371, decay=0.1, bound=5.81
+)
 first = memory.capacity(
     channel, forbidden=no_11, units="nats", engine=theirs, start=[[0.5, 0.5], [1, 0]], tol=1e-12
 )

@@ -16,7 +16,7 @@ def rate_with_windows(k, theta):
 
 
 print(" k  θ         gradient   rate")
-for step in memory.PacedAscent(first=6, steps=10).iterates(
+for step in memory.PacedAscent(first=6, max_iterations=10).iterates(
     rate_with_windows, 0.2, lambda x: 0 < x < 1
 ):
     print(f"{step.k:2}  {step.point:.6f}  {step.gradient:.3e}  {step.value:.6f}")

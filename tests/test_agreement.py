@@ -126,3 +126,15 @@ def test_scenarios_lie_between_their_hull_and_their_worst(seed, shape):
     result = newton(cm.Scenarios(channels))
     assert newton(cm.Hull(channels)).lower <= result.upper
     assert result.lower <= min(newton(channel).upper for channel in channels)
+
+
+@pytest.mark.parametrize("radius", [1e-14, 1e-18, 1e-300, [0, 1e-9], [0, 0.01]])
+@pytest.mark.parametrize("center", [[[0.6, 0.3, 0.1], [0.1, 0.2, 0.7]], np.eye(2)])
+def test_a_box_cuts_a_tiny_ball(center, radius):
+    box = cm.Box.around(center, absolute=max(np.max(radius) ** 0.5 / 4, 1e-12))
+    ball = cm.KLBall(center, radius, reverse=True)
+    problem = cm.Problem(box & ball)
+    result = cm.solve(problem)
+    assert (result.status, result.proven) == ("optimal", True)
+    assert max(newton(box).lower, newton(ball).lower) <= result.upper
+    assert cm.verify(problem, result, rigorous=True).ok

@@ -136,6 +136,16 @@ def test_a_small_norm_bound_is_noted():
     assert "norm_bound" in result.notes[0]
 
 
+def test_the_default_norm_bound_grows_with_the_value_function():
+    options = {"transition": lambda s, a: (s[:, None], [1]), "start": 0.9, "discount": 0.99}
+    process = control.Process((0, 1), (0, 1), lambda s, a: s, **options)
+    assert control.solve(process, samples=2000, steps=0).value == pytest.approx(90, rel=1e-3)
+
+
+def test_a_poor_policy_is_noted():
+    assert "refine=True" in control.solve(regulator(), samples=40, steps=1000).notes[-1]
+
+
 def test_a_run_that_stops_short_warns():
     with pytest.warns(cm.ConvergenceWarning, match="time_limit"):
         result = control.solve(regulator(), samples=100, time_limit=0)
@@ -157,6 +167,8 @@ def test_a_run_that_stops_short_warns():
         ({"transition": lambda s, a: s}, "no pair"),
         ({"transition": None}, "one of them"),
         ({"transition": None, "simulator": lambda s, a, rng: s + a}, "outside the box"),
+        ({"transition": None, "simulator": lambda s, a, rng: 0 * s + rng.random()}, "one random"),
+        ({"states": [(0, 1), (2, 3)]}, "corners"),
         ({"discount": 1}, "below 1"),
         ({"start": 11}, "outside"),
     ],

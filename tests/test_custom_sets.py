@@ -1,6 +1,7 @@
 """Intersections, and sets that users write in CVXPY."""
 
 import itertools
+import pickle
 
 import cvxpy as cp
 import numpy as np
@@ -114,3 +115,41 @@ def test_a_custom_set_with_forced_zeros_keeps_its_bracket(size):
     result = cm.capacity(written)
     assert result.lower <= exact.upper
     assert exact.lower <= result.upper
+
+
+def test_a_finite_set_is_refused():
+    with pytest.raises(cm.ModelError, match="not convex"):
+        cm.ConvexSet((2, 2), lambda Q: [cp.FiniteSet(Q[0, 0], [0.1, 0.9])])
+
+
+def test_each_program_numbers_the_sets_variables_anew():
+    """A set from another process would otherwise bring numbers that are in use here."""
+    known = cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2])
+    problem, newest = cm.Problem(pickle.loads(pickle.dumps(known))), cp.Variable().id
+    program = cm.dual(problem)
+    assert min(node.id for node in (*program.variables(), *program.constraints)) > newest
+
+
+def test_an_export_names_only_variables_that_it_can_place(tmp_path):
+    def constraints(Q):
+        bounded, odd = cp.Variable(name="bounded", bounds=[0, 0.2]), cp.Variable(name="θ\nVER")
+        return [Q[0, 1] <= bounded, Q[1, 0] <= odd, odd <= 0.1]
+
+    cm.export(tmp_path / "a.cbf", cm.Problem(cm.ConvexSet((2, 2), constraints)), form="dual")
+    text = (tmp_path / "a.cbf").read_text(encoding="ascii")
+    assert ("bounded" in text, text.count("\nVER")) == (False, 1)
+
+
+def test_a_huge_limit_on_iterations():
+    engine = cm.engines.Conic("clarabel", max_iterations=2**40)
+    assert cm.capacity([[1, 0], [0, 1]], engine=engine).status == "optimal"
+
+
+def test_results_say_whether_they_are_proven(tmp_path):
+    problem = cm.Problem(cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2]))
+    assert not cm.solve(problem).proven
+    assert not cm.check_input(problem, [0.5, 0.5]).proven
+    problem = cm.Problem(cm.KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01))
+    cm.save(tmp_path / "a.json", problem, cm.solve(problem))
+    assert cm.load(tmp_path / "a.json")[1].proven
+    assert cm.check_input(problem, [0.5, 0.5]).proven

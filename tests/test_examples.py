@@ -34,6 +34,14 @@ def test_page(page, tmp_path, monkeypatch):
     assert runpy.run_path("page.py", run_name="__main__")["cm"]
 
 
+def test_the_readmes_output_is_real(tmp_path, capsys):
+    (tmp_path / "page.py").write_text(BLOCKS["README.md"][0], encoding="utf-8")
+    runpy.run_path(str(tmp_path / "page.py"))
+    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[1]
+    (_, printed), (_, expected) = (text.split()[:2] for text in (capsys.readouterr().out, shown))
+    assert float(printed) == pytest.approx(float(expected), abs=1e-7)
+
+
 def test_the_manuals_commands(tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)

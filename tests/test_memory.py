@@ -144,7 +144,7 @@ def test_the_first_algorithm_leaves_one_functions_maximum():
     def functions(k, x):
         return -((x - 1 + 0.5**k) ** 2), -2 * (x - 1 + 0.5**k)
 
-    _, second = memory.ConcaveAscent(first=0, steps=1, decay=0.5).iterates(functions, 0.0)
+    _, second = memory.ConcaveAscent(first=0, max_iterations=1, decay=0.5).iterates(functions, 0.0)
     assert second.point != 0
 
 
@@ -331,7 +331,7 @@ def test_runs_that_stop_short_warn_and_still_hold():
         slow = information_rate(memory.gilbert_elliott(1e-3, 1e-3, 0.1, 0.2), [0.5, 0.5])
     assert slow.gap < 0.05
     with pytest.warns(cm.ConvergenceWarning, match="iteration_limit"):
-        capacity(BURSTS, forbidden="11", engine=memory.PacedAscent(steps=1), memory=0)
+        capacity(BURSTS, forbidden="11", engine=memory.PacedAscent(max_iterations=1), memory=0)
 
 
 def test_feedback_is_within_the_noiseless_bound():
@@ -358,7 +358,7 @@ def test_a_result_is_a_start(forbidden):
     for start in (first, first.transition_matrix):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", cm.ConvergenceWarning)
-            still = memory.PacedAscent(steps=0)
+            still = memory.PacedAscent(max_iterations=0)
             again = capacity(cm.channels.bsc(0.1), start=start, engine=still, **options)
         assert again.lower == pytest.approx(first.lower, abs=1e-7)
 

@@ -73,6 +73,7 @@ def test_a_run_that_stops_short_warns():
         ({"project_x": [np.abs, np.abs]}, "one for each"),
         ({"stationarity": 0}, "stationarity"),
         ({"gradient_x": lambda x, y: -x}, "infinity"),
+        ({"gradient_x": lambda x, y: 1 + 0 * x}, "infinity"),
     ],
 )
 def test_bad_input(change, words):

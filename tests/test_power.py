@@ -215,3 +215,11 @@ def test_bad_input(change, words):
 def test_labels_must_agree():
     with pytest.raises(cm.ModelError, match="labels disagree"):
         power.water_filling(pd.Series({"a": 1, "b": 2}), 1, noise=pd.Series({"b": 1, "a": 2}))
+
+
+def test_symmetry_does_not_hold_the_start():
+    assert power.max_min_rate(np.ones((2, 2, 2)), 100).value == pytest.approx(math.log2(101))
+    for verb in (power.wmmse, power.interference_pricing):
+        assert verb(np.ones((2, 2)), 100, start=[100, 0]).value == pytest.approx(math.log2(101))
+    with pytest.raises(cm.ModelError, match="give 2 powers"):
+        power.wmmse(np.ones((2, 2)), 100, start=[1, 2, 3])

@@ -29,17 +29,18 @@ class Rate:
 
     lower: float
     upper: float
+    proven: bool
     divergences: Array  # D(Qₙ‖pQ) at the worst channel found; infinite where pQ lacks an output
 
 
 def rate_of(geometry: Geometry, p: Array) -> Rate:
-    lower, upper, worst = 0.0, np.inf, None
+    lower, upper, worst, proven = 0.0, np.inf, None, True
     with np.errstate(all="ignore"), one_blas_thread:
         for proposal in _proposals(geometry, p):
             member = geometry.member(normalized(np.maximum(proposal.q, FLOOR)), proposal.point)
             bound = lower_bound(geometry, member, p, proposal.scores)
             if bound.nats > lower:
-                lower = bound.nats
+                lower, proven = bound.nats, bound.proven
             information = float(p[p > 0] @ divergences_at(member, p)[p > 0])
             if worst is None or information < upper:
                 upper, worst = information, member
@@ -49,7 +50,8 @@ def rate_of(geometry: Geometry, p: Array) -> Rate:
         divergences = divergences_at(worst, p)
     upper = float(p[p > 0] @ divergences[p > 0]) + (worst.doubt or 0.0)
     rounding = (sum(geometry.shape) + 16) * EPS * (1 + 2 * np.log(geometry.shape[1]))
-    return Rate(float(lower), float(max(upper + rounding, lower)), divergences)
+    proven = proven and worst.doubt is None
+    return Rate(float(lower), float(max(upper + rounding, lower)), proven, divergences)
 
 
 def divergences_at(member: Member, p: Array) -> Array:

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Channel, Labels
+from ..channel import Channel
 from ..errors import ModelError
 from ..information import Array
+from ..labels import Labels
 from ..machine import require_memory
 from ..matrices.entries import row_blocks
-from ..validation import Immutable, real_array, real_number, whole_number
+from ..validation import Immutable, positive, real_array, whole_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,18 +62,6 @@ class ContinuousChannel(Immutable, ABC):
 def in_blocks(function: Callable[[Array], Array], x: Array, width: int) -> Array:
     """``function(x)``, whose temporaries have ``width`` entries for each x."""
     return np.concatenate([function(x[block]) for block in row_blocks(len(x), len(x) * width)])
-
-
-def nonnegative(value: Any, name: str) -> float:
-    if (number := real_number(value, name)) < 0:
-        raise ModelError(f"{name} is negative, {number:g}; use zero or more.")
-    return number
-
-
-def positive(value: Any, name: str) -> float:
-    if (number := real_number(value, name)) <= 0:
-        raise ModelError(f"{name} is {number:g}; use a positive number.")
-    return number
 
 
 def length(value: Any, name: str) -> float:

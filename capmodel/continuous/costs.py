@@ -8,8 +8,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..information import EPS, Array
-from ..validation import Immutable, real_number
-from .base import Curve, positive
+from ..validation import Immutable, positive, real_number
+from .base import Curve
 from .smoothness import Smoothness, evaluated
 
 _MOST_DIPS = 8

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels
 from ..errors import ModelError
 from ..information import EPS, TINY, Array, Units, nats_per, normalized, row_dot
-from ..validation import whole_number
-from .base import ContinuousChannel, Curve, in_blocks, nonnegative, positive
+from ..labels import Labels
+from ..validation import nonnegative, positive, whole_number
+from .base import ContinuousChannel, Curve, in_blocks
 
 # Beyond these, a solve would take minutes.
 _MOST_PHOTONS, _MOST_TRIALS = 5_000, 5_000

@@ -13,10 +13,11 @@ import math
 
 import numpy as np
 
-from ..channel import Labels
 from ..errors import ModelError
 from ..information import EPS, TINY, Array, cell_chances, normalized, row_dot
-from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
+from ..labels import Labels
+from ..validation import nonnegative
+from .base import ContinuousChannel, Curve, in_blocks, length
 
 # Beyond this many σ, a solve would take minutes.
 _HIGHEST_PEAK = 100

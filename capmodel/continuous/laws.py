@@ -14,8 +14,8 @@ import numpy as np
 
 from ..errors import ModelError
 from ..information import EPS, Array, cell_chances, entropies, log, normalized
-from ..validation import ROW_SUM_TOLERANCE, real_number, rising
-from .base import ContinuousChannel, Curve, in_blocks, length, nonnegative
+from ..validation import ROW_SUM_TOLERANCE, nonnegative, real_number, rising
+from .base import ContinuousChannel, Curve, in_blocks, length
 from .smoothness import Smoothness, evaluated
 
 _MOST_OUTPUTS = 5_000

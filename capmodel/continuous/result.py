@@ -13,7 +13,6 @@ class Result(Bracket):
 
     points: Array  # the inputs in use, in rising order; they guarantee value, which is lower
     probabilities: Array
-    proven: bool  # False if upper is an estimate; notes then say why
     prices: Array  # for each cost, the capacity gained per unit of budget
     weights: Array  # for each channel of a list, its share in the worst case
 

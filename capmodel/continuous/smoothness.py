@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import ModelError
 from ..information import EPS, Array
-from .base import nonnegative
+from ..validation import nonnegative
 
 _PROBES = 1025
 # A curvature that was only sampled is taken to be this much larger.

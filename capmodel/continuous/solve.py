@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def capacity(
     costs: Iterable[Limit] | Limit = (),
     tol: float = 1e-6,
     units: Units = "bits",
-    engine: Literal["exchange", "smoothing"] = "exchange",
+    engine: str = "auto",
     start: Any = None,
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
@@ -48,7 +48,7 @@ def capacity(
     >>> result.lower <= math.log2(17 / 8) <= result.upper, result.points.round(4).tolist()
     (True, [0.0, 0.5, 1.0])
     """
-    one_of(engine, "engine", "exchange", "smoothing")
+    engine = one_of(engine, "engine", "auto", "exchange", "smoothing").replace("auto", "exchange")
     with watching(tol, units, time_limit, progress) as watch:
         run = _Run(channel, costs, start, watch, engine)
         result = run.result(run.exchange() if engine == "exchange" else run.smoothing())
@@ -169,12 +169,11 @@ class _Run:
         support, watch = self._support, self._watch
         assert support is not None
         if self._doubt:
-            watch.note(f"The upper value is not proven: {self._doubt}.")
+            watch.doubt(f"The upper value is not proven: {self._doubt}.")
         return Result(
             **watch.fields(status, self._engine),
             points=support.points + 0.0,
             probabilities=support.p.copy(),
-            proven=not self._doubt,
             prices=np.where(self.model.pinning, np.inf, support.prices / watch.unit),
             weights=support.weights.copy(),
         )

@@ -12,7 +12,7 @@ from .scenario import by_cones
 from .smoothing import by_fast_gradient
 
 _MOST_REFINEMENTS, _REFINED_STATES = 12, 256
-_RESTART = 0.003
+_RESTART, _MOST_GROWTHS = 0.003, 4
 
 
 class Fit:
@@ -33,10 +33,21 @@ class Fit:
         self._costs, self._drifts = rows(dynamics, basis, self._states, actions, watch)
         self.spread = spread_of(self._costs)
         self.radius = radius or basis.natural * self.spread
+        # With few samples the bound is what keeps the value finite.
+        self._growths = _MOST_GROWTHS * (radius is None and samples >= 50 * basis.size)
         self.unit = 1 - dynamics.discount if dynamics.discounted else 1.0
         self._pairs, self._restart = np.zeros(0, np.intp), 0.0
 
-    def optimise(self, engine: str, refine: bool, watch: Watch) -> Program:
+    def optimise(self, engine: str, refine: bool, watch: Watch) -> bool:
+        """Whether the norm bound decides the value. Our own choice grows until it does not."""
+        while True:
+            binding = self._refined(engine, refine, watch).binding
+            binds = binding > 1e-3 * abs(watch.lower) + 10 * watch.tol
+            if not (binds and self._growths and watch.ended() == "optimal"):
+                return binds
+            self.radius, self._growths = 10 * self.radius, self._growths - 1
+
+    def _refined(self, engine: str, refine: bool, watch: Watch) -> Program:
         """Refining gives new states their greedy actions, until they hardly lower the value."""
         dynamics, rng, alpha, quiet = self._dynamics, self._rng, watch.at_lower, 0
         visited = dynamics.states.random(_REFINED_STATES, rng)
@@ -75,7 +86,7 @@ class Fit:
         self._restart, own = _RESTART, Watch(watch.tol, "nats", watch.seconds_left)
         own.at_lower = alpha
         self._add_restarts(self._states, self._drifts)
-        self.optimise(engine, refine, own)
+        self._refined(engine, refine, own)
         return np.asarray(own.at_lower)
 
     def _add_restarts(self, s: Array, drifts: Array) -> None:

@@ -64,7 +64,9 @@ class Greedy:
         for part in chunks(len(s), len(first) * space.size):
             own = s[part]
             a, least = self.best_of(own, np.repeat(space.at(first)[None], len(own), 0))
-            for zoom in range(_ZOOMS if self.dynamics.exact else _ZOOMS // 2):
+            # Steps along one coordinate at a time need more turns at each length.
+            turns = 1 if space.size in _SIDES else space.size - 1
+            for zoom in np.arange(0, _ZOOMS if self.dynamics.exact else _ZOOMS // 2, 1 / turns):
                 near = a[:, None] + reach * 0.55**zoom * space.widths * stencil
                 other, outlook = self.best_of(own, np.clip(near, space.low, space.high))
                 a = np.where((outlook < least)[:, None], other, a)

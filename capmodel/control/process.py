@@ -18,6 +18,8 @@ from ..validation import (
 )
 from .space import Space
 
+_PROBES = 61
+
 
 class Process(Immutable):
     """Each step, an action costs ``cost(s, a)`` and moves the state s at random.
@@ -91,9 +93,16 @@ class Dynamics:
         self.discount = 1.0 if process.discount is None else process.discount
         self._process, self._seed = process, int(rng.integers(2**63))
         self.outcomes = draws
+        s, a = (space.at(np.full((_PROBES, 1), 0.5)) for space in (self.states, self.actions))
         if self.exact:
-            middle = (space.at(np.full((3, 1), 0.5)) for space in (self.states, self.actions))
-            self.outcomes = self.law(*middle)[1].shape[1]
+            self.outcomes = self.law(s, a)[1].shape[1]
+            return
+        runs = np.array([self._simulated(s, a, rng) for _ in range(8)])
+        if np.ptp(runs, axis=0).any() and not np.ptp(runs, axis=1).any():
+            raise ModelError(
+                "simulator gives all pairs one random draw; draw for each, as in "
+                "rng.normal(size=len(s))."
+            )
 
     def _call(self, function: Any, name: str, s: Array, a: Array) -> Any:
         return called(function, name, self.states.shown(s), self.actions.shown(a))
@@ -129,14 +138,14 @@ class Dynamics:
         given = self._call(self._process._transition, "transition", s, a)
         if not isinstance(given, tuple) or len(given) != 2:
             raise ModelError("transition returned no pair; return next_states, probabilities.")
-        points = real_array(given[0], "The array of next states", 2, 3, 1)
-        chances = nonnegative_array(given[1], "The array of probabilities", 1, 2)
+        points = real_array(given[0], "The array of next states", 2, 3, 1, 0)
+        chances = np.atleast_1d(nonnegative_array(given[1], "The array of probabilities", 1, 2, 0))
         shape = len(s), chances.shape[-1]
         if points.shape != shape + self.states.shape or chances.shape not in (shape, shape[1:]):
             raise ModelError(
                 f"For {len(s)} pairs, transition returned next states of shape {points.shape} and "
-                f"probabilities of shape {chances.shape}; give them a row for each pair, and a "
-                "column for each outcome."
+                f"probabilities of shape {chances.shape}; give them a row for each pair and a "
+                f"column for each outcome, as in {shape + self.states.shape} and {shape[1:]}."
             )
         chances = np.broadcast_to(chances, shape)
         sums = chances.sum(axis=1, keepdims=True)

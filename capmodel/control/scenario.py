@@ -7,7 +7,7 @@ import numpy as np
 from .. import solvers
 from ..errors import ModelError
 from ..information import Indices
-from ..validation import real_number, whole_number
+from ..validation import proper_share, whole_number
 from .program import Program
 
 _MOST_ROUNDS = 200
@@ -50,17 +50,11 @@ def by_cones(program: Program, solver: str, pairs: Indices, rng: np.random.Gener
     return pairs
 
 
-def read_share(value: float, name: str) -> float:
-    if not 0 < (share := real_number(value, name)) < 1:
-        raise ModelError(f"{name} is {share:g}; use a share between 0 and 1.")
-    return share
-
-
 def violation_of(samples: int, basis: int, confidence: float) -> float:
     """The ε at which (3.9) asks for just these samples."""
     from scipy.special import betaincinv
 
-    return float(betaincinv(basis + 1, samples - basis, confidence)) if samples > basis else 1.0
+    return float(betaincinv(basis + 1, samples - basis, confidence))
 
 
 def sample_size(basis: int, violation: float, confidence: float = 0.95) -> int:
@@ -73,8 +67,8 @@ def sample_size(basis: int, violation: float, confidence: float = 0.95) -> int:
     """
     from scipy.special import betainc
 
-    size, share = whole_number(basis, "basis", 1), read_share(violation, "violation")
-    confidence = read_share(confidence, "confidence")
+    size, share = whole_number(basis, "basis", 1), proper_share(violation, "violation")
+    confidence = proper_share(confidence, "confidence")
     if share < 1e-12:
         raise ModelError(f"violation is {share:g}; use 1e-12 or more.")
     low, high = size, math.ceil(2 * (size + 1 - math.log1p(-confidence)) / share)

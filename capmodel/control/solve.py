@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import ConvergenceWarning, ModelError
+from ..information import Array
 from ..machine import require_memory
 from ..result import Snapshot
 from ..solve import watching
 from ..solvers import SOLVERS
-from ..validation import flag, gap_to_reach, one_of, whole_number
+from ..validation import flag, one_of, positive, proper_share, whole_number
 from .basis import Basis, read_basis
 from .fit import Fit
 from .policy import Greedy, simulate
 from .process import Dynamics, Process
 from .proof import read_lipschitz, true_bounds
 from .result import Result
-from .scenario import read_share, violation_of
+from .scenario import violation_of
 
 # The default gaps, as shares of the costs' range.
 _FINE, _DEFAULT_GAPS = 1e-6, {"fast-gradient": 1e-5, "scs": 1e-4}
@@ -62,8 +63,8 @@ def solve(
         raise ModelError(f"process is a {type(process).__name__}; give a control.Process.")
     name = one_of(engine, "engine", "auto", "fast-gradient", *SOLVERS).replace("auto", "clarabel")
     samples, steps = whole_number(samples, "samples", 1), whole_number(steps, "steps", 0)
-    confidence, refine = read_share(confidence, "confidence"), flag(refine, "refine")
-    radius = None if norm_bound is None else gap_to_reach(norm_bound, "norm_bound")
+    confidence, refine = proper_share(confidence, "confidence"), flag(refine, "refine")
+    radius = None if norm_bound is None else positive(norm_bound, "norm_bound")
     rngs = np.random.default_rng(whole_number(seed, "seed", 0)).spawn(3)
     with watching(1e-300 if tol is None else tol, "nats", time_limit, progress) as watch:
         dynamics = Dynamics(process, whole_number(draws, "draws", 1), rngs[0])
@@ -73,11 +74,10 @@ def solve(
         fit = Fit(dynamics, functions, samples, radius, rngs[1], watch)
         if tol is None:
             watch.aim_at(_DEFAULT_GAPS.get(name, _FINE) * fit.spread / fit.unit)
-        program = fit.optimise(name, refine, watch)
+        binds = fit.optimise(name, refine, watch)
         ending = watch.ended() or "stalled"
-        if program.binding > 1e-3 * abs(watch.lower) + 10 * watch.tol and ending == "optimal":
-            watch.note("The norm bound holds the value down; raise norm_bound, or samples.")
-        del program
+        if binds and ending == "optimal":
+            watch.note("The norm bound decides the value; raise samples or, if many, norm_bound.")
         greedy = Greedy(dynamics, functions, fit.everywhere(name, refine, watch))
         lower, upper, unit = -np.inf, np.inf, fit.unit
         if constants is not None:
@@ -87,7 +87,12 @@ def solve(
         costs = simulate(greedy, steps, rngs[2], watch) if steps else None
         if not watch.seconds_left:
             ending = "time_limit"
+        if costs is not None and _apart(costs, watch.lower, fit.spread / unit):
+            watch.note(
+                "The policy's cost is far from the value; try refine=True, or a larger basis."
+            )
         plain = ending == "optimal" and name != "fast-gradient" and not refine and dynamics.exact
+        plain = plain and samples > functions.size
         fields: dict[str, Any] = watch.fields(ending, name) | {
             "lower": lower / unit,
             "upper": upper / unit,
@@ -114,6 +119,11 @@ def solve(
             f"The run ended as {ending} with {gap}; raise {remedy}.", ConvergenceWarning, 2
         )
     return result
+
+
+def _apart(costs: Array, value: float, scale: float) -> bool:
+    error = 3 * costs.std() / len(costs) ** 0.5
+    return bool(abs(costs.mean() - value) > error + 0.05 * abs(value) + 1e-3 * scale)
 
 
 def _require_room(dynamics: Dynamics, basis: Basis, samples: int) -> None:

@@ -15,8 +15,12 @@ _ROUNDING = 1e-9
 
 class Space:
     def __init__(self, ends: Any, name: str) -> None:
-        if not isinstance(ends, tuple | list) or len(ends) != 2:
-            raise ModelError(f"{name} is {ends!r:.60}; give a box as (low, high).")
+        ranges = isinstance(ends, list) and any(isinstance(end, tuple) for end in ends)
+        if ranges or not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise ModelError(
+                f"{name} is {ends!r:.60}; give a box as (low, high): two numbers, or two corners "
+                "such as ([0, 0], [1, 5])."
+            )
         low, high = (real_array(end, f"An end of {name}", 0, 1) for end in ends)
         if low.ndim and high.ndim and low.shape != high.shape:
             raise ModelError(f"The corners of {name} differ in length; give both every coordinate.")

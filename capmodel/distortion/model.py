@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels, labels_along, labels_of, require_aligned, sides
 from ..errors import ModelError
 from ..information import EPS, Array, Mask
+from ..labels import Labels, labels_along, labels_of, require_aligned, sides
 from ..machine import require_memory
 from ..validation import distribution, first, real_array, real_number, times
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels
 from ..display import bracket_lines, likeliest
 from ..errors import ModelError
 from ..information import Array, Units, most_information
+from ..labels import Labels
 from ..result import Bracket, Snapshot
 from ..simplex import descend
 from ..solve import warn_if_short, watching

@@ -10,16 +10,18 @@ from typing import Any
 import numpy as np
 
 from ..certificate import Certificate, LowerBound, UpperBound
-from ..channel import Channel, Labels, checked_labels
+from ..channel import Channel
 from ..cost import Cost
 from ..errors import ModelError
 from ..information import EPS, Array, Units
+from ..labels import Labels, sides
 from ..machine import require_memory
-from ..matrices.entries import Matrix, csr, freeze
+from ..matrices.entries import Matrix, csr
 from ..problem import Problem, model_of
 from ..result import Result, Snapshot, Status, require_result_of
 from ..sets import Affine
 from ..sets.base import Intersection, UncertaintySet
+from ..validation import freeze
 from .json_in import parse_json
 from .json_out import KINDS, to_json
 from .source import TOO_LARGE, damaged
@@ -103,12 +105,8 @@ def _label(stored: Any) -> Hashable:
 
 
 def _labels(stored: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
-    return {
-        side: checked_labels(
-            stored[side] and list(map(_label, _typed(stored[side], list))), side, length
-        )
-        for side, length in zip(("inputs", "outputs"), shape, strict=True)
-    }
+    given = stored["inputs"], stored["outputs"]
+    return sides(shape, (None, None), *(x and list(map(_label, _typed(x, list))) for x in given))
 
 
 def _channel(matrix: Matrix, **labels: Labels) -> Channel:
@@ -191,6 +189,7 @@ def _scalars(stored: dict[str, Any], **kinds: Any) -> dict[str, Any]:
 def _result(stored: dict[str, Any]) -> Result:
     p, q = _array(stored["input_distribution"]), _array(stored["output_distribution"])
     shared: dict[str, Any] = {"lower": float, "upper": float, "seconds": float, "engine": str}
+    certificate = _certificate(**stored["certificate"])
     return Result(
         **_scalars(
             stored, value=float, gap=float, units=Units, status=Status, iterations=int, **shared
@@ -199,7 +198,8 @@ def _result(stored: dict[str, Any]) -> Result:
         output_distribution=q,
         worst_case=_matrix(stored["worst_case"]),
         prices=_array(stored["prices"]),
-        certificate=_certificate(**stored["certificate"]),
+        certificate=certificate,
+        proven=certificate.lower.proven and certificate.upper.proven,
         history=tuple(Snapshot(**_scalars(s, iteration=int, **shared)) for s in stored["history"]),
         notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
         **_labels(stored, (len(p), len(q))),

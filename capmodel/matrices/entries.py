@@ -50,13 +50,6 @@ def trimmed(matrix: Matrix) -> Matrix:
     return matrix
 
 
-def freeze(matrix: Any) -> None:
-    """Make an array or a sparse matrix read-only, and leave anything else alone."""
-    for part in (matrix.data, matrix.indices, matrix.indptr) if is_sparse(matrix) else (matrix,):
-        if isinstance(part, np.ndarray):
-            part.flags.writeable = False
-
-
 def by_row(matrix: Matrix, vector: Any) -> Any:
     """Each row's number, in a form that broadcasts against the values."""
     return np.repeat(vector, np.diff(matrix.indptr)) if is_sparse(matrix) else vector[:, None]

@@ -21,7 +21,7 @@ _ROUNDED = 1e-14
 _PATIENCE, _LAST_TRIES = 40, 4
 # A variance, on the support's scale, below which a distribution counts as narrow.
 _NARROW = 1e-7
-EDGE = (
+_EDGE = (
     "The upper value is not proven: the moments are nearly met, but lie too near the edge of the "
     "possible ones to be corrected, or a feature is redundant."
 )
@@ -147,6 +147,6 @@ def settle(support: Support, target: Target, c: Array, watch: Watch, engine: str
             errors = Errors.of(support, own)
             watch.offer_upper(if_allowed(support, target, own, errors), own.c)
     if watch.upper == np.inf and max(step.decrement, slack) < min(watch.tol / 3, 1e-8):
-        watch.note(EDGE)
+        watch.doubt(_EDGE)
         watch.offer_upper(max(value, watch.lower) + slack + step.decrement, c)
     watch.record(engine)

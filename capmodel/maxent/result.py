@@ -28,7 +28,6 @@ class Result(Bracket):
     moments: Array  # the distribution's own
     points: Array  # the support, or else the nodes of a rule that integrates the distribution
     distribution: Array  # their probabilities
-    proven: bool  # False if a bound is an estimate; notes then say why
     guarantee: Guarantee | None
     _density: Callable[[Any], Any] | None
 

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..channel import labels_along, require_aligned
 from ..engines.base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL
 from ..errors import ModelError
 from ..information import Array, Units
+from ..labels import labels_along, require_aligned
 from ..machine import require_memory
 from ..result import Ending, Snapshot
 from ..solve import warn_if_short, watching
@@ -20,7 +20,7 @@ from .conic import by_cones
 from .fast_gradient import by_fast_gradient
 from .features import Features, Given, Powers, is_table
 from .interval import Interval
-from .judge import EDGE, by_newton, require_in_range
+from .judge import by_newton, require_in_range
 from .newton import resolved
 from .nodes import Gibbs, Support, log_reference
 from .result import Guarantee, Result
@@ -164,9 +164,8 @@ def _result(
     reference: Any,
 ) -> Result:
     features = support.features
-    proven = support.doubt is None and EDGE not in watch.notes
     if support.doubt:
-        watch.note(f"The bounds are estimates: {support.doubt}.")
+        watch.doubt(f"The bounds are estimates: {support.doubt}.")
     if callable(reference) and abs(support.log_total) > 1e-3:
         watch.note(
             f"The reference had a total of {np.exp(support.log_total):.4g}, and was scaled to 1."
@@ -185,7 +184,6 @@ def _result(
         moments=gibbs.p @ support.plain(),
         points=points,
         distribution=p,
-        proven=proven,
         guarantee=guarantee,
         _density=density,
     )

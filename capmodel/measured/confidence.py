@@ -11,7 +11,6 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from ..information import Array, Mask
-from ..sets.boxed import LEAST_RADIUS
 
 Method: TypeAlias = Literal["tight", "clopper-pearson"]
 METHODS = ("tight", "clopper-pearson")
@@ -21,6 +20,8 @@ _BALL_OUTPUTS = 5
 _BALL_SHARE = 0.5
 # In nats: a radius that holds every row that a double can.
 _EVERYTHING = 1e6
+# Below this one, the search for the largest divergence has too few digits.
+_LEAST_RADIUS = 1e-12
 # From this many samples an output, the limit for many samples is as good as the polynomial.
 _MANY_SAMPLES = 200
 # Allows for the error of SciPy's beta quantiles, as a share of the risk.
@@ -66,7 +67,7 @@ def region(counts: Array, confidence: float, method: Method) -> Region:
     radius = np.full(len(counts), _EVERYTHING)
     radius[seen] = [divergence_limit(int(n), outputs, risk * _BALL_SHARE) / n for n in totals[seen]]
     bounds = _weighted_intervals(counts, risk * (1 - _BALL_SHARE))
-    return Region(center, *bounds, np.maximum(radius, LEAST_RADIUS))
+    return Region(center, *bounds, np.maximum(radius, _LEAST_RADIUS))
 
 
 def _lower_end(counts: Array, risk: Array | float) -> Array:

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import Channel, Labels, labels_of, sides
+from ..channel import Channel
 from ..display import Report, counted, listed
 from ..errors import ModelError
 from ..information import Array, Mask
+from ..labels import Labels, labels_of, sides
 from ..validation import Immutable, first, nonnegative_array, place, times
 from .headings import may_name_a_total, names_the_rows
 

@@ -36,7 +36,7 @@ class Ascent(ABC):
     name: ClassVar[str]
 
     first: int = 6  # k₀
-    steps: int = 100
+    max_iterations: int = 100
     alpha: float = 0.4  # the share of the linear gain that a step must reach
     beta: float = 0.5  # by which a step that fails is shortened
     error: float = 0.1  # N
@@ -44,7 +44,7 @@ class Ascent(ABC):
 
     def __post_init__(self) -> None:
         whole_number(self.first, "first", 0)
-        whole_number(self.steps, "steps", 0)
+        whole_number(self.max_iterations, "max_iterations", 0)
         nonnegative_array(self.error, "error", 0)
         for name, most in (("alpha", 0.5), ("beta", 1), ("decay", 1)):
             _require_below(getattr(self, name), name, most)
@@ -72,7 +72,7 @@ class Ascent(ABC):
 
         last = at(self.first, point)
         yield last
-        for k in range(self.first + 1, self.first + self.steps + 1):
+        for k in range(self.first + 1, self.first + self.max_iterations + 1):
             direction, here = self._direction(last, at, inside), at(k, last.point)
             slope, t = float(np.sum(last.gradient**2)), 1.0
             last = here
@@ -105,7 +105,7 @@ class ConcaveAscent(Ascent):
 
     >>> def functions(k, x):
     ...     return -((x - 1 + 0.1**k) ** 2), -2 * (x - 1 + 0.1**k)
-    >>> *_, last = ConcaveAscent(steps=10).iterates(functions, 0.0)
+    >>> *_, last = ConcaveAscent(max_iterations=10).iterates(functions, 0.0)
     >>> float(last.point.round(9))
     1.0
     """

@@ -26,7 +26,7 @@ class FeedbackEstimate(Report):
 
     value: float  # the policy's rate in simulation, which errs low
     standard_error: float
-    program_value: float  # the linear program's, which errs high
+    program_value: float  # the linear program's, which may err either way
     lower: float
     upper: float
     units: Units

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels
 from ..display import counted, likeliest, shortened
 from ..errors import ModelError
 from ..information import Array, Indices
+from ..labels import Labels
 from ..matrices.reading import stochastic
 from ..validation import Immutable, nonnegative_array, times
 from .constraint import Automaton, Word

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Labels, as_channel, sides
+from ..channel import as_channel
 from ..errors import ModelError
 from ..information import EPS, Array
+from ..labels import Labels, sides
 from ..validation import ROW_SUM_TOLERANCE, Immutable, first, nonnegative_array, times
 
 # The joint states of the channel and of what the input remembers; a dense system has this order.

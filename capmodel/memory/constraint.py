@@ -8,10 +8,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..channel import Labels
 from ..display import listed
 from ..errors import ModelError
 from ..information import Indices, Mask
+from ..labels import Labels
 from ..validation import whole_number
 from .graphs import components, cyclic_classes, renumbered
 

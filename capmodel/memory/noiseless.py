@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import checked_labels
 from ..information import EPS, TINY, Array, Units, most_information, normalized
+from ..labels import checked_labels
 from ..solve import warn_if_short, watching
 from ..validation import whole_number
 from ..watch import Watch

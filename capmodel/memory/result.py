@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from ..channel import Labels
 from ..display import bracket_lines, counted, outward
 from ..information import Array, Indices
+from ..labels import Labels
 from ..result import Bracket
 from .chain import MarkovChain, chain_lines
 from .constraint import Word

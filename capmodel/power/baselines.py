@@ -13,9 +13,9 @@ from .responses import NEGLIGIBLE
 _CHEAPEST, _DEAREST = -170.0, 170.0
 
 
-def weighted_mmse(network: Network) -> Iterator[Array]:
+def weighted_mmse(network: Network, x: Array) -> Iterator[Array]:
     """Shi, Razaviyayn, Luo and He's method: receivers, weights and transmitters in turn."""
-    x, log_prices = network.even()[0], np.zeros(network.users)
+    log_prices = np.zeros(network.users)
     while True:
         yield x
         harms = network.harms(x, 0.0)[0]
@@ -41,9 +41,9 @@ def _amplitudes_squared(pulls: Array, loads: Array, start: Array) -> tuple[Array
     return x / np.maximum(x.sum(axis=1, keepdims=True), 1.0), log_prices
 
 
-def priced(network: Network) -> Iterator[Array]:
+def priced(network: Network, x: Array) -> Iterator[Array]:
     """Each user in turn water-fills, paying for the rate that the others lose to first order."""
-    x, log_prices = network.even()[0], np.zeros((network.users, 1))
+    log_prices = np.zeros((network.users, 1))
     while True:
         yield x.copy()
         for user in range(network.users):

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import labels_along, require_aligned
 from ..display import counted
 from ..errors import ModelError
-from ..information import EPS, Array
+from ..information import EPS, TINY, Array
+from ..labels import labels_along, require_aligned
 from ..validation import first, nonnegative_array, place, times
 
 # Beyond 600 dB, squares of products would overflow.
@@ -33,9 +33,17 @@ class Network:
     def users(self) -> int:
         return len(self.direct)
 
-    def even(self) -> tuple[Array, Array]:
+    def start(self, powers: Any = None) -> tuple[Array, Array]:
+        """The shares of ``powers``; by default nearly even ones, as even ones may be a saddle."""
         share = 1 / self.direct.shape[1]
-        return np.where(self.direct > 0, share, 0.0), np.full(self.direct.shape[1], share)
+        if powers is None:
+            x = share * (1 - 0.1 * np.random.default_rng(0).random(self.direct.shape))
+        elif (given := nonnegative_array(powers, "start", 1, 2)).shape == self.shape:
+            x = given.reshape(self.direct.shape)
+            x /= np.maximum(np.maximum(self.budgets, x.sum(axis=1)), TINY)[:, None]
+        else:
+            raise ModelError(f"start is {times(given.shape)}; give {times(self.shape)} powers.")
+        return np.where(self.direct > 0, x, 0.0), np.full(self.direct.shape[1], share)
 
     def without_interference(self) -> "Network":
         return replace(self, cross=np.zeros(self.cross.shape))

@@ -11,7 +11,7 @@ from ..alternation import Game, Iterate, alternate, perturb
 from ..information import Array
 from ..result import Ending
 from ..roots import water_fill
-from ..validation import gap_to_reach, whole_number
+from ..validation import positive, whole_number
 from ..watch import Watch
 from .network import Network
 from .responses import affordable, filled, guarantee, most_rates, within_budget
@@ -30,7 +30,7 @@ class Limits:
     @classmethod
     def checked(cls, stationarity: float, max_iterations: int) -> "Limits":
         return cls(
-            gap_to_reach(stationarity, "stationarity"),
+            positive(stationarity, "stationarity"),
             whole_number(max_iterations, "max_iterations", 0),
         )
 
@@ -79,11 +79,11 @@ def by_sum_rate(
         offer_ceiling(network, point.y, watch)
         return guarantee(network, point.x, point.y)
 
-    relax(network, network.even()[1], watch)
+    relax(network, network.start()[1], watch)
     return _follow(points, floor, limits, watch, engine)
 
 
-def by_fairness(network: Network, limits: Limits, watch: Watch) -> Found:
+def by_fairness(network: Network, start: Array, limits: Limits, watch: Watch) -> Found:
     """The paper's (5): y weighs the users."""
     game = Game(
         lambda x, y: -network.slopes(x, 0.0, y[:, None]),
@@ -101,7 +101,7 @@ def by_fairness(network: Network, limits: Limits, watch: Watch) -> Found:
         return widths, lambda points: np.array([*map(within_budget, points, widths)])
 
     floor = max(min(float(network.direct.max(axis=1).min()), 1.0) ** 2, 1e-100)
-    points = perturb(game, network.even()[0], np.full(network.users, 1 / network.users), metric)
+    points = perturb(game, start, np.full(network.users, 1 / network.users), metric)
     return _follow(points, lambda point: least_rate(network, point.x), limits, watch, "perturbed")
 
 

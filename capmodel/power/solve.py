@@ -58,6 +58,7 @@ def jamming(
     noise: Any = 1,
     engine: str = "auto",
     tol: float = 1e-8,
+    start: Any = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -68,8 +69,8 @@ def jamming(
 
     ``gains`` is a vector for one user, or else [from, to, channel]. ``jammer_gains`` and ``noise``
     are [user, channel], or less. One user gets the saddle point: by the engine "exact", or by
-    "clarabel", "scs" or "mosek". Several get a stationary point of "alternating", which stops once
-    its residual is at most ``stationarity`` times the rate in nats.
+    "clarabel", "scs" or "mosek". Several get a stationary point of "alternating", from the powers
+    ``start``, once its residual is at most ``stationarity`` times the rate in nats.
 
     >>> result = jamming([1, 2, 0.5], [1, 0.5, 2], 3, 2)
     >>> round(result.value, 7), result.jammer_powers.round(5).tolist()
@@ -81,7 +82,7 @@ def jamming(
         network = read_network(gains, budget, noise, jammer_gains, jammer_budget)
         name = name.replace("auto", "exact" if network.users == 1 else "alternating")
         if name == "alternating":
-            points = alternate(sum_rate_game(network), *network.even())
+            points = alternate(sum_rate_game(network), *network.start(start))
             found = by_sum_rate(network, points, limits, watch, name)
         elif network.users > 1:
             raise ModelError(f'The engine "{name}" is for one user; use "alternating".')
@@ -99,6 +100,7 @@ def max_min_rate(
     noise: Any = 1,
     engine: str = "auto",
     tol: float = 1e-8,
+    start: Any = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -122,7 +124,7 @@ def max_min_rate(
         name = name.replace("auto", "exact" if exact else "perturbed")
         watch.offer_upper(most_rates(network).min())
         if name == "perturbed":
-            found = by_fairness(network, limits, watch)
+            found = by_fairness(network, network.start(start)[0], limits, watch)
         elif not exact:
             raise ModelError('The engine "exact" is for one channel or one user; use "perturbed".')
         elif network.users == 1:
@@ -144,6 +146,7 @@ def wmmse(
     *,
     noise: Any = 1,
     tol: float = 1e-8,
+    start: Any = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -158,7 +161,9 @@ def wmmse(
     limits = Limits.checked(stationarity, max_iterations)
     with watching(tol, units, time_limit, progress) as watch:
         network = read_network(gains, budget, noise)
-        result = _baseline(network, weighted_mmse(network), limits, watch, "wmmse")
+        result = _baseline(
+            network, weighted_mmse(network, network.start(start)[0]), limits, watch, "wmmse"
+        )
     warn_if_short(result)
     return result
 
@@ -169,6 +174,7 @@ def interference_pricing(
     *,
     noise: Any = 1,
     tol: float = 1e-8,
+    start: Any = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -183,7 +189,9 @@ def interference_pricing(
     limits = Limits.checked(stationarity, max_iterations)
     with watching(tol, units, time_limit, progress) as watch:
         network = read_network(gains, budget, noise)
-        result = _baseline(network, priced(network), limits, watch, "pricing")
+        result = _baseline(
+            network, priced(network, network.start(start)[0]), limits, watch, "pricing"
+        )
     warn_if_short(result)
     return result
 
@@ -191,7 +199,7 @@ def interference_pricing(
 def _baseline(
     network: Network, shares: Iterator[Array], limits: Limits, watch: Watch, engine: str
 ) -> Result:
-    game, y = sum_rate_game(network), network.even()[1]
+    game, y = sum_rate_game(network), network.start()[1]
     found = by_sum_rate(network, (Iterate(game, x, y) for x in shares), limits, watch, engine)
     return _result(network, found, watch, engine, jammed=False)
 
@@ -205,7 +213,7 @@ def _duel(network: Network, engine: str, watch: Watch) -> Found:
     if engine == "exact":
         offer(*saddle(network))
     else:
-        offer(*network.even())
+        offer(*network.start())
         for x, y in conic_saddles(network, engine, watch):
             offer(x, y)
             if watch.ended():

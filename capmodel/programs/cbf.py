@@ -47,5 +47,5 @@ def _comments(program: Standard) -> list[str]:
     places = sorted((int(at[0]), int(at[-1]), name) for name, at in program.positions.items())
     return [
         f"# ({letter}) from capmodel. Its optimal value is the capacity in nats.",
-        *(f"# {name}: variables {start} to {end}" for start, end, name in places),
+        *(f"# {ascii(name)[1:-1]:.100}: variables {start} to {end}" for start, end, name in places),
     ]

@@ -44,6 +44,8 @@ def standard_form(model: Model, form: Form) -> Standard:
     with np.errstate(all="ignore"):
         unpack(np.arange(1.0, len(data["c"]) + 1), np.zeros(len(data["b"])), 0.0)
     named = [v for v in program.variables() if v.name() != f"var{v.id}" and v.ndim < 2]
+    # It would be clipped to a variable's own bounds.
+    named = [v for v in named if not any(x for key, x in v.attributes.items() if key != "nonneg")]
     names = [v.name() for v in named]
     return Standard(
         maximize,

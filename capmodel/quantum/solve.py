@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..budgets import analyse
-from ..channel import Labels
 from ..cost import Cost
 from ..display import bracket_lines, likeliest, price_lines
 from ..information import Array, Units, normalized
+from ..labels import Labels
 from ..machine import require_memory
 from ..problem import read_costs
 from ..result import Bracket, Snapshot

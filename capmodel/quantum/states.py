@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..channel import Labels, axes_of, labels_along
 from ..errors import ModelError
 from ..information import Array, entropies
+from ..labels import Labels, axes_of, labels_along
 from ..machine import require_memory
 from ..validation import ROW_SUM_TOLERANCE, times
 

@@ -5,14 +5,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..channel import Channel, as_channels, in_memory, labels_of, require_same_shape
+from ..channel import Channel, as_channels, in_memory, require_same_shape
 from ..errors import ModelError
 from ..information import EPS, TINY, Array
+from ..labels import labels_of
 from ..matrices.entries import (
     Matrix,
     by_row,
     csr,
-    freeze,
     is_sparse,
     like,
     locate,
@@ -22,7 +22,7 @@ from ..matrices.entries import (
     values_at,
 )
 from ..matrices.reading import real_matrix, stochastic
-from ..validation import ROW_SUM_TOLERANCE, first, flag, place, real_array
+from ..validation import ROW_SUM_TOLERANCE, first, flag, freeze, place, real_array
 from .base import UncertaintySet
 from .directions import DenseDirections, SparseDirections
 from .domains import Domain, Simplex, UnitBall, UnitBox

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..channel import Channel, Labels, held_by, in_memory, labels_of, require_same_shape
+from ..channel import Channel, held_by, in_memory, require_same_shape
+from ..labels import Labels, labels_of
 from ..validation import Immutable, times
 from .geometry import Geometry
 from .intersection import Common

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import axes_of, in_memory, labels_of, require_same_order, require_same_shape
+from ..channel import in_memory, require_same_shape
 from ..errors import ModelError
 from ..information import EPS, TINY, Array, Indices, Mask, row_dot
+from ..labels import axes_of, labels_of, require_same_order
 from ..matrices.entries import (
     Matrix,
     by_row,

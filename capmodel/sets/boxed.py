@@ -11,16 +11,18 @@ from .geometry import Piece
 from .radial import Radial
 from .rowwise import Bend, DenseRows, Projection, curved
 
-# Below this radius, in nats, the searches here have too few digits.
-LEAST_RADIUS = 1e-12
+# To the searches, a smaller radius in nats is 0. The bounds are for the true one.
+_LEAST_REACH = 1e-19
+# Below this radius, the plain sum for a divergence has too few digits.
+_DELICATE_RADIUS = 1e-9
 # The logarithm of a multiplier that stands for zero.
 _SLACK = -40.0
 
 
-def fits(lower: Array, upper: Array, center: Array, radius: Array) -> bool:
+def fits(lower: Array, upper: Array, center: Array) -> bool:
     """Whether each row of the box holds the ball's centre, and has room around it."""
     inside = (lower <= center) & (center <= upper) & (lower < upper)
-    roomy = (lower.sum(axis=1) < 1) & (upper.sum(axis=1) > 1) & (radius >= LEAST_RADIUS)
+    roomy = (lower.sum(axis=1) < 1) & (upper.sum(axis=1) > 1)
     return bool(inside.all() and roomy.all())
 
 
@@ -57,7 +59,7 @@ class BoxedRows(DenseRows):
 
         μ is set by the radius, and σ by the row's sum.
         """
-        center, radius = self.ball.middle, self.ball.radius
+        center, radius = self.ball.middle, np.maximum(self.ball.radius, _LEAST_REACH)
         log_q = np.broadcast_to(np.log(q), self.shape)
         with np.errstate(divide="ignore"):
             ratio = np.log(center) - log_q
@@ -92,7 +94,10 @@ class BoxedRows(DenseRows):
             return lack, -lack / slope
 
         tolerance = 1e-12 + 64 * EPS / np.sqrt(radius)
+        pinned = self.ball.radius < _LEAST_REACH
+        tolerance[pinned] = np.inf
         log_mu = increasing_root(shortfall, log_mu, _SLACK, 25.0, tolerance)
+        rows[pinned], give[pinned] = center[pinned], 0.0
 
         def bend(p: Array) -> Bend:
             return curved(p, give + TINY, w, log_mu > _SLACK)
@@ -104,9 +109,11 @@ class BoxedRows(DenseRows):
 
         The least ⟨scores, Q⟩ is at Q = c/(1 + r) = c/(scores/μ + t), clipped to the box.
         """
-        center, radius = self.ball.middle, self.ball.radius
+        center, radius = self.ball.middle, np.maximum(self.ball.radius, _LEAST_REACH)
         rows, give = np.empty(self.shape), np.empty(self.shape)
         shift, spill, each = np.zeros(len(rows)), np.zeros(len(rows)), np.arange(len(rows))
+
+        delicate = radius < _DELICATE_RADIUS
 
         def beyond(x: Array, n: Rows) -> tuple[Array, Array]:
             chosen, beta = each[n], np.exp(x)
@@ -124,7 +131,10 @@ class BoxedRows(DenseRows):
             shift[n] = increasing_root(lack, 1 + beta * shift[n], -beta, 1.0, 8 * EPS)
             shift[n] = (shift[n] - 1) / beta
             ratios = np.where(center[n] > 0, center[n] / rows[n], 1.0)
-            divergence = np.maximum(row_dot(center[n], np.log(ratios)), TINY)
+            divergence = row_dot(center[n], np.log(ratios))
+            if (redo := delicate[n]).any():
+                divergence[redo] = divergences(center[n][redo], rows[n][redo])
+            divergence = np.maximum(divergence, TINY)
             mean = row_dot(give[n], ratios) / np.maximum(give[n].sum(axis=1), TINY)
             # Where the sum jumps past 1, an entry that c lacks takes up whatever is left.
             mean[np.abs(spill[n]) > 1e-9] = 0.0
@@ -135,7 +145,8 @@ class BoxedRows(DenseRows):
         start = np.log(20 * np.minimum(radius, 1.0)) / 2
         # A smaller μ gains less than 1e-12, and drowns the divergence in rounding.
         most = np.log(1e12 * np.minimum(radius, 1.0))
-        mu = np.exp(-increasing_root(beyond, start, -20.0, most, 1e-8 + 64 * EPS / radius))
+        tolerance = 1e-8 + 64 * EPS / np.where(delicate, np.sqrt(radius), radius)
+        mu = np.exp(-increasing_root(beyond, start, -25.0, most, tolerance))
         r = np.maximum((center - rows) / np.maximum(rows, 1e-320), EPS - 1)
         return mu, np.where(center > 0, r, -1.0)
 
@@ -148,7 +159,9 @@ class BoxedRows(DenseRows):
         on_box = self.box.row_minima(scores - mu[:, None] * r)
         size = row_dot(self.box.upper, np.abs(r)) + row_dot(center, np.abs(logs))
         split = on_box + on_ball - (self.shape[1] + 16) * EPS * mu * size
-        minima: Array = np.fmax(split, self.box.row_minima(scores))
+        # Pinsker's inequality serves where the radius is too small to search for.
+        near = row_dot(center, scores) - np.sqrt(self.ball.radius)
+        minima: Array = np.fmax(split, np.maximum(near, self.box.row_minima(scores)))
         return minima
 
     def constrain(self, entries: Any) -> Piece:

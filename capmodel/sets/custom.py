@@ -66,7 +66,12 @@ class Written(Conic):
     def constrain(self, entries: Any) -> Piece:
         import cvxpy as cp
 
-        matrix, constraints = copy.deepcopy(self._template)
+        copied: dict[int, Any] = {}
+        matrix, constraints = copy.deepcopy(self._template, copied)
+        # CVXPY numbers its objects by process, so those of a set that was sent here may clash.
+        for node in list(copied.values()):
+            if isinstance(node, cp.Variable | cp.Parameter | cp.Constraint):
+                node.id = cp.Variable().id
         channel = [cp.vec(matrix, order="C") == entries, entries >= 0, cp.sum(matrix, axis=1) == 1]
         return Piece([*channel, *constraints])
 
@@ -86,7 +91,7 @@ def _check(constraint: Any, position: int) -> None:
     integer = any(
         v.attributes["boolean"] or v.attributes["integer"] for v in constraint.variables()
     )
-    if integer or not constraint.is_dcp():
+    if integer or isinstance(constraint, cp.FiniteSet) or not constraint.is_dcp():
         raise ModelError(
             f"{name} is not convex by CVXPY's rules (DCP, with no integer variables); rewrite it, "
             "or list the cases as Scenarios."

@@ -76,13 +76,14 @@ class KLBall(UncertaintySet):
         if not (self.reverse and isinstance(other, Box)):
             return None
         matrices = other.lower, other.upper, self.center.matrix
-        if any(map(is_sparse, matrices)) or not fits(*matrices, self._nats()):
+        if any(map(is_sparse, matrices)) or not fits(*matrices):
             return None
         return in_blocks(boxed_rows, matrices, self._nats())
 
 
 def boxed_rows(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:
-    return BoxedRows(BoxRows(lower, np.minimum(upper, 1.0)), ReverseRows(center, radius))
+    ball = ReverseRows(center, np.maximum(radius, TINY))
+    return BoxedRows(BoxRows(lower, np.minimum(upper, 1.0)), ball)
 
 
 class _DivergenceRows(Radial):

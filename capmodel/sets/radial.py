@@ -6,9 +6,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..channel import Channel, axes_of, require_same_order
+from ..channel import Channel
 from ..errors import ModelError
 from ..information import Array, Indices, Mask, normalized, row_dot
+from ..labels import axes_of, require_same_order
 from ..matrices.entries import Matrix
 from ..matrices.reading import densified
 from ..validation import nonnegative_array

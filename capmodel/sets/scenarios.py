@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..channel import Channel, as_channels, labels_of
+from ..channel import Channel, as_channels
 from ..errors import ModelError
 from ..information import Array, Indices, entropies, log, normalized, row_dot
+from ..labels import labels_of
 from ..matrices.entries import Matrix, by_column, csr, is_sparse, like, row_entropies, values
 from .base import UncertaintySet
 from .domains import Simplex

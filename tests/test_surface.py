@@ -1,0 +1,93 @@
+"""The public names, signatures and flags are a promise, and surface.txt records them.
+
+After an addition, run this file as a script to record it. No recorded line may go.
+"""
+
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import capmodel as cm
+from capmodel import certificate, result
+from capmodel.cli import commands
+from capmodel.cross_check import Row
+from capmodel.engines.smoothing import Guarantee
+from capmodel.memory import ascent
+
+RECORD = Path(__file__).with_name("surface.txt")
+# What users get from us, but never name.
+RETURNED = {
+    "Result.certificate": certificate.Certificate,
+    "Result.certificate.lower": certificate.LowerBound,
+    "Result.certificate.upper": certificate.UpperBound,
+    "Result.history[]": result.Snapshot,
+    "CrossCheck.rows[]": Row,
+    "engines.Smoothing.guarantee()": Guarantee,
+    "memory.PacedAscent.iterates()[]": ascent.Iterate,
+}
+# The driver's side of an engine.
+INTERNAL = {"check", "default_aim", "default_tol", "steps", "steps_from"}
+
+
+def arguments(name, function):
+    """A line each, so that a new option adds a line and changes none."""
+    yield name
+    listed = [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    for position, p in enumerate(listed):
+        own = str(p.replace(annotation=p.empty))
+        yield f"{name}({'*' if p.kind is p.KEYWORD_ONLY else position}: {own})"
+
+
+def members(name, kind, built):
+    yield from arguments(name, kind) if built else [name]
+    ours = [base for base in kind.__mro__ if base.__module__.startswith("capmodel")]
+    yield from (f"{name} is a {b.__name__}" for b in kind.__mro__[1:] if issubclass(b, Exception))
+    for member in {m for base in ours for m in (*vars(base), *inspect.get_annotations(base))}:
+        if not member.startswith("_") and not (name.startswith("engines.") and member in INTERNAL):
+            value = getattr(kind, member, None)
+            full = f"{name}.{member}"
+            yield from arguments(full, value) if inspect.isroutine(value) else [full]
+
+
+def names(module, prefix=""):
+    for name in module.__all__:
+        value = getattr(module, name)
+        if inspect.ismodule(value):
+            yield from names(value, f"{name}.")
+        elif inspect.isclass(value):
+            returned = issubclass(value, Exception) or getattr(value, "__dataclass_params__", None)
+            takes_settings = module is cm.engines or name.endswith("Ascent")
+            yield from members(prefix + name, value, takes_settings or not returned)
+        else:
+            yield from arguments(prefix + name, value)
+
+
+def surface():
+    lines = set(names(cm))
+    for name, kind in RETURNED.items():
+        lines.update(members(name, kind, False))
+    for name, command in commands.commands.items():
+        flags = (flag for p in command.params for flag in (*p.opts, *p.secondary_opts))
+        lines.update(f"$ capmodel {name} {flag}" for flag in flags)
+    return lines
+
+
+def test_the_surface_is_as_recorded():
+    recorded, found = set(RECORD.read_text(encoding="utf-8").splitlines()), surface()
+    assert not recorded - found, "These were promised."
+    assert not found - recorded, "These are new; record them, or make them private."
+
+
+def test_starting_loads_nothing_heavy():
+    code = (
+        "import sys; from capmodel.cli import main; main(['--help']);"
+        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'capmodel.memory'};"
+        "print(*heavy & set(sys.modules), file=sys.stderr)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.strip()) == (0, "")
+
+
+if __name__ == "__main__":
+    RECORD.write_text("".join(f"{line}\n" for line in sorted(surface())), encoding="utf-8")
