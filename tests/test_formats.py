@@ -218,3 +218,16 @@ def test_without_openpyxl(monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(cm.CapmodelError, match=r"pip install '\.\[xlsx\]'"):
         cm.read_counts(file(LABELLED["xlsx"]))
+
+
+@pytest.mark.parametrize("code", [0, 8, 14, 200])
+def test_a_matlab_file_whose_data_have_no_type(tmp_path, code):
+    """SciPy's reader crashes on these."""
+    from scipy.io import savemat
+
+    savemat(path := tmp_path / "w.mat", {"W": np.eye(2)})
+    data = bytearray(path.read_bytes())
+    data[-40] = code
+    path.write_bytes(data)
+    with pytest.raises(cm.ModelError, match="not a sound mat file"):
+        cm.read_channel(path)

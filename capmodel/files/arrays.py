@@ -14,6 +14,7 @@ from ..errors import ModelError
 from ..machine import require_memory
 from ..validation import times
 from .choosing import chosen
+from .matlab import read_variable
 from .source import ARRAY_EXPANSION, TOO_LARGE, Source, damaged
 
 _NUMERIC = re.compile(r"double|single|u?int\d+|logical|sparse")
@@ -112,7 +113,7 @@ def _sound(matrix: Any) -> Any:
 
 
 def _mat(source: Source, key: str | None) -> Any:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     listing = {name: (shape, kind) for name, shape, kind in whosmat(source.stream())}
     shapes = {name: shape for name, (shape, kind) in listing.items() if _NUMERIC.fullmatch(kind)}
@@ -125,7 +126,7 @@ def _mat(source: Source, key: str | None) -> Any:
     def load(name: str) -> Any:
         shape, kind = listing[name]
         _require_room(source.name, shape, sum(shape) if kind == "sparse" else math.prod(shape))
-        array = _sound(loadmat(source.stream(), variable_names=[name], spmatrix=False)[name])
+        array = _sound(read_variable(source.data, name))
         # MATLAB stacks matrices along the last axis.
         return np.moveaxis(array, 2, 0) if array.ndim == 3 else array
 
