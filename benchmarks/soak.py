@@ -29,7 +29,10 @@ def _problem(seed):
 
 def fault(seed):
     """What went wrong with that problem, if anything; and its description."""
-    problem, words = _problem(seed)
+    try:
+        problem, words = _problem(seed)
+    except cm.ModelError as error:
+        return "refused", str(error)
     try:
         result = cm.solve(problem, time_limit=_SECONDS)
         other = "clarabel" if result.engine == "newton" or seed % 25 == 1 else "newton"

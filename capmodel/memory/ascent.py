@@ -50,12 +50,13 @@ class Ascent(ABC):
             _require_below(getattr(self, name), name, most)
 
     def iterates(
-        self, functions: Functions, start: Any, inside: Callable[[Array], Any] = lambda _: True
+        self, functions: Functions, start: Any, inside: Callable[[Array], Any] | None = None
     ) -> Iterator[Iterate]:
         """``functions(k, point)`` is fₖ and its gradient; ``inside(point)`` tells the domain.
 
         The first iterate is the start. Its values are estimates of f, and no bounds.
         """
+        inside = (lambda _: True) if inside is None else inside
         if not callable(functions) or not callable(inside):
             raise ModelError("functions and inside must be functions, of (k, point) and of point.")
         point = real_array(start, "start", 0, 1)
