@@ -138,3 +138,7 @@ def test_a_box_cuts_a_tiny_ball(center, radius):
     assert (result.status, result.proven) == ("optimal", True)
     assert max(newton(box).lower, newton(ball).lower) <= result.upper
     assert cm.verify(problem, result, rigorous=True).ok
+
+
+def test_a_box_cuts_a_tiny_ball_around_tiny_entries():
+    assert cm.solve(rp.problem(8376, kind="boxed")[0], engine="newton").status == "optimal"

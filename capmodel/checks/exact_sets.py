@@ -132,7 +132,8 @@ class _ExactBall(ExactRows):
 
     def pull(self, n: int, row: Row) -> Row:
         center, radius, support = self.centers[n], self.radii[n], self.support(n)
-        if not (row.keys() & support):
+        # So small a radius is below what the balls resolve.
+        if not (row.keys() & support) or radius < 1e-45:
             return center
         row = distribution({m: x for m, x in row.items() if m in support})
         if not self.distance(row, center).is_finite():

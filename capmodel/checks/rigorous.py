@@ -207,7 +207,7 @@ def _ball_share(rows: BoxedRows, scores: Array) -> Array:
     least = scores.min(axis=1, keepdims=True)
     spread = np.maximum(scores.max(axis=1, keepdims=True) - least, TINY)
     mu, r = rows.ball_share((scores - least) / spread)
-    share: Array = spread * mu[:, None] * r
+    share: Array = np.where(rows.pinned[:, None], scores, spread * mu[:, None] * r)
     return share
 
 

@@ -34,6 +34,7 @@ class BoxedRows(DenseRows):
 
     def __init__(self, box: BoxRows, ball: Radial) -> None:
         self.box, self.ball, self.shape = box, ball, box.shape
+        self.pinned = ball.radius < _LEAST_REACH
 
     @property
     def mask(self) -> Mask:
@@ -94,8 +95,7 @@ class BoxedRows(DenseRows):
             return lack, -lack / slope
 
         tolerance = 1e-12 + 64 * EPS / np.sqrt(radius)
-        pinned = self.ball.radius < _LEAST_REACH
-        tolerance[pinned] = np.inf
+        tolerance[pinned := self.pinned] = np.inf
         log_mu = increasing_root(shortfall, log_mu, _SLACK, 25.0, tolerance)
         rows[pinned], give[pinned] = center[pinned], 0.0
 
@@ -132,12 +132,13 @@ class BoxedRows(DenseRows):
             shift[n] = (shift[n] - 1) / beta
             ratios = np.where(center[n] > 0, center[n] / rows[n], 1.0)
             divergence = row_dot(center[n], np.log(ratios))
-            if (redo := delicate[n]).any():
+            # Where the sum jumps past 1, an entry that c lacks takes up whatever is left.
+            jumped = np.abs(spill[n]) > np.where(delicate[n], 1e-14, 1e-9)
+            if (redo := delicate[n] & ~jumped).any():
                 divergence[redo] = divergences(center[n][redo], rows[n][redo])
             divergence = np.maximum(divergence, TINY)
             mean = row_dot(give[n], ratios) / np.maximum(give[n].sum(axis=1), TINY)
-            # Where the sum jumps past 1, an entry that c lacks takes up whatever is left.
-            mean[np.abs(spill[n]) > 1e-9] = 0.0
+            mean[jumped] = 0.0
             slope = row_dot(give[n], (ratios - mean[:, None]) ** 2) / divergence
             surplus = np.log(divergence / radius[n])
             return surplus, -surplus / slope
