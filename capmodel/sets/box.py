@@ -192,7 +192,9 @@ class BoxRows(DenseRows):
         constraints = [self.distributions(entries)]
         if not fixed.size:
             return Piece([*constraints, entries >= lower, entries <= upper])
-        constraints += [entries[free] >= lower[free], entries[free] <= upper[free]]
+        # Older CVXPY refuses an empty vector.
+        if free.size:
+            constraints += [entries[free] >= lower[free], entries[free] <= upper[free]]
         return Piece([*constraints, entries[fixed] == lower[fixed]])
 
     def support(self, slopes: Any) -> Piece:
@@ -200,4 +202,5 @@ class BoxRows(DenseRows):
 
         lower, upper = self.lower[self.mask], self.upper[self.mask]
         free = np.flatnonzero(lower < upper)
-        return Piece([], lower @ slopes + (upper - lower)[free] @ cp.pos(slopes[free]))
+        spare = (upper - lower)[free] @ cp.pos(slopes[free]) if free.size else 0.0
+        return Piece([], lower @ slopes + spare)
