@@ -14,7 +14,7 @@ from .machine import require_memory
 
 _SHAPES = {
     1: "a list of numbers",
-    2: "a matrix, one row per input",
+    2: "a matrix",
     3: "a list of matrices",
     4: "an array with four axes",
 }
@@ -75,15 +75,21 @@ def nearest(text: str, known: Iterable[str]) -> str:
     return f" (did you mean {spellings[near[0]]!r:.60}?)" if near else ""
 
 
-def real_array(values: Any, name: str, *dimensions: int, infinite: bool = False) -> Array:
-    """A float64 copy of ``values``, with one of ``dimensions``. Only ``infinite`` lets +∞ pass."""
+def real_array(
+    values: Any, name: str, *dimensions: int, infinite: bool = False, row: str = ""
+) -> Array:
+    """A float64 copy of ``values``, with one of ``dimensions``. Only ``infinite`` lets +∞ pass.
+
+    ``row`` is what a row of a matrix stands for, to be said when the shape is wrong.
+    """
     array = _as_array(values, name)
     if array.size == 0:
         raise ModelError(f"{name} is empty; give at least one number.")
     if array.ndim not in dimensions:
         wanted = " or ".join(_SHAPES.get(d, "one number") for d in dimensions)
         given = f"has shape {array.shape}" if array.ndim else f"is {values!r:.60}"
-        raise ModelError(f"{name} {given}; give {wanted}.")
+        layout = f", one row per {row}" if row else ""
+        raise ModelError(f"{name} {given}; give {wanted}{layout}.")
     if array.dtype.kind not in "biuf":
         array = _as_real(array, name)
     result = np.array(array, dtype=np.float64, order="C")
@@ -94,9 +100,11 @@ def real_array(values: Any, name: str, *dimensions: int, infinite: bool = False)
     return result
 
 
-def nonnegative_array(values: Any, name: str, *dimensions: int, remedy: str = "") -> Array:
+def nonnegative_array(
+    values: Any, name: str, *dimensions: int, remedy: str = "", row: str = ""
+) -> Array:
     """As ``real_array``, with no negative entry."""
-    array = real_array(values, name, *dimensions)
+    array = real_array(values, name, *dimensions, row=row)
     if array.min() < 0:
         index = first(array < 0)
         raise ModelError(

@@ -29,7 +29,9 @@ class Scaled:
 class Source:
     def __init__(self, source: Any, distortion: Any) -> None:
         self.p = distribution(source, "source")
-        self.distortion = real_array(distortion, "distortion", 2, infinite=True)
+        self.distortion = real_array(
+            distortion, "distortion", 2, infinite=True, row="source symbol"
+        )
         rows, columns = shape = self.distortion.shape
         if rows != len(self.p):
             raise ModelError(

@@ -141,7 +141,7 @@ class _Reader:
         return open_source(path), Hints.checked({k: table[k] for k in NAMES if k in table})
 
     def _inline(self, table: dict[str, Any]) -> Matrix:
-        matrix = Matrix(real_array(_numbers(table["matrix"]), "matrix", 2))
+        matrix = Matrix(real_array(_numbers(table["matrix"]), "matrix", 2, row="input"))
         return matrix.transposed() if flag(table.get("transpose", False), "transpose") else matrix
 
     def _channels(self, value: Any) -> list[Channel]:

@@ -18,7 +18,7 @@ _VECTORS = 24
 def real_matrix(given: Any, name: str, *other_dimensions: int) -> Matrix:
     """A finite float64 copy of ``given``. A sparse one stores no zeros and no entry twice."""
     if not is_sparse(given) or len(given.shape) != 2:
-        return real_array(given, name, *other_dimensions, 2)
+        return real_array(given, name, *other_dimensions, 2, row="input")
     require_matrix(given, name)
     matrix = csr(given.astype(np.float64, copy=False).tocsr())
     # Narrow indices make every product faster.

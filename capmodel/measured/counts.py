@@ -93,7 +93,7 @@ def require_table_size(inputs: int, outputs: int) -> None:
 
 
 def _whole(matrix: Any) -> Array:
-    values = nonnegative_array(matrix, "counts", 2, remedy="a count is zero or more")
+    values = nonnegative_array(matrix, "counts", 2, remedy="a count is zero or more", row="input")
     if (broken := values != np.round(values)).any():
         index = first(broken)
         raise ModelError(

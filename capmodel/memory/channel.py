@@ -81,7 +81,7 @@ def as_finite_state(value: Any) -> FiniteStateChannel:
     if _nesting(value) > 2:
         return FiniteStateChannel(value)
     plain = as_channel(value, "the channel")
-    matrix = nonnegative_array(plain, "the channel", 2)
+    matrix = nonnegative_array(plain, "the channel", 2, row="input")
     return FiniteStateChannel(matrix[None, :, :, None], inputs=plain.inputs, outputs=plain.outputs)
 
 
