@@ -43,7 +43,7 @@ def solve(
     units: Units = "bits",
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
-    warm_start: Result | None = None,
+    start: Result | None = None,
 ) -> Result:
     """Bracket the capacity of ``problem``.
 
@@ -51,14 +51,14 @@ def solve(
     ``units``: by default 1e-8 for interior-point engines and 1e-4 for first-order ones.
     ``time_limit``, in seconds, is checked between iterations. ``progress`` shows a bar on long
     runs (by default only in a terminal), or is a function that receives each ``history`` entry.
-    ``warm_start`` is the result of a similar problem with the same inputs, to start from.
+    ``start`` is the result of a similar problem with the same inputs, to start from.
 
     >>> result = solve(Problem([[1, 0], [0.5, 0.5]]))
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
     (True, 'optimal')
     """
     options = Options.checked(engine, tol, units, time_limit, progress)
-    result = options.run(problem, warm_start, repeated=warm_start is not None)
+    result = options.run(problem, start, repeated=start is not None)
     if result.status != "optimal":
         through_capacity = sys._getframe(1).f_code is capacity.__code__
         warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 2 + through_capacity)
@@ -148,10 +148,10 @@ class Options:
         tol = None if tol is None else gap_to_reach(tol)
         return cls(named(engine), tol, units, seconds, report, bar, traced=report is not None)
 
-    def run(self, problem: Problem, warm_start: Result | None, repeated: bool) -> Result:
+    def run(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
         model, tol = model_of(problem), self.tol
-        start = None if warm_start is None else proposal_from(warm_start, problem)
+        proposal = None if start is None else proposal_from(start, problem)
         engines = choose(self.engine, model, tol, nats_per(self.units), repeated)
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         bar = Bar(tol, self.units) if self.bar else None
@@ -160,7 +160,7 @@ class Options:
             run = Run(
                 model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
             )
-            return run.solve(engines, start, self.outlast_interrupt)
+            return run.solve(engines, proposal, self.outlast_interrupt)
         finally:
             if bar is not None:
                 bar.close()

@@ -16,15 +16,15 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
     """As much of ``earlier`` as fits ``problem``; None for sets that only conic engines take."""
     if not isinstance(earlier, Result):
         raise ModelError(
-            f"warm_start is a {type(earlier).__name__}; give the Result of an earlier solve."
+            f"start is a {type(earlier).__name__}; give the Result of an earlier solve."
         )
     p, upper = earlier.input_distribution, earlier.certificate.upper
     if len(p) != problem.shape[0]:
         raise ModelError(
-            f"warm_start has {len(p)} inputs and the problem has {problem.shape[0]}; give the "
+            f"start has {len(p)} inputs and the problem has {problem.shape[0]}; give the "
             "result of a problem with the same inputs."
         )
-    require_same_order((earlier.inputs,), problem.channels, "warm_start")
+    require_same_order((earlier.inputs,), problem.channels, "start")
     geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
     if not isinstance(geometry, Smooth):
         return None

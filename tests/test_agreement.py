@@ -22,7 +22,7 @@ def agree(problem):
     exact = cm.solve(problem, engine="newton")
     assert exact.status == "optimal"
     rough = cm.solve(problem, engine=FirstOrder(max_iterations=2000))
-    warm = cm.solve(problem, engine="newton", warm_start=rough)
+    warm = cm.solve(problem, engine="newton", start=rough)
     assert (rough.status, rough.notes, warm.status) == ("optimal", (), "optimal")
     assert overlap(exact, rough, warm)
     assert overlap(exact, *(cm.solve(problem, engine=engine, tol=1e-6) for engine in OTHERS))

@@ -52,7 +52,7 @@ def test_newton_takes_in_inputs_that_its_warm_start_lacks():
     banned = np.zeros(300)
     banned[np.argsort(exact.input_distribution)[-15:]] = 1
     without = cm.capacity(matrix, costs=cm.Cost(banned, 0))
-    result = cm.capacity(matrix, engine="newton", warm_start=without)
+    result = cm.capacity(matrix, engine="newton", start=without)
     assert without.upper < result.lower <= exact.upper
     assert result.gap <= 1e-8
 

@@ -31,7 +31,7 @@ def h(p):
 def test_a_problems_own_result_leaves_nothing_to_do(case, engine):
     problem, bits = CASES[case]
     earlier = cm.solve(problem, engine="newton", tol=1e-11, units="nats")
-    result = cm.solve(problem, engine=engine, tol=1e-5, warm_start=earlier)
+    result = cm.solve(problem, engine=engine, tol=1e-5, start=earlier)
     assert result.iterations == 0
     assert holds(result, bits)
 
@@ -40,12 +40,12 @@ def test_a_problems_own_result_leaves_nothing_to_do(case, engine):
 def test_a_warm_start_from_any_other_problem_does_no_harm(engine):
     for before, after in itertools.pairwise(FOUR_INPUTS):
         earlier = cm.solve(CASES[before][0], engine="newton")
-        assert holds(cm.solve(CASES[after][0], engine=engine, warm_start=earlier), CASES[after][1])
+        assert holds(cm.solve(CASES[after][0], engine=engine, start=earlier), CASES[after][1])
 
 
 def test_a_warm_start_may_have_other_outputs():
     results = cm.sweep(lambda kept: cm.channels.deletion(3, kept), (kept for kept in (1, 2, 3)))
-    again = cm.capacity(cm.channels.deletion(3, 2), warm_start=results[0])
+    again = cm.capacity(cm.channels.deletion(3, 2), start=results[0])
     assert [r.value for r in (*results, again)] == pytest.approx([1, 1.469782, 3, 1.469782])
 
 
@@ -122,8 +122,8 @@ def test_no_problems_give_no_results():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: cm.capacity(W, warm_start=[0.25] * 4), "give the Result"),
-        (lambda: cm.capacity(W, warm_start=cm.capacity([[1.0]])), "1 inputs and the problem has 4"),
+        (lambda: cm.capacity(W, start=[0.25] * 4), "give the Result"),
+        (lambda: cm.capacity(W, start=cm.capacity([[1.0]])), "1 inputs and the problem has 4"),
         (lambda: cm.solve_many(cm.Problem(W)), "give a list"),
         (lambda: cm.solve_many([W], executor=2), "concurrent.futures"),
         (lambda: cm.solve_many([W], engine="newtn"), "did you mean"),
