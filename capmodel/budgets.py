@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cost import Cost
+from .cost import Cost, charged
 from .errors import ModelError
 from .information import EPS, FLOOR, TINY, Array, Indices, Mask, normalized, softmax
 
@@ -69,11 +69,11 @@ class Budgets:
         settled = self.usable.copy()
         for direction in reversed(self.exclusions):
             net, charge = divergences - self.excess @ full, self.excess @ direction
-            shut_out = ~settled & _charged(self.excess, direction)
+            dear = ~settled & _shut_out(self.excess, direction)
             # The extra nat keeps their large rounding errors out of the maximum.
-            needed = (net[shut_out] - net[settled].max() + 1) / charge[shut_out]
+            needed = (net[dear] - net[settled].max() + 1) / charge[dear]
             full += needed.max(initial=0.0) * direction
-            settled |= shut_out
+            settled |= dear
         return full
 
 
@@ -83,7 +83,7 @@ def analyse(costs: Sequence[Cost], inputs: int) -> Budgets:
     for k, cost in enumerate(costs):
         _check(cost, k, inputs)
         # Halves cannot overflow.
-        excess[:, k] = cost.per_input / 2 - cost.budget / 2
+        excess[:, k] = charged(cost) / 2 - cost.budget / 2
     usable, exclusions = np.ones(inputs, bool), []
     while True:
         # Scaled by its greatest saving, a cost has a price of the order of one nat.
@@ -96,7 +96,7 @@ def analyse(costs: Sequence[Cost], inputs: int) -> Budgets:
             break
         direction = np.zeros(len(costs))
         direction[binding] = exclusion
-        usable &= ~_charged(scaled, direction)
+        usable &= ~_shut_out(scaled, direction)
         if not usable.any():
             raise _unaffordable(len(costs))
         exclusions.append((direction, scale))
@@ -115,7 +115,7 @@ def _check(cost: Cost, k: int, inputs: int) -> None:
             f"Cost {k} has {len(cost.per_input)} entries and the channel has {inputs} inputs; "
             "give one cost per input (row)."
         )
-    cheapest = float(cost.per_input.min())
+    cheapest = float(charged(cost).min())
     if cost.budget < cheapest:
         raise ModelError(
             f"No input meets the budget {cost.budget!r} of cost {k}: the cheapest costs "
@@ -130,7 +130,7 @@ def _unaffordable(count: int) -> ModelError:
     )
 
 
-def _charged(excess: Array, prices: Array) -> Mask:
+def _shut_out(excess: Array, prices: Array) -> Mask:
     return excess @ prices > _MARGIN_TOLERANCE * (np.abs(excess) @ prices)
 
 
@@ -173,7 +173,7 @@ def _probe(excess: Array) -> tuple[Array, Array | None]:
     cone = linprog(
         -balanced.sum(axis=0), A_ub=-balanced, b_ub=np.zeros(inputs), bounds=(0, 1), options=options
     )
-    shuts_out = cone.success and _charged(excess, np.maximum(cone.x, 0.0)).any()
+    shuts_out = cone.success and _shut_out(excess, np.maximum(cone.x, 0.0)).any()
     return interior, np.maximum(cone.x, 0.0) if shuts_out else None
 
 

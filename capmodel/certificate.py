@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .budgets import Budgets
+from .errors import ProofError
 from .information import EPS, FLOOR, TINY, Array, log, normalized
 from .matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
 from .problem import Model
@@ -98,10 +99,22 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
         lower = LowerBound(0.0, lower.input_distribution)
     lower = lower if lower.nats >= best.lower.nats else best.lower
     upper = upper if upper.nats <= best.upper.nats else best.upper
-    if (crossing := lower.nats - upper.nats) > 0:
-        # A bound that rests on a solver was allowed too little.
-        lower = lower if lower.proven else replace(lower, nats=lower.nats - 2 * crossing)
-        upper = upper if upper.proven else replace(upper, nats=upper.nats + 2 * crossing)
+    return _uncrossed(model.budgets, lower, upper)
+
+
+def _uncrossed(budgets: Budgets, lower: LowerBound, upper: UpperBound) -> Certificate:
+    """Bounds that cross are an error, unless one of them is no proof and can give way."""
+    if not (crossing := lower.nats - upper.nats) > 0:
+        return Certificate(lower, upper)
+    if lower.proven and upper.proven:
+        # The input meets its budgets only up to rounding, and this is what that can buy.
+        spent = lower.input_distribution @ np.abs(budgets.excess)
+        if not crossing <= (bought := 32 * EPS * float(spent @ (upper.prices * budgets.scale))):
+            raise ProofError.between(lower.nats, upper.nats)
+        return Certificate(replace(lower, nats=lower.nats - bought), upper)
+    # A bound that rests on a solver was allowed too little.
+    lower = lower if lower.proven else replace(lower, nats=lower.nats - 2 * crossing)
+    upper = upper if upper.proven else replace(upper, nats=upper.nats + 2 * crossing)
     return Certificate(lower, upper)
 
 

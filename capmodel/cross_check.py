@@ -6,11 +6,13 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
+import numpy as np
+
 from . import engines
 from .check_input import distribution_for, judged
 from .display import as_html, outward, printable
 from .engines.base import Engine
-from .errors import CapmodelError, ModelError
+from .errors import CapmodelError, ModelError, ProofError
 from .information import Units, most_information, nats_per
 from .problem import Problem, model_of
 from .programs.standard import Form
@@ -22,6 +24,8 @@ from .verify import verify
 Solver = Callable[[Problem], Any]
 
 SECONDS_EACH = 10.0
+# A wide bracket agrees with anything, so one may span at most this many times tol.
+_WIDEST = 10
 _FORMS: tuple[tuple[Form, str], ...] = (("primal", "P"), ("dual", "D"))
 _SOLVERS: tuple[Literal["clarabel", "scs", "mosek"], ...] = ("clarabel", "scs", "mosek")
 _ENGINES: dict[str, Engine] = {
@@ -46,7 +50,7 @@ class Row:
     upper: float | None = None
     iterations: int | None = None
     seconds: float | None = None
-    agrees: bool | None = None  # None if it did not run
+    agrees: bool | None = None  # None if it did not run, or gave no answer that could be judged
     reason: str = ""
     result: Result | None = None
 
@@ -112,7 +116,8 @@ def cross_check(
 
     Each of ``solvers`` is called with the problem, and returns the capacity in ``units``, a tuple
     (lower, upper), an input distribution, a pair of the capacity and that, or a ``Result``. It
-    agrees if it is within ``tol`` of what the engines prove.
+    agrees if it is within ``tol`` of what the engines prove, and no wider than ten times ``tol``.
+    An answer in another form counts as a failure of that solver, not as a disagreement.
 
     >>> check = cross_check(Problem([[1, 0], [0.5, 0.5]]), {"mine": lambda problem: 0.5})
     >>> check.ok, [row.name for row in check.rows if row.agrees is False]
@@ -150,7 +155,7 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
     # A bracket that is still wide agrees with anything.
     if sum(row.status in ("optimal", "claimed") for row in rows) < 2:
         reasons.append("Fewer than two finished; raise time_limit.")
-    elif theirs and upper - lower > 10 * tol:
+    elif theirs and upper - lower > _WIDEST * tol:
         reasons.append("The engines' bracket is too wide to judge by; raise time_limit or tol.")
     return CrossCheck(not reasons, lower, upper, options.units, tuple(rows), tuple(reasons))
 
@@ -171,6 +176,8 @@ def _named(solvers: Any) -> dict[str, Solver]:
 def _run(name: str, problem: Problem, options: Options) -> Row:
     try:
         result = options.run(problem, None, repeated=False)
+    except ProofError:
+        raise
     except CapmodelError as error:
         return Row(name, "unavailable", reason=str(error).partition(";")[0])
     if result.status == "engine_failed":
@@ -196,7 +203,12 @@ def _ask(name: str, solver: Solver, problem: Problem, best: Result, tol: float) 
     try:
         lower, upper, reasons = _judge(answer, problem, best, tol)
     except ModelError as error:
-        return replace(row, agrees=False, reason=str(error))
+        return replace(row, status="failed", reason=f"Its answer is in the wrong form. {error}")
+    if upper - lower > _WIDEST * tol:
+        reasons.append(
+            f"Its bracket is {upper - lower:.2g} {best.units} wide, too wide to confirm anything "
+            f"at a tol of {tol:g}; narrow it or raise tol (an input goes in a list, not a tuple)."
+        )
     if isinstance(answer, Result):
         row = replace(row, iterations=answer.iterations, result=answer)
     return replace(row, lower=lower, upper=upper, agrees=not reasons, reason=" ".join(reasons))
@@ -213,7 +225,7 @@ def _judge(
     scalar = [isinstance(x, numbers.Number) or getattr(x, "ndim", 1) == 0 for x in parts]
     figures = [real_number(x, "The answer") for x, s in zip(parts, scalar, strict=True) if s]
     reasons: list[str] = []
-    if answer is None or scalar == [False, False]:
+    if answer is None or scalar == [False, False] or isinstance(answer, bool | np.bool_):
         raise ModelError(f"It returned {answer!r:.40}; return the capacity, an input, or both.")
     for p in (x for x, s in zip(parts, scalar, strict=True) if not s):
         check = judged(problem, distribution_for(problem, p), best, tol + best.upper - best.lower)
@@ -221,8 +233,8 @@ def _judge(
     lower, upper = figures[0], figures[-1]
     miss = max(lower - best.upper, best.lower - upper)
     if lower > upper:
-        reasons.append("Its lower bound is above its upper one; return an input as a list.")
-    elif miss > tol and any(scalar):
+        raise ModelError("Its first figure is above its second; return an input as a list.")
+    if miss > tol and any(scalar):
         other = nats_per("nats" if best.units == "bits" else "bits") / nats_per(best.units)
         mixed_up = abs(lower * other - best.lower) < 1e-4 * best.lower
         hint = f" It looks as if it were not in {best.units}." if mixed_up else ""

@@ -2,13 +2,14 @@
 
 import contextlib
 import math
-from collections.abc import Callable, Sequence
+import typing
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 import numpy as np
 
 from .certificate import Certificate, Proposal, certify, first_certificate
-from .engines.base import Engine, Step
-from .errors import CapmodelError
+from .engines.base import Control, Engine, Step, Steps
+from .errors import CapmodelError, ProofError
 from .information import Units
 from .labels import Labels
 from .problem import Model
@@ -22,6 +23,37 @@ _SECONDS_BETWEEN_CHECKS = 1.0
 _SHARE_FOR_CHECKS = 0.05
 # A run that is traced, for a plot, is certified each time its iterations grow by this factor.
 _TRACE_GROWTH = 1.25
+
+
+class _Failure(Exception):
+    """An engine broke down. The next one may take over."""
+
+
+@contextlib.contextmanager
+def _as_failure() -> Iterator[None]:
+    try:
+        yield
+    except (ProofError, _Failure):
+        raise
+    except Exception as error:
+        raise _Failure(error if isinstance(error, CapmodelError) else repr(error)) from error
+
+
+def _checked_steps(engine: Engine, model: Model, control: Control) -> Steps:
+    """The engine's steps and its ending. Anything else that it does is a failure."""
+    with _as_failure():
+        if not isinstance(steps := engine.steps(model, control), Generator):
+            raise _Failure(f"it returned {steps!r:.40}, not its steps.")
+        with contextlib.closing(steps):
+            try:
+                while isinstance(step := next(steps), Step):
+                    yield step
+                raise _Failure(f"it yielded {step!r:.40}, not a step.")
+            except StopIteration as end:
+                status: Status = end.value
+        if status not in typing.get_args(Status):
+            raise _Failure(f"it ended with {status!r:.40}, not with a reason.")
+    return status
 
 
 class Run(Watch):
@@ -76,8 +108,8 @@ class Run(Watch):
                 if not outlast_interrupt:
                     raise
                 status = "interrupted"
-                if self._unchecked is not None:
-                    self._check(self._unchecked)
+                with contextlib.suppress(_Failure):
+                    self._check_last()
             if self._best is None:
                 self._keep(first_certificate(self._model))
                 self.record(self._engine)
@@ -87,7 +119,9 @@ class Run(Watch):
     def _in_turn(self, engines: Sequence[Engine], start: Proposal | None) -> Status:
         status: Status = "stalled"
         if start is not None:
-            self._check(Step(lambda: [start], True))
+            before, started = self.gap, self.seconds
+            self._keep(certify(self._model, start, None))
+            self._checked(before, started, self._working)
         for position, engine in enumerate(engines):
             status = "optimal" if self.within(self._aim) else self._drive(engine)
             if status in ("optimal", "time_limit"):
@@ -102,21 +136,31 @@ class Run(Watch):
             external.require_unchanged()
 
     def _drive(self, engine: Engine) -> Status:
-        status: Status
-        checked_at, self._working = self.seconds, engine.name
-        with contextlib.closing(engine.steps(self._model, self)) as steps:
+        self._working = engine.name
+        try:
+            status = self._follow(engine)
+        except _Failure as failure:
+            self.note(f"{self._working} failed: {failure}")
+            status = "engine_failed"
+        if self.within(self._goal):
+            return "optimal"
+        # Only the certificate can tell that a run is optimal.
+        return "stalled" if status == "optimal" else status
+
+    def _follow(self, engine: Engine) -> Status:
+        """Take the engine's steps, and certify some of them and the last."""
+        checked_at, stepped = self.seconds, False
+        with contextlib.closing(_checked_steps(engine, self._model, self)) as steps:
             while True:
                 try:
                     step = next(steps)
                 except StopIteration as end:
-                    status = end.value
+                    status: Status = end.value
                     break
-                except Exception as error:
-                    said = error if isinstance(error, CapmodelError) else repr(error)
-                    self.note(f"{self._working} failed: {said}")
-                    status = "engine_failed"
-                    break
-                self.iterations += step.iterations
+                except _Failure:
+                    self._check_last()
+                    raise
+                self.iterations, stepped = self.iterations + step.iterations, True
                 self._unchecked, self._working = step, step.engine or engine.name
                 wait = max(_SECONDS_BETWEEN_CHECKS, self._check_seconds / _SHARE_FOR_CHECKS)
                 if traced := self.iterations >= self._next_trace:
@@ -130,22 +174,34 @@ class Run(Watch):
                 if not self.seconds_left:
                     status = "time_limit"
                     break
-            if self._unchecked is not None:
-                self._check(self._unchecked)
-        return "optimal" if self.within(self._goal) else status
+            self._check_last()
+        if status != "time_limit" and not (stepped and self._best is not None):
+            raise _Failure("it proposed no point that could be certified.")
+        return status
+
+    def _check_last(self) -> None:
+        if self._unchecked is not None:
+            self._check(self._unchecked)
 
     def _check(self, step: Step) -> None:
         before, started, engine = self.gap, self.seconds, self._working
-        for proposal in step.proposals():
-            self._keep(certify(self._model, proposal, self._best))
-            if self.gap < self.tol / 2:
-                break
-        self._check_seconds = self.seconds - started
+        try:
+            with _as_failure():
+                for proposal in step.proposals():
+                    self._keep(certify(self._model, proposal, self._best))
+                    if self.gap < self.tol / 2:
+                        break
+        except _Failure:
+            self._checked(before, started, engine)
+            raise
+        self._checked(before, started, engine)
+
+    def _checked(self, before: float, started: float, engine: str) -> None:
+        self._check_seconds, self._unchecked = self.seconds - started, None
         if self.gap < before:
             self._engine = engine
         if self._best is not None:
             self.record(engine)
-        self._unchecked = None
 
     def _keep(self, best: Certificate | None) -> None:
         if best is not None:

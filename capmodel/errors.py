@@ -35,3 +35,15 @@ class BatchError(CapmodelError):
 
 class ConvergenceWarning(UserWarning):
     """A run stopped before its gap reached ``tol``. Its bounds still hold."""
+
+
+class ProofError(CapmodelError):
+    """Two proven bounds cross, so one of the proofs is at fault."""
+
+    @classmethod
+    def between(cls, lower: float, upper: float) -> "ProofError":
+        return cls(
+            f"The proven bounds cross: the lower is {lower:.12g} nats and the upper {upper:.12g}, "
+            "so neither can be trusted. This is a bug in capmodel, unless a function or an "
+            "operator of yours is inconsistent; please report it with the problem."
+        )

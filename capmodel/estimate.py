@@ -119,6 +119,10 @@ def interval(
             "There is one output, so the capacity is 0 by assumption, not by evidence; if another "
             "could occur, give it a column of zeros or a bin."
         )
+    if table.shape[0] == 1:
+        notes.append(
+            "There is one input, and one input carries nothing; give the table a row for each."
+        )
     if unsampled:
         notes.append(
             f"No samples of {counted(len(unsampled), 'input')}: {listed(unsampled)}. The interval "

@@ -5,19 +5,20 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .cost import Cost
 from .driver import Run
-from .engines.base import Engine
+from .engines.base import INTERIOR_POINT_TOL, Engine
 from .engines.choice import choose, named
 from .errors import ConvergenceWarning, ModelError
 from .information import Units, nats_per
 from .labels import labels_of
 from .machine import one_blas_thread
+from .pricing import with_slopes
 from .problem import Problem, model_of
 from .progress import Bar
 from .result import Result, Snapshot
@@ -160,7 +161,22 @@ class Options:
             run = Run(
                 model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
             )
-            return run.solve(engines, proposal, self.outlast_interrupt)
+            result = run.solve(engines, proposal, self.outlast_interrupt)
         finally:
             if bar is not None:
                 bar.close()
+        unasked = self.tol is None and self.engine is None
+        if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
+            result = replace(result, notes=(*result.notes, loose_default(tol, "so large a model")))
+        try:
+            return with_slopes(problem, result, self.seconds)
+        except KeyboardInterrupt:
+            if not self.outlast_interrupt:
+                raise
+            return with_slopes(problem, result, 0.0)
+
+
+def loose_default(tol: float, reason: str) -> str:
+    """The note for a run that is optimal only by a default wider than the usual one."""
+    shown = np.format_float_scientific(tol, trim="-", exp_digits=1)
+    return f"The default tol for {reason} is {shown}, not 1e-8; give a smaller tol to go on."

@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, Literal
 
+from .errors import ProofError
 from .information import Units, nats_per
 from .progress import Bar
 from .result import Ending, Snapshot
@@ -109,6 +110,8 @@ class Watch:
         ``value`` is the side that the solution achieves: the upper one if a ``minimum`` is sought.
         """
         last = self.history[-1]
+        if self.proven and last.lower > last.upper:
+            raise ProofError.between(last.lower * self.unit, last.upper * self.unit)
         return {
             "value": last.upper if minimum else last.lower,
             "lower": last.lower,

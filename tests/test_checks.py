@@ -153,7 +153,7 @@ def test_users_solvers():
     bits, p = math.log2(1.25), [0.6, 0.4]
     right = [
         bits,
-        (0.3, 0.4),
+        (bits - 1e-6, bits + 1e-6),
         p,
         (bits, p),
         (np.array(p), np.float64(bits)),
@@ -162,16 +162,18 @@ def test_users_solvers():
     wrong = [
         bits + 1e-5,
         (0.4, 0.5),
-        (0.4, 0.3),
+        (0.3, 0.4),
         [0.5, 0.5],
         (bits, [0.5, 0.5]),
         cm.capacity(np.eye(2)),
     ]
-    wrong += [None, math.nan, "0.32", [1, 1], math.log(1.25)]
-    own = {f"<{i}>": lambda _, answer=answer: answer for i, answer in enumerate(right + wrong)}
+    wrong += [math.log(1.25)]
+    unread = [None, math.nan, "0.32", [1, 1], (0.4, 0.3)]
+    answers = unread + right + wrong
+    own = {f"<{i}>": lambda _, answer=answer: answer for i, answer in enumerate(answers)}
     check = cm.cross_check(cm.Problem(Z), own | {"broken": lambda _: 1 / 0})
     *rows, broken = check.rows[-len(own) - 1 :]
-    assert [row.agrees for row in rows] == [True] * len(right) + [False] * len(wrong)
+    assert [row.agrees for row in rows] == [None] * 5 + [True] * len(right) + [False] * len(wrong)
     assert "not in bits" in rows[-1].reason
     assert (check.ok, broken.status, broken.reason) == (
         False,

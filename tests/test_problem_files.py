@@ -160,14 +160,18 @@ def test_so_do_labels_intersections_and_long_arrays(path):
     assert "base64" in path.read_text()
 
 
-@pytest.mark.parametrize("file", sorted(VERSION_1.glob("*.json")), ids=lambda file: file.stem)
-def test_version_1_opens_whole(file, path):
+@pytest.mark.parametrize(
+    "file", sorted(VERSION_1.parent.glob("*/*.json")), ids=lambda file: "/".join(file.parts[-2:])
+)
+def test_every_version_opens_whole(file, path):
     """These files never change: users have their like."""
     problem, result = cm.load(file)
     stored, again = json.loads(file.read_text())["result"], cm.solve(problem)
     assert (result.lower, result.upper) == (stored["lower"], stored["upper"])
     assert max(result.lower, again.lower) <= min(result.upper, again.upper)
     assert result.gap < 1e-7
+    assert result.prices.tolist() == list(map(float, stored["prices"]))
+    assert cm.verify(problem, result).ok
     cm.save(path, problem, result)
     assert same((problem, result), cm.load(path))
 
@@ -181,8 +185,8 @@ def load(document):
 
 
 def test_a_newer_version_is_refused():
-    with pytest.raises(cm.ModelError, match=r"version 2.*upgrade capmodel"):
-        load({"format": "capmodel", "version": 2, "anything": "else"})
+    with pytest.raises(cm.ModelError, match=r"version 3.*upgrade capmodel"):
+        load({"format": "capmodel", "version": 3, "anything": "else"})
 
 
 @settings(max_examples=200)

@@ -10,10 +10,12 @@ from ..certificate import LowerBound, UpperBound, lower_bound, upper_bound
 from ..information import EPS, FLOOR, Array, most_information, nats_per, normalized
 from ..matrices.entries import Matrix, csr, is_sparse, values, values_like
 from ..matrices.external import External
+from ..pricing import slope_at
 from ..problem import Problem, model_of
 from ..result import Result
-from ..sets.geometry import Member
+from ..sets.geometry import Listed, Member
 from ..sets.intersection import Common
+from ..slopes import kinks
 
 # How far an entry may be from a member's: by rounding, or by a solver's tolerance.
 _ROUNDING, _SOLVERS_TOLERANCE = 1e-12, 1e-6
@@ -119,7 +121,8 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
         external = len(shape) == 2 and model_of(problem).geometry.external and not _in_memory(part)
         if not (external or _is_doubles(part)):
             return [f"The {name} is no array of doubles, dense or in CSR form."]
-        if not external and not np.isfinite(values(part)).all():
+        # A slope may be infinite.
+        if not external and name != "prices" and not np.isfinite(values(part)).all():
             return [f"The {name} holds a number that is not finite."]
     if above.prices.min(initial=0) < 0 or above.output_distribution.min() < 0:
         return ["The certificate has a negative price or probability."]
@@ -174,8 +177,24 @@ def _disagreements(problem: Problem, result: Result, member: Member, allowed: fl
         ("upper", result.upper, above.nats / unit),
         ("gap", result.gap, above.nats / unit - below.nats / unit),
         ("output_distribution", result.output_distribution, output),
-        ("prices", result.prices, above.prices / unit),
+        ("prices", result.prices, _expected_prices(problem, result, member)),
     ):
         if not np.allclose(claimed, stored, rtol=1e-13, atol=1e-14):
             reasons.append(f"{name} is not the certificate's.")
     return reasons
+
+
+def _expected_prices(problem: Problem, result: Result, member: Member) -> Array:
+    """The certificate's; or, for a budget that shuts inputs out, the result's if it is the slope.
+
+    Finding a set's slope takes an engine, so there any price from 0 up passes.
+    """
+    model, unit = model_of(problem), nats_per(result.units)
+    prices, p = result.certificate.upper.prices / unit, result.certificate.lower.input_distribution
+    for k in kinks(model.budgets):
+        slope = claimed = result.prices[k]
+        if isinstance(model.geometry, Listed) and not _input_faults(problem, p, ""):
+            slope = slope_at(problem, k, member, p) / unit
+        if claimed >= 0 and math.isclose(claimed, slope, rel_tol=1e-6, abs_tol=1e-300):
+            prices[k] = claimed
+    return prices

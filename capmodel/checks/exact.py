@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from flint import arb, fmpq, fmpq_mat
 
-from ..cost import Cost
+from ..cost import Cost, charged
 from ..information import Array
 from ..matrices.entries import Matrix, is_sparse
 
@@ -87,9 +87,7 @@ def double(bound: Any, direction: float) -> float:
 
 def excesses(costs: Iterable[Cost]) -> list[list[Any]]:
     """For each cost, what each input costs beyond the budget."""
-    return [
-        [rational(a) - rational(cost.budget) for a in cost.per_input.tolist()] for cost in costs
-    ]
+    return [[rational(a) - rational(cost.budget) for a in charged(cost).tolist()] for cost in costs]
 
 
 def affordable(p: Array, excess: list[list[Any]]) -> Row:

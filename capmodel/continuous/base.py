@@ -54,6 +54,13 @@ class ContinuousChannel(Immutable, ABC):
         """
         return None
 
+    def _exact_divergences(self, points: Array, weights: Array, x: Array) -> Array:
+        """As ``_divergence``, with no floor under q: infinite where q lacks an output."""
+        from scipy.special import rel_entr
+
+        q = weights @ self._rows(points)
+        return in_blocks(lambda x: rel_entr(self._rows(x), q).sum(axis=1), x, self._outputs)
+
     def _discrete(self, x: Array) -> tuple[Array, Labels]:
         """Rows of the channel itself, or of one with some outputs merged; and the outputs."""
         return self._rows(x), None

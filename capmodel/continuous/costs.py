@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cost import ROUNDING_ERRORS, snapped
 from ..errors import ModelError
 from ..information import EPS, Array
 from ..validation import Immutable, positive, real_number
@@ -21,7 +22,15 @@ class Limit(Immutable, ABC):
     budget: float
 
     @abstractmethod
-    def _at(self, x: Array) -> Array: ...
+    def _raw(self, x: Array) -> Array: ...
+
+    def _at(self, x: Array) -> Array:
+        return snapped(self._raw(x), self.budget)
+
+    @property
+    def _rounding(self) -> float:
+        """What ``budget − _at(x)`` may differ by from a smooth function."""
+        return (4 + 2 * ROUNDING_ERRORS) * EPS * abs(self.budget)
 
     @abstractmethod
     def _landmarks(self, low: float, high: float) -> list[float]:
@@ -51,7 +60,7 @@ class Moment(Limit):
     def __repr__(self) -> str:
         return f"Moment({self.order!r}, budget={self.budget!r})"
 
-    def _at(self, x: Array) -> Array:
+    def _raw(self, x: Array) -> Array:
         with np.errstate(over="ignore"):
             if not np.isfinite(costs := np.abs(x) ** self.order).all():
                 raise ModelError(
@@ -63,7 +72,8 @@ class Moment(Limit):
         return [min(max(0.0, low), high)]
 
     def _only_input(self, low: float, high: float) -> float | None:
-        return 0.0 if self.budget == 0 and low <= 0 <= high else None
+        (nearest,) = self._landmarks(low, high)
+        return nearest if self._at(np.array([nearest]))[0] == self.budget else None
 
     def _saving(self, low: float, high: float) -> Curve:
         def at(x: Array) -> tuple[Array, Array]:
@@ -71,7 +81,7 @@ class Moment(Limit):
             costs = self._at(x)
             return self.budget - costs, costs * (self.order >= 1)
 
-        return Curve(at, 4 * EPS * abs(self.budget))
+        return Curve(at, self._rounding)
 
 
 class Cost(Limit):
@@ -100,7 +110,7 @@ class Cost(Limit):
     def __repr__(self) -> str:
         return f"Cost({getattr(self.function, '__name__', 'function')}, budget={self.budget!r})"
 
-    def _at(self, x: Array) -> Array:
+    def _raw(self, x: Array) -> Array:
         if (costs := evaluated(self.function, x, "The cost")).ndim != 1:
             raise ModelError(f"The cost returned the shape {costs.shape[1:]}; return one number.")
         return costs
@@ -123,10 +133,10 @@ class Cost(Limit):
         return float(near[self._at(near).argmin()])
 
     def _saving(self, low: float, high: float) -> Curve:
-        smoothness = self._smoothness.probed(self._at, low, high, "the cost")
+        smoothness = self._smoothness.probed(self._raw, low, high, "the cost")
         return Curve(
             lambda x: (self.budget - self._at(x), np.zeros(len(x))),
-            4 * EPS * abs(self.budget),
+            self._rounding,
             smoothness.stray,
             None if smoothness.proven else "a cost came with no curvature or lipschitz",
         )

@@ -54,6 +54,15 @@ class _Counting(ContinuousChannel):
     def _divergence(self, points: Array, weights: Array) -> Curve:
         return self._divergence_from(np.zeros(self._outputs), points, weights)
 
+    def _exact_divergences(self, points: Array, weights: Array, x: Array) -> Array:
+        # Logarithms keep the tails that a row's entries lose.
+        finite = self._divergence(points, weights).at(x)[0]
+        lacking = self._exponents(points).max(axis=0) <= _NEVER
+        if not lacking.any():
+            return finite
+        reaches = in_blocks(lambda x: self._exponents(x)[:, lacking].max(axis=1), x, self._outputs)
+        return np.where(reaches > _NEVER, np.inf, finite)
+
     def _divergence_from(self, output: Array, points: Array, weights: Array) -> Curve:
         from scipy.special import logsumexp
 

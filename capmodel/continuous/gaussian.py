@@ -57,6 +57,9 @@ class Gaussian(ContinuousChannel):
         rows = cell_chances(self._nodes[1:] - _STEP / 2, x / self.sigma, 1.0)
         return rows, tuple((self.sigma * self._nodes).tolist())
 
+    def _exact_divergences(self, points: Array, weights: Array, x: Array) -> Array:
+        return self._divergence(points, weights).at(x)[0]
+
     def _divergence(self, points: Array, weights: Array) -> Curve:
         from scipy.special import logsumexp
 

@@ -60,10 +60,9 @@ class Model:
                     "continuous.Cost(function, budget)."
                 )
         # No finite price enforces a budget that leaves one input, so the interval shrinks to that.
-        only = [cost._only_input(self.low, self.high) for cost in self.costs]
-        self.pinning = np.array([x is not None for x in only], bool)
-        if self.pinning.any():
-            self.low = self.high = next(x for x in only if x is not None)
+        for cost in self.costs:
+            if (only := cost._only_input(self.low, self.high)) is not None:
+                self.low = self.high = only
         self.savings = [cost._saving(self.low, self.high) for cost in self.costs]
         marks = [x for cost in self.costs for x in cost._landmarks(self.low, self.high)]
         self.landmarks = np.unique([self.low, self.high, *marks])
@@ -135,17 +134,17 @@ class Model:
         """Each cost less its budget, a row for each cost."""
         return np.array([cost._at(x) - cost.budget for cost in self.costs]).reshape(-1, len(x))
 
-    def _costs_on(self, x: Array) -> list[Cost]:
+    def costs_on(self, x: Array) -> list[Cost]:
         return [Cost(cost._at(x), cost.budget) for cost in self.costs]
 
     def budgets(self, x: Array) -> Budgets:
-        return analyse(self._costs_on(x), len(x))
+        return analyse(self.costs_on(x), len(x))
 
     def problem(self, points: Array) -> Problem:
         matrices = [channel._rows(points) for channel in self.channels]
         width = max(matrix.shape[1] for matrix in matrices)
         padded = [np.pad(matrix, ((0, 0), (0, width - matrix.shape[1]))) for matrix in matrices]
-        return Problem(Scenarios(padded), costs=self._costs_on(points))
+        return Problem(Scenarios(padded), costs=self.costs_on(points))
 
     def precision(self, points: int) -> float:
         """About the least gap that the discrete certificate's allowance for rounding leaves."""

@@ -18,6 +18,7 @@ from .costs import Limit
 from .model import Model, Support
 from .result import Result
 from .search import BACKGROUND, first_support, improved, thinned, without_clusters
+from .slopes import prices_with_slopes
 from .supremum import Supremum, combined, supremum
 
 _MOST_PROOFS = 12
@@ -174,6 +175,6 @@ class _Run:
             **watch.fields(status, self._engine),
             points=support.points + 0.0,
             probabilities=support.p.copy(),
-            prices=np.where(self.model.pinning, np.inf, support.prices / watch.unit),
+            prices=prices_with_slopes(self.model, support) / watch.unit,
             weights=support.weights.copy(),
         )

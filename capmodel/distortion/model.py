@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..cost import snapped
 from ..errors import ModelError
 from ..information import EPS, Array, Mask
 from ..labels import Labels, labels_along, labels_of, require_aligned, sides
@@ -67,9 +68,10 @@ class Source:
         return value
 
     def scaled(self, limit: float) -> Scaled:
-        """A limit within rounding of the least possible counts as that."""
+        """A limit, or a distortion, within rounding of the least possible counts as that."""
         # Halves cannot overflow.
-        excess = self.distortion[self.occurs] / 2 - self._minima[self.occurs, None] / 2
+        minima = self._minima[self.occurs, None]
+        excess = snapped(self.distortion[self.occurs], minima) / 2 - minima / 2
         p, room = self.p[self.occurs], (limit / 2 - self.least / 2) - self._rounding / 2
         if room <= self._rounding:
             return Scaled(p, np.zeros(excess.shape), excess == 0, 0.0, 0.0)
@@ -78,6 +80,11 @@ class Source:
         doubt = self._rounding / room + 4 * EPS
         own = np.where(allowed, excess, 0.0)
         return Scaled(p, own, None if allowed.all() else allowed, doubt, 2 * room)
+
+    def can_trade(self) -> bool:
+        """Whether any symbol has an allowed reproduction that is worse than its best."""
+        own, minima = self.distortion[self.occurs], self._minima[self.occurs, None]
+        return bool(np.any(np.isfinite(own) & (snapped(own, minima) > minima)))
 
     def nearest(self) -> Array:
         """The test channel with the least distortion."""

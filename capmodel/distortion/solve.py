@@ -130,7 +130,10 @@ def _solve(model: Source, limit: float, engine: str, watch: Watch) -> RateDistor
         if watch.at_upper is not None:
             point, share = watch.at_upper
             channel[model.occurs] = share * channel[model.occurs] + (1 - share) * point.channel()
-        price = watch.at_lower / scaled.unit / watch.unit if scaled.unit else math.inf
+        if scaled.unit:
+            price = watch.at_lower / scaled.unit / watch.unit
+        elif watch.lower > 0 and model.can_trade():
+            price = math.inf
     return RateDistortion(
         **watch.fields(watch.ended() or "stalled", name, minimum=True),
         limit=limit,

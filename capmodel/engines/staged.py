@@ -25,7 +25,7 @@ _ITERATIONS_BETWEEN_LOOKS = 2
 _TIGHT_SHARE, _LOOSE_SHARE, _BULKY_SHARE = 0.5, 1.0, 3.0
 # Below this, BLAS threads gain less on the products than their waiting takes from Newton's steps.
 _THREADED_ENTRIES = 2**21
-_MEMORY_NOBODY_MINDS = 2**25
+_MEMORY_NOBODY_MINDS = 2**27
 
 
 @dataclass(frozen=True)
@@ -108,4 +108,4 @@ def allowance(geometry: Smooth, loose: bool) -> float:
         copies = 1.0
     else:
         copies = 5.0 if loose else 25.0
-    return max(8 * copies * geometry.stored, _MEMORY_NOBODY_MINDS)
+    return max(8 * copies * geometry.stored, min(_MEMORY_NOBODY_MINDS, memory() / 8))

@@ -30,6 +30,8 @@ KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "intersection": (Intersection, ("parts",)),
 }
 _MOST_LISTED = 10_000
+# JSON has no such number. Python's float and JavaScript's Number both read this text.
+INFINITY = "Infinity"
 
 
 def to_json(value: Any, packed: bool = False) -> str:
@@ -38,6 +40,8 @@ def to_json(value: Any, packed: bool = False) -> str:
 
 
 def _plain(packed: bool, value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.ndim == 1 and _has_infinity(value):
+        return [INFINITY if x == np.inf else x for x in value.tolist()]
     if packed and isinstance(value, np.ndarray) and not _is_listed(value):
         data = base64.b64encode(value.astype("<f8").tobytes()).decode()
         return {"shape": value.shape, "base64": data}
@@ -54,6 +58,10 @@ def _plain(packed: bool, value: Any) -> Any:
     if isinstance(value, Cost):
         return _attributes(value, "per_input", "budget")
     return _model(value)
+
+
+def _has_infinity(vector: Any) -> bool:
+    return bool(vector.max(initial=0) == np.inf and vector.min() > -np.inf)
 
 
 def _is_listed(array: Any) -> bool:

@@ -23,10 +23,10 @@ from ..sets import Affine
 from ..sets.base import Intersection, UncertaintySet
 from ..validation import freeze
 from .json_in import parse_json
-from .json_out import KINDS, to_json
+from .json_out import INFINITY, KINDS, to_json
 from .source import TOO_LARGE, damaged
 
-VERSION = 1
+VERSION = 2
 
 
 def is_saved(text: str) -> bool:
@@ -82,7 +82,9 @@ def _array(stored: Any) -> Array:
     if isinstance(stored, dict):
         data = base64.b64decode(stored["base64"], validate=True)
         array = np.frombuffer(data, "<f8").reshape(stored["shape"])
-    elif (array := np.array(_typed(stored, list))).dtype.kind not in "if":
+    elif INFINITY in _typed(stored, list):
+        array = np.array([math.inf if x == INFINITY else _typed(x, float) for x in stored])
+    elif (array := np.array(stored)).dtype.kind not in "if":
         raise ValueError("an array holds more than numbers")
     array = array.astype(np.float64)
     freeze(array)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..information import Array, Units
 from ..labels import labels_along, require_aligned
 from ..machine import require_memory
 from ..result import Ending, Snapshot
-from ..solve import warn_if_short, watching
+from ..solve import loose_default, warn_if_short, watching
 from ..solvers import SOLVERS
 from ..validation import nonnegative_array, one_of, real_array, whole_number
 from ..watch import Watch
@@ -80,12 +81,15 @@ def solve(
         tolerance=labels_along(tolerance),
         features=labels_along(features, 1),
     )
+    reason = None
     if tol is None:
         tol = INTERIOR_POINT_TOL
         if points is None and (features is not None or reference is not None):
-            tol = _ESTIMATED_TOL
-        if name in ("fast-gradient", "scs") or (points is None and ends[0].ndim):
-            tol = FIRST_ORDER_TOL
+            tol, reason = _ESTIMATED_TOL, "functions that are only sampled"
+        if name in ("fast-gradient", "scs"):
+            tol, reason = FIRST_ORDER_TOL, None
+        elif points is None and ends[0].ndim:
+            tol, reason = FIRST_ORDER_TOL, "several dimensions"
     with watching(tol, units, time_limit, progress) as watch:
         basis: Features = Powers(measured, *ends) if features is None else Given(measured, features)
         nodes = _nodes(basis, ends, points, reference, features, whole_number(seed, "seed", 0))
@@ -104,6 +108,8 @@ def solve(
         result = _result(
             nodes, gibbs, watch, watch.ended() or status, name, guarantee, ends, reference
         )
+    if reason is not None and INTERIOR_POINT_TOL < result.gap <= tol:
+        result = replace(result, notes=(*result.notes, loose_default(tol, reason)))
     warn_if_short(result)
     return result
 

@@ -37,6 +37,15 @@ class Mixture:
         crossed = (matrices.reshape(len(matrices), -1) @ logarithm.conj().ravel()).real
         return np.asarray(-crossed - own_entropies)
 
+    def exact_divergences(self, matrices: Operators, own_entropies: Array) -> Array:
+        """The same, but infinite for a state that reaches beyond the span of those mixed here."""
+        values, vectors = np.linalg.eigh(self._matrices.mean(axis=0))
+        noise = 16 * len(values) * EPS
+        beyond = vectors[:, values <= noise]
+        outside = (matrices.reshape(len(matrices), -1) @ (beyond.conj() @ beyond.T).ravel()).real
+        finite = self.divergences(matrices, own_entropies)
+        return np.where(outside > noise * len(self.p) * len(values), np.inf, finite)
+
     def curvature(self) -> Array:
         """In σ's eigenbasis, each entry is weighted by a divided difference of the logarithm."""
         count, size, _ = self._matrices.shape

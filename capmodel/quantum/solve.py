@@ -16,6 +16,7 @@ from ..machine import require_memory
 from ..problem import read_costs
 from ..result import Bracket, Snapshot
 from ..simplex import descend
+from ..slopes import kinks, right_slope
 from ..solve import warn_if_short, watching
 from .holevo import Mixture
 from .states import Operators, States, read_states
@@ -63,7 +64,8 @@ def capacity(
     """
     with watching(tol, units, time_limit, progress) as watch:
         given = read_states(states)
-        budgets = analyse(read_costs(costs, given), len(given.matrices))
+        limits = read_costs(costs, given)
+        budgets = analyse(limits, len(given.matrices))
         usable, every = budgets.selector, (given.matrices, given.entropies)
         at = functools.partial(Mixture, given.matrices[usable], given.entropies[usable])
         anchor = budgets.anchor[usable]
@@ -82,10 +84,14 @@ def capacity(
             if watch.ended():
                 break
         weights, prices = watch.at_upper
+        prices = prices / budgets.scale
+        for k in kinks(budgets):
+            gains = at(watch.at_lower[usable]).exact_divergences(*every)
+            prices[k] = right_slope(limits, budgets, k, gains[None])
         result = Result(
             **watch.fields(watch.ended() or "stalled", "newton"),
             input_distribution=watch.at_lower,
-            prices=prices / budgets.scale / watch.unit,
+            prices=prices / watch.unit,
             inputs=given.inputs,
             _states=given,
             _weights=weights,

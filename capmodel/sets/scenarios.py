@@ -5,7 +5,7 @@ information of the wide channel [w₁·Q¹, …, w_S·Qˢ], whose receiver is to
 form a convex set, so the certificate and the engines treat scenarios as they treat any other.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -75,6 +75,11 @@ class WideChannels(Smooth, Listed):
 
     def side_by_side(self) -> tuple[Matrix, Array]:
         return csr(self.wide), self._entropies
+
+    def scenarios(self) -> Iterator[tuple[Matrix, Array]]:
+        """Each channel, with its rows' entropies."""
+        for s, own in enumerate(self._entropies):
+            yield self.wide[:, s * self._outputs : (s + 1) * self._outputs], own
 
     @property
     def center(self) -> Array:
