@@ -3,10 +3,13 @@
 python benchmarks/fuzz.py [SECONDS [FIRST_SEED]]
 """
 
+import bz2
 import faulthandler
 import gzip
 import io
 import json
+import lzma
+import os
 import random
 import re
 import resource
@@ -22,7 +25,7 @@ from scipy import io as formats
 from scipy import sparse
 
 import capmodel as cm
-from capmodel import machine
+from capmodel.files import long_text
 
 _ROOT = Path(__file__).parent.parent
 _CAP, _PATIENCE = 2 * 2**30, 60
@@ -40,12 +43,14 @@ _HINTS = {
     "decimal": ".,",
     "delimiter": ",; \t",
     "encoding": ("utf-16", "cp1251"),
+    "range": ("A1:C3", "B2:Z9", "2:3", "B:C"),
     "key": ("0", "W", "W/1", "a.b"),
 }
 _REQUESTS = (
     *({}, {"layout": "counts"}, {"layout": "wide"}, {"layout": "log"}, {"bins": 2}),
     *({"input": 1, "output": 2}, {"input": "x", "output": "y", "count": 3}),
     *({"input": 1, "output": 2, "bins": [-np.inf, 0, np.inf]}, {"where": {"x": "a"}}),
+    {"input": 1, "output": [2, 3]},
 )
 
 
@@ -72,7 +77,14 @@ def _samples():
         b"x,y,n\na,0,3\na,1,4\nb,0,1\nb,1,NA\nb,1,7\n",
         b"low\thigh\n" + b"0.1\t1.5\n-0.3\t2.5\n0.7\t\n" * 5,
         b'(a, 0.61)\n(b, 0.2)\n(a, 0.1)\n"q,r",1\n',
-        gzip.compress(b"1 0\n0 1\n"),
+        *(module.compress(b"1 0\n0 1\n") for module in (gzip, lzma, bz2)),
+        b"Day one:\n[[80 20]\n [10 90]]\n\nDay two:\n[[99 1]\n [2 98]]\n",
+        b"x,y,count\n0,0,80\n0,1,20\n1,0,10\n1,1,90\n",
+        b",,said,\n,,a,b\nTrue,a,9,1\n,b,2,8\n\n,,,,7,7\n",
+        b" a b   <-- classified as\n 9 1 | a = u\n 2 8 | b = v\n",
+        b"# name: W\n# type: sparse matrix\n# nnz: 2\n# rows: 2\n# columns: 2\n1 1 1\n2 2 1\n\n"
+        b"# name: S\n# type: matrix\n# ndims: 3\n 1 2 2\n 1\n 0\n 0\n 1\n",
+        b"%%MatrixMarket matrix array real general\n1 2\n9.0D-01\n0,1\n",
         b'[channel]\nmatrix = [[0.9, 0.1], ["1/4", "3/4"]]\ninputs = ["a", "b"]\n'
         b'[set]\nkind = "kl"\n'
         b"radius = 0.01\n[[cost]]\nper_input = [0, 1]\nbudget = 0.3\n[solve]\ntol = 1e-6\n",
@@ -113,17 +125,21 @@ def _read(data, rng):
     if b"capmodel" in data or b"kind" in data:
         return cm.load(io.BytesIO(data))
     hints = {name: rng.choice(values) for name, values in _HINTS.items() if rng.random() < 0.1}
+    # So that short files take the way of long ones, too.
+    long_text.SHORTEST, long_text.HEAD_BYTES = rng.choice((0, 2**16)), 0
+    request = rng.choice(_REQUESTS)
     if rng.random() < 0.5:
-        return cm.read_counts(io.BytesIO(data), **rng.choice(_REQUESTS), **hints)
+        return cm.read_counts(io.BytesIO(data), **request, **hints)
+    request = {} if "bins" in request or rng.random() < 0.5 else request
     read = rng.choice((cm.read_channel, cm.read_channels))
-    return read(io.BytesIO(data), normalize=rng.random() < 0.7, **hints)
+    return read(io.BytesIO(data), normalize=rng.random() < 0.7, **request, **hints)
 
 
 if __name__ == "__main__":
     seconds, seed = (*map(int, sys.argv[1:]), *(600, 0)[len(sys.argv) - 1 :])
     samples, escaped, first, read = list(_samples()), set(), seed, 0
     # As in a container with that limit; the process's own libraries take as much again.
-    machine.memory = lambda: _CAP
+    os.environ["CAPMODEL_MEMORY"] = f"{_CAP}B"
     resource.setrlimit(resource.RLIMIT_AS, (2 * _CAP, 2 * _CAP))
     faulthandler.enable()
     warnings.simplefilter("error")

@@ -15,6 +15,7 @@ import mass_points
 import neighbours
 import proofs
 import race
+import reading
 import robust
 
 PARTS = {
@@ -33,6 +34,7 @@ PARTS = {
         many.cluster_traffic,
         intervals.coverage,
         intervals.interval_time,
+        reading.long_files,
         proofs.verification,
         mass_points.continuous_inputs,
         markov.markov_optimisers,

@@ -7,7 +7,7 @@ import numpy as np
 
 from .errors import ModelError
 from .information import Array, Units
-from .labels import Labels, labels_of, sides
+from .labels import Labels, is_xarray, labels_of, sides
 from .matrices.cluster import Clustered
 from .matrices.entries import Matrix, is_sparse
 from .matrices.external import External
@@ -90,6 +90,8 @@ class Channel(Immutable):
 def _read(matrix: Any, name: str) -> Matrix | External:
     if isinstance(matrix, Channel):
         return matrix._held
+    if is_xarray(matrix):
+        matrix = matrix.data
     if isinstance(matrix, np.memmap) and matrix.base is not None:
         return Mapped(matrix, name)
     if hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk"):
@@ -143,7 +145,7 @@ def in_memory(value: Any, name: str) -> Channel:
 
 def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
     """One or more channels of one shape."""
-    single = isinstance(values, Channel) or hasattr(values, "columns") or is_sparse(values)
+    single = isinstance(values, Channel) or hasattr(type(values), "columns") or is_sparse(values)
     if single or not np.iterable(values):
         raise ModelError(f"{owner} takes a list of channels; put yours in a list.")
     channels = tuple(in_memory(v, f"channel {i}") for i, v in enumerate(values))

@@ -1,6 +1,7 @@
 """The verb ``explain``: the programs that a problem becomes, and the engine that would run."""
 
 import itertools
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from .problem import Model, Problem, model_of
 from .programs.compiled import size
 from .programs.formulas import Line, as_latex, as_text, data_of, dual_lines, primal_lines
 from .programs.standard import Form, standard_form
+from .spelling import encodable
 
 # Counting the cones of a larger program would take CVXPY many seconds.
 _MOST_COMPILED = 20_000
@@ -33,7 +35,7 @@ class Explanation:
     reason: str
 
     def __repr__(self) -> str:
-        return self.text
+        return encodable(self.text, getattr(sys.stdout, "encoding", None))
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex}$$"

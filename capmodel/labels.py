@@ -10,6 +10,7 @@ import numpy as np
 from .errors import ModelError
 
 Labels: TypeAlias = tuple[Hashable, ...] | None
+_MISSING = object()
 
 
 def labels_of(*values: Any) -> tuple[Labels, Labels]:
@@ -19,12 +20,33 @@ def labels_of(*values: Any) -> tuple[Labels, Labels]:
 
 
 def axes_of(value: Any) -> tuple[Labels, ...]:
-    """The labels along each axis of a pandas object; none for anything else."""
-    return (
-        tuple(map(tuple, value.axes))
-        if hasattr(value, "to_numpy") and hasattr(value, "axes")
-        else ()
-    )
+    """The labels along each axis of a pandas or xarray object; none for anything else."""
+    if is_xarray(value):
+        indexes = value.indexes
+        return tuple(tuple(indexes[dim]) if dim in indexes else None for dim in value.dims)
+    labelled = hasattr(value, "to_numpy") and hasattr(value, "axes")
+    return tuple(map(tuple, value.axes)) if labelled else ()
+
+
+def is_xarray(value: Any) -> bool:
+    # By its type, since it answers to the name of any of its dimensions.
+    return all(hasattr(type(value), name) for name in ("dims", "indexes", "data"))
+
+
+def is_missing_label(label: Any) -> bool:
+    """NaN, NaT, or pandas' NA, which is neither equal nor unequal to itself."""
+    return not (isinstance(same := label == label, bool | np.bool_) and same)
+
+
+def alike(a: Any, b: Any) -> bool:
+    """Whether two labels, or two tuples of them, are the same. All missing values are."""
+    return a is b or bool(_comparable(a) == _comparable(b))
+
+
+def _comparable(label: Any) -> Any:
+    if isinstance(label, tuple):
+        return tuple(map(_comparable, label))
+    return label if isinstance(label, str | int) or not is_missing_label(label) else _MISSING
 
 
 def require_same_order(axes: tuple[Labels, ...], channels: Any, name: str) -> None:
@@ -34,11 +56,11 @@ def require_same_order(axes: tuple[Labels, ...], channels: Any, name: str) -> No
 
 
 def require_same_labels(own: Labels, theirs: Labels, name: str, other: str, noun: str) -> None:
-    if own is None or theirs is None or own == theirs or len(own) != len(theirs):
+    if own is None or theirs is None or len(own) != len(theirs) or alike(own, theirs):
         return
     # pandas' default labels mean nothing, unless the other has them too.
-    if own != tuple(range(len(own))) or set(own) == set(theirs):
-        a, b = next(pair for pair in zip(own, theirs, strict=True) if pair[0] != pair[1])
+    if is_named(own) or set(own) == set(theirs):
+        a, b = next(pair for pair in zip(own, theirs, strict=True) if not alike(*pair))
         raise ModelError(
             f"The labels disagree: {name} has {a!r} where {other} has the {noun} {b!r}; "
             f"give both the same {noun}s in the same order."
@@ -48,12 +70,12 @@ def require_same_labels(own: Labels, theirs: Labels, name: str, other: str, noun
 def require_aligned(noun: str, **named: Labels) -> None:
     """Arguments that go by position along one axis; any may have pandas' default labels."""
     for pair in itertools.combinations(named.items(), 2):
-        (name, own), (other, theirs) = sorted(pair, key=lambda item: _is_named(item[1]))
+        (name, own), (other, theirs) = sorted(pair, key=lambda item: is_named(item[1]))
         require_same_labels(own, theirs, name, other, noun)
 
 
-def _is_named(labels: Labels) -> bool:
-    return labels is not None and labels != tuple(range(len(labels)))
+def is_named(labels: Labels) -> bool:
+    return labels is not None and not alike(labels, tuple(range(len(labels))))
 
 
 def labels_along(value: Any, axis: int = 0) -> Labels:
@@ -62,6 +84,8 @@ def labels_along(value: Any, axis: int = 0) -> Labels:
 
 
 def _own_labels(value: Any) -> tuple[Labels, Labels]:
+    if is_xarray(value):
+        return labels_along(value, 0), labels_along(value, 1)
     if hasattr(value, "columns"):
         index = getattr(value, "index", None)
         return None if index is None else tuple(index), tuple(value.columns)
@@ -72,7 +96,7 @@ def _agreed(candidates: list[Labels], side: str) -> Labels:
     given = [labels for labels in candidates if labels is not None]
     for labels in given[1:]:
         for position, (a, b) in enumerate(zip(given[0], labels, strict=False)):
-            if a != b:
+            if not alike(a, b):
                 raise ModelError(
                     f"The labels disagree: {side} {position} is {a!r} in one place and {b!r} in "
                     f"another; give the {side}s the same labels in the same order."
@@ -95,11 +119,12 @@ def checked_labels(labels: Any, name: str, count: int) -> Labels:
         return None
     try:
         result = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
-        repeated = [label for label, uses in Counter(result).items() if uses > 1]
+        repeated = [label for label, uses in Counter(map(_comparable, result)).items() if uses > 1]
     except TypeError:
         raise ModelError(f"{name} is {labels!r:.60}; give a list of names or numbers.") from None
     if len(result) != count:
         raise ModelError(f"There are {count} {name} and {len(result)} labels; give one label each.")
     if repeated:
-        raise ModelError(f"The label {repeated[0]!r} names two {name}; make each label unique.")
+        twice = next(label for label in result if _comparable(label) == repeated[0])
+        raise ModelError(f"The label {twice!r} names two {name}; make each label unique.")
     return result

@@ -9,6 +9,7 @@ import numpy as np
 
 from .cost import Cost
 from .errors import BatchError, ConvergenceWarning, ModelError
+from .labels import alike
 from .problem import Problem
 from .result import Result
 from .solve import Options, shortfall
@@ -115,8 +116,8 @@ def in_turn(
         try:
             problem = _as_problem(build(value))
             inputs = problem.shape[0], problem.channels.inputs
-            alike = last and (len(last.input_distribution), last.inputs) == inputs
-            last = options.run(problem, last if alike else None, repeated=True)
+            fits = last and alike((len(last.input_distribution), last.inputs), inputs)
+            last = options.run(problem, last if fits else None, repeated=True)
             outcomes.append(last)
             if last.status == "interrupted":
                 break

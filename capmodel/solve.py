@@ -17,11 +17,11 @@ from .engines.choice import choose, named
 from .errors import ConvergenceWarning, ModelError
 from .information import Units, nats_per
 from .labels import labels_of
-from .machine import one_blas_thread
 from .pricing import with_slopes
 from .problem import Problem, model_of
 from .progress import Bar
 from .result import Result, Snapshot
+from .threads import one_blas_thread
 from .validation import flag, gap_to_reach, real_number
 from .warm_start import proposal_from
 from .watch import Watch

@@ -6,7 +6,6 @@ variables, because the caller judges points by itself.
 
 import math
 import threading
-import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
@@ -16,6 +15,8 @@ from typing import Any, Literal
 import numpy as np
 
 from .errors import EngineError
+from .quiet import quietly
+from .threads import in_a_child_process
 
 SOLVERS = ("clarabel", "scs", "mosek")
 _SCS_INTERRUPTED = -5
@@ -57,8 +58,7 @@ def run(program: Any, solver: str, settings: Settings) -> Outcome:
     import cvxpy as cp
 
     # CVXPY warns of inaccuracy and of infinite objectives; the certificate measures both.
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
+    with quietly(), np.errstate(all="ignore"):
         try:
             return {"clarabel": _clarabel, "scs": _scs, "mosek": _mosek}[solver](program, settings)
         except cp.SolverError as error:
@@ -127,6 +127,9 @@ def _clarabel(program: Any, settings: Settings) -> Outcome:
     options.time_limit = settings.seconds
     if len(data["c"]) <= _FEW_VARIABLES:
         options.direct_solve_method = "qdldl"
+    if in_a_child_process():
+        # It would wait for ever on the threads of the parent's pool.
+        options.max_threads = 1
     if settings.cautious:
         options.max_step_fraction = 0.8
         options.min_switch_step_length = 1e-3

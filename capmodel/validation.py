@@ -20,6 +20,8 @@ _SHAPES = {
 }
 # What storing and normalising a row in float32 can do to its sum.
 ROW_SUM_TOLERANCE = 8 * float(np.finfo(np.float32).eps)
+# What subtracting the other probabilities from 1 can leave of a zero.
+ROUNDED_ZERO = 8 * float(np.finfo(np.float64).eps)
 # Checking an array and solving with it take a few arrays of its size.
 _WORKING_COPIES = 4
 
@@ -105,6 +107,8 @@ def nonnegative_array(
 ) -> Array:
     """As ``real_array``, with no negative entry."""
     array = real_array(values, name, *dimensions, row=row)
+    if array.ndim:
+        clear_rounded_zeros(array, values)
     if array.min() < 0:
         index = first(array < 0)
         raise ModelError(
@@ -112,6 +116,16 @@ def nonnegative_array(
             f"{remedy or 'use zero or more'}."
         )
     return array
+
+
+def clear_rounded_zeros(entries: Array, given: Any) -> None:
+    """Set to 0 what rounding has left below it, in place. ``given`` tells the precision."""
+    if -ROW_SUM_TOLERANCE <= entries.min(initial=0) < 0:
+        single = getattr(given, "dtype", None) == np.float32
+        # Small numbers, such as gains, have small rounding errors.
+        scale = min(1.0, float(entries.clip(0, 1).sum()))
+        least = -scale * (ROW_SUM_TOLERANCE if single else ROUNDED_ZERO)
+        entries[(least <= entries) & (entries < 0)] = 0.0
 
 
 def called(function: Callable[..., Any], name: str, *arrays: Array) -> Any:
@@ -214,7 +228,8 @@ def _as_array(values: Any, name: str) -> Any:
             f"{name}, as a dense {times(shape)} array,",
             "merge or drop inputs or outputs",
         )
-    if hasattr(values, "__dask_graph__") and len(shape or ()) > 1:
+    # An xarray has this method too, and no graph unless its data are a Dask array.
+    if len(shape or ()) > 1 and getattr(values, "__dask_graph__", lambda: None)() is not None:
         raise ModelError(f"{name} is a Dask array, and is needed here; pass its compute().")
     if hasattr(values, "toarray"):
         return values.toarray()

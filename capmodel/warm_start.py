@@ -6,7 +6,7 @@ import numpy as np
 
 from .certificate import Proposal
 from .errors import ModelError
-from .labels import require_same_order
+from .labels import alike, require_same_order
 from .problem import Problem, model_of
 from .result import Result
 from .sets.geometry import Smooth
@@ -33,7 +33,7 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
         parameters = domain.center
     point = domain.repair(parameters) if domain.size else None
     q = upper.output_distribution
-    if len(q) != geometry.shape[1] or earlier.outputs != problem.channels.outputs:
+    if len(q) != geometry.shape[1] or not alike(earlier.outputs, problem.channels.outputs):
         q = p @ geometry.matrix(geometry.center if point is None else point)
     prices = upper.prices if len(upper.prices) == len(budgets.scale) else np.zeros(1)
     return Proposal(p, q, (prices * budgets.scale)[budgets.binding], point)

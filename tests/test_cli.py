@@ -70,7 +70,7 @@ def test_text_output(run):
         ("90,10\n10,90", "", "--normalize"),
         ("1,.5\n0,.5", "", "columns sum to 1.*--transpose"),
         ("1,nan\n0,1", "", "Line 1, column 2"),
-        ("5,1\n0,0", "--normalize", "Row 1.*sums to 0"),
+        ("1,0\n0,0", "", "Row 1.*sums to 0"),
         ("0,1,2\n9,1,4", "", "--header"),
         ("1,0\n0,1", "--kl -1", "negative radius"),
         ("1,0\n0,1", "--box nan", "finite"),

@@ -192,7 +192,7 @@ REFUSED = {
     "xls": (b"\xd0\xcf\x11\xe0\xa1\xb1", "save it as xlsx"),
     "cut zip": (LABELLED["xlsx"][:900], "not a sound zip"),
     "far cell": (workbook(a={"A1": 1, "B1": 0, "XFD1048576": 1}), "empty"),
-    "formula": (workbook(a={"A1": 0.5, "B1": "=1-A1", "A2": 1, "B2": 0}), "column 2.*empty"),
+    "formula": (workbook(a={"A1": 0.5, "B1": "=1-A1", "A2": 1, "B2": 0}), "B1.*no stored value"),
     "vector": (written(lambda f: np.save(f, np.ones(3))), "shape"),
     "complex": (written(lambda f: np.save(f, 1j * np.eye(2))), "complex"),
     "cut json": ('{"a": [[1, 0]', "not valid JSON"),

@@ -212,7 +212,7 @@ def test_refused_files(text, options, message):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("x,y\nOff,1\noff,1\non,2", "two labels"),
+        *((f"x,y\n{word},1\noff,1\non,2", "two labels") for word in ("Off", "off.", "ｏｆｆ")),
         ("x,y\n1,1\n2,1\nabout 1,2", "once among numbers"),
         ("x,y,Freq\na,1,9\na,2,1\nb,1,3\nb,2,7", "--count"),
     ],

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..certificate import LowerBound, UpperBound, lower_bound, upper_bound
 from ..information import EPS, FLOOR, Array, most_information, nats_per, normalized
+from ..labels import alike
 from ..matrices.entries import Matrix, csr, is_sparse, values, values_like
 from ..matrices.external import External
 from ..pricing import slope_at
@@ -128,7 +129,8 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
         return ["The certificate has a negative price or probability."]
     labels = problem.channels.inputs, problem.channels.outputs
     if any(
-        a and b and a != b for a, b in zip(labels, (result.inputs, result.outputs), strict=True)
+        a and b and not alike(a, b)
+        for a, b in zip(labels, (result.inputs, result.outputs), strict=True)
     ):
         return ["The result is not this problem's: its labels are others."]
     return []

@@ -11,11 +11,11 @@ from ..budgets import analyse
 from ..certificate import Proposal, lower_bound
 from ..engines.newton_step import advance, start
 from ..information import EPS, FLOOR, Array, normalized
-from ..machine import one_blas_thread
 from ..problem import Model
 from ..programs.upper import entrywise_dual
 from ..sets.geometry import Geometry, Local, Member, Smooth
 from ..sets.known import Known
+from ..threads import one_blas_thread
 
 _GAP = 1e-11
 _NEWTON_STEPS, _ALTERNATIONS = 80, 200

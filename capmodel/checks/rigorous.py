@@ -17,6 +17,7 @@ from ..sets.base import parts_of
 from ..sets.boxed import BoxedRows
 from ..sets.intersection import Common
 from ..sets.kl import boxed_rows
+from ..threads import Lock
 from .exact import (
     BITS,
     ZERO,
@@ -39,13 +40,15 @@ from .exact_sets import ExactBox, ExactChannel, ExactParametric, ExactRows, exac
 
 # The score of an entry that the certificate takes to be 0.
 _LEAST_SCORE = math.log(TINY)
+# flint has one precision for the whole process, so proofs take turns.
+_PRECISION = Lock()
 _SHARES = (0.0, *np.logspace(-16, -3, 14))
 
 
 def prove(problem: Problem, result: Result) -> tuple[float, float, list[str]]:
     """The bounds in the result's units, and why one of them is only the trivial bound."""
     reasons = []
-    with ctx.workprec(BITS):
+    with _PRECISION, ctx.workprec(BITS):
         proof = _Proof(problem, result.certificate.lower, result.certificate.upper)
         lower, upper = ZERO, above(arb(min(problem.shape)).log())
         try:

@@ -1,62 +1,47 @@
-"""The command ``capmodel``. Each subcommand has a file; this one turns errors into one line."""
+"""The command ``capmodel``. This file loads at once, so that Ctrl-C is handled from the start."""
 
-import io
+import contextlib
+import signal
 import sys
 from collections.abc import Sequence
+from typing import Any
 
-import click
-
-from .. import __version__
-from ..errors import CapmodelError, ModelError
-from .checks import cross_check_command, verify_command
-from .estimate import estimate_command
-from .inputs import say
-from .options import INTERRUPTED
-from .programs import explain_command, export_command
-from .solve import solve_command
-from .sweep import sweep_command
-
-_BAD_INPUT, _FAILED = 2, 1
-
-
-@click.group(context_settings={"help_option_names": ["-h", "--help"]})
-@click.version_option(__version__, prog_name="capmodel")
-def commands() -> None:
-    """Channel capacity with proven bounds, also when the channel is only partly known."""
-
-
-for command in (
-    solve_command,
-    estimate_command,
-    sweep_command,
-    verify_command,
-    cross_check_command,
-    explain_command,
-    export_command,
-):
-    commands.add_command(command)
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # A label that the terminal cannot show must not lose a finished result.
-        sys.stdout.reconfigure(errors="backslashreplace")
-    try:
-        return int(commands.main(arguments, "capmodel", standalone_mode=False) or 0)
-    except click.exceptions.NoArgsIsHelpError as error:
-        error.show()
-        return _BAD_INPUT
-    except click.ClickException as error:
-        return _failed(f"{error.format_message()} See --help.", _BAD_INPUT)
-    except CapmodelError as error:
-        return _failed(str(error), _BAD_INPUT if isinstance(error, ModelError) else _FAILED)
-    except MemoryError:
-        return _failed("Out of memory; use a smaller model or another engine.", _FAILED)
-    except click.Abort:
-        return _failed("Interrupted.", INTERRUPTED)
+    loaded = pressed = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal pressed
+        pressed = True
+        # An import that is cut short may swallow the exception, or turn it into another.
+        if loaded:
+            raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as stack:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            # Only the main thread has signals.
+            with contextlib.suppress(ValueError):
+                signal.signal(signal.SIGINT, interrupt)
+                stack.callback(signal.signal, signal.SIGINT, signal.default_int_handler)
+        try:
+            from .group import run
+
+            loaded = True
+            if not pressed:
+                return run(arguments)
+        except (Exception, KeyboardInterrupt) as error:
+            if not (pressed or isinstance(error, KeyboardInterrupt)):
+                raise
+    print("error: Interrupted.", file=sys.stderr)
+    return INTERRUPTED
 
 
-def _failed(message: str, status: int) -> int:
-    say("error", message)
-    return status
+def __getattr__(name: str) -> Any:
+    if name != "commands":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .group import commands
+
+    return commands

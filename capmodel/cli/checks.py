@@ -10,12 +10,14 @@ from ..errors import ModelError
 from ..files.json_out import to_json
 from ..files.storing import load
 from ..verify import verify
+from . import INTERRUPTED
 from .figures import draw_runs, require_plot
 from .inputs import checked_options, declaration_of, echo_of, telling
-from .options import INTERRUPTED, json_option, plot_option, problem_options, run_options
+from .options import Subcommand, json_option, plot_option, problem_options, run_options
+from .printing import show
 
 
-@click.command("verify")
+@click.command("verify", cls=Subcommand)
 @click.argument("file")
 @click.option("--rigorous", is_flag=True, help="In ball arithmetic, so that it is a theorem.")
 @json_option
@@ -30,11 +32,11 @@ def verify_command(file: str, rigorous: bool, as_json: bool) -> int:
     if result is None:
         raise ModelError(f"{file} holds no result; make one with capmodel solve --save.")
     report = verify(problem, result, rigorous=rigorous)
-    click.echo(to_json(report) if as_json else report)
+    show(to_json(report) if as_json else report)
     return 0 if report.ok else 1
 
 
-@click.command("cross-check")
+@click.command("cross-check", cls=Subcommand)
 @problem_options
 @run_options
 @json_option
@@ -51,7 +53,7 @@ def cross_check_command(as_json: bool, plot: str | None, **given: Any) -> int:
     shared = {k: v for k, v in declaration.options.items() if k in ("units", "time_limit")}
     check = compare(problem, (), 1e-6, checked_options({"time_limit": SECONDS_EACH} | shared))
     brief = replace(check, rows=tuple(replace(row, result=None) for row in check.rows))
-    click.echo(to_json(brief) if as_json else f"{check}\n{echo_of(problem.channels)}")
+    show(to_json(brief) if as_json else f"{check}\n{echo_of(problem.channels)}")
     if plot is not None and any(row.result is not None for row in check.rows):
         draw_runs(plot, check)
     return INTERRUPTED if check.rows[-1].status == "interrupted" else 0 if check.ok else 1

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +14,19 @@ from ..extras import require_extra
 from ..files.atomic import write_whole
 from ..problem import Problem
 from ..result import Result
-from .inputs import require_output, say
+from .inputs import require_output
+from .printing import say
 
 _FORMATS = ("png", "svg", "pdf")
 
 
-def require_plot(path: str | None, source: str) -> None:
+def require_plot(path: str | None, sources: Iterable[str]) -> None:
     """Refuse, before the run, a plot that could not be made after it."""
     if path is None:
         return
     if _format(path) not in _FORMATS:
         raise ModelError(f"--plot is {path!r:.80}; end its name with .png, .svg or .pdf.")
-    require_output(path, "--plot", source)
+    require_output(path, "--plot", sources)
     require_extra("matplotlib.figure", "plot", "--plot")
 
 

@@ -2,27 +2,23 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import click
-
-from ..display import as_text, counted, listed, printable
+from ..display import as_text, counted, listed
 from ..errors import ModelError
 from ..files.atomic import writable
 from ..files.declaration import Declaration
 from ..files.hints import Hints, Remarks
-from ..files.reading import channel_in, channels_in
-from ..files.source import Source, open_source
+from ..files.reading import ChannelReader
+from ..files.request import Request
+from ..files.source import open_source
 from ..files.storing import declared, stored_in
 from ..sets import Hull, Scenarios
 from ..solve import Options
-from .options import costs_of, hints_of, solve_options_of
-
-
-def say(kind: str, message: str) -> None:
-    click.echo(f"{kind}: {printable(message)}", err=True)
+from .options import costs_of, hints_of, request_of, solve_options_of
+from .printing import say
 
 
 @contextlib.contextmanager
@@ -54,19 +50,38 @@ def echo_of(model: Any) -> str:
 
 def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     """The options add to what a problem file declares, or take its place."""
-    costs, source = costs_of(given), open_source(given["file"])
-    hints = hints_of(given)
-    for_matrix = hints != Hints() or any(given[flag] for flag in ("normalize", "scenarios", "hull"))
-    stored = None if hints.encoding else stored_in(source, remarks)
-    if stored is None:
-        found = _of_matrices(source, hints, given, remarks)
-    elif for_matrix:
+    costs, stacked = costs_of(given), given["scenarios"] or given["hull"]
+    if len(given["file"]) > 1 and not stacked:
         raise ModelError(
-            f"{source.name} declares a whole problem, so the options that describe a matrix file "
-            "do not apply; drop them, or put them under [channel] in a TOML file."
+            f"There are {len(given['file'])} files; give one, or add --scenarios or --hull."
         )
-    else:
-        found = stored if isinstance(stored, Declaration) else declared(stored[0])
+    keys = given["key"] if stacked else given["key"][-1:]
+    readers = [
+        ChannelReader(given["normalize"], request_of(given), hints_of(given, key), remarks)
+        for key in keys or [None]
+    ]
+    hints, channels = readers[0].hints, []
+    for_matrix = (
+        stacked or given["normalize"] or (hints, readers[0].request) != (Hints(), Request())
+    )
+    if given["scenarios"] and given["hull"]:
+        raise ModelError("--scenarios and --hull are two different sets; choose one.")
+    for source in map(open_source, given["file"]):
+        stored = None if hints.encoding else stored_in(source, remarks)
+        if stored is not None and for_matrix:
+            raise ModelError(
+                f"{source.name} declares a whole problem, so the options that describe a matrix "
+                "file do not apply; drop them, or put them under [channel] in a TOML file."
+            )
+        if stored is not None:
+            found = stored if isinstance(stored, Declaration) else declared(stored[0])
+        elif stacked:
+            channels += [channel for reader in readers for channel in reader.all(source)]
+        else:
+            found = Declaration(readers[0].one(source))
+    if stacked:
+        remarks.steps.append(f"Read a stack of {counted(len(channels), 'channel')}.")
+        found = Declaration(None, (Hull(channels) if given["hull"] else Scenarios(channels),))
     options = found.options | solve_options_of(given)
     for kind in ("box", "ball", "kl"):
         if given[kind] is not None:
@@ -74,26 +89,15 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     return replace(found, costs=(*found.costs, *costs), options=options)
 
 
-def _of_matrices(
-    source: Source, hints: Hints, given: dict[str, Any], remarks: Remarks
-) -> Declaration:
-    if given["scenarios"] and given["hull"]:
-        raise ModelError("--scenarios and --hull are two different sets; choose one.")
-    if not (given["scenarios"] or given["hull"]):
-        return Declaration(channel_in(source, given["normalize"], hints, remarks))
-    channels = channels_in(source, given["normalize"], hints, remarks)
-    remarks.steps.append(f"Read a stack of {counted(len(channels), 'channel')}.")
-    return Declaration(None, (Hull(channels) if given["hull"] else Scenarios(channels),))
-
-
 def checked_options(options: dict[str, Any]) -> Options:
     """In a command, Ctrl-C ends a run with its bounds so far."""
     return replace(Options.checked(**options), outlast_interrupt=True)
 
 
-def require_output(path: str, flag: str, source: str) -> None:
+def require_output(path: str, flag: str, sources: Iterable[str]) -> None:
     """Refuse, before the run, a path that cannot be written or that holds the input."""
     target = writable(path)
-    with contextlib.suppress(OSError):
-        if os.path.samefile(target, os.path.expanduser(source)):
-            raise ModelError(f"{flag} names the file that is being read; choose another path.")
+    for source in sources:
+        with contextlib.suppress(OSError):
+            if os.path.samefile(target, os.path.expanduser(source)):
+                raise ModelError(f"{flag} names the file that is being read; choose another path.")

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,8 +13,8 @@ from ..engines.choice import NAMES
 from ..errors import ModelError
 from ..files import hints
 from ..files.numerals import value_of
-
-INTERRUPTED = 130
+from ..files.request import LAYOUTS, Request
+from .printing import say
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -38,8 +39,14 @@ def _question(name: str, text: str) -> Callable[[Any], Any]:
 _radius = functools.partial(click.option, type=float, metavar="R", multiple=True, callback=_once)
 
 file_options = _group(
-    click.argument("file"),
-    click.option("--key", "--sheet", metavar="NAME", help="The sheet, variable or JSON entry."),
+    click.option(
+        "--key",
+        "--sheet",
+        multiple=True,
+        metavar="NAME",
+        help="The sheet, variable, entry or table.",
+    ),
+    click.option("--range", metavar="A1:K11", help="Read these cells alone."),
     _question("transpose", "The file's columns are the inputs."),
     _question("header", "The first row is labels. [detected]"),
     _question("index", "The first column is labels. [detected]"),
@@ -48,6 +55,24 @@ file_options = _group(
     click.option("--decimal", metavar="MARK", help="The decimal mark, . or , [detected]"),
     click.option("--delimiter", metavar="CHAR", help="One character, tab or space. [detected]"),
     click.option("--encoding", metavar="NAME", help="Such as cp1251. [detected]"),
+)
+log_options = _group(
+    click.option(
+        "--input",
+        multiple=True,
+        metavar="COL",
+        help="A log's column of inputs, by name or number from 1. Repeatable.",
+    ),
+    click.option(
+        "--output", multiple=True, metavar="COL", help="A log's column of outputs. Repeatable."
+    ),
+    click.option("--count", metavar="COL", help="A log's column of how often each row occurred."),
+    click.option(
+        "--where", multiple=True, metavar="COL=VALUE", help="Keep these rows. Repeatable."
+    ),
+    click.option(
+        "--layout", type=click.Choice(LAYOUTS), help="counts is a matrix; wide, a column an input."
+    ),
 )
 cost_options = _group(
     click.option(
@@ -58,13 +83,15 @@ cost_options = _group(
     ),
 )
 problem_options = _group(
+    click.argument("file", nargs=-1, required=True),
     file_options,
+    log_options,
     click.option("--normalize", is_flag=True, help="Divide each input's row by its sum."),
     _radius("--box", help="Each entry may be off by R."),
     _radius("--ball", help="Each row may be off by R in the 2-norm."),
     _radius("--kl", help="Each row may be off by a relative entropy of R, in --units."),
-    click.option("--scenarios", is_flag=True, help="The channel is one of the file's matrices."),
-    click.option("--hull", is_flag=True, help="The channel is a mixture of the file's matrices."),
+    click.option("--scenarios", is_flag=True, help="The channel is one of the files' matrices."),
+    click.option("--hull", is_flag=True, help="The channel is a mixture of the files' matrices."),
     cost_options,
 )
 run_options = _group(
@@ -84,8 +111,40 @@ plot_option = click.option("--plot", metavar="FILE", help="Draw it there, as PNG
 json_option = click.option("--json", "as_json", is_flag=True, help="Print it all as JSON.")
 
 
-def hints_of(given: dict[str, Any]) -> hints.Hints:
-    return hints.Hints.checked({name: given[name] for name in hints.NAMES})
+class Subcommand(click.Command):
+    """It tells of an option that is given again, of which click keeps the last without a word."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        values, _, order = self.make_parser(ctx).parse_args(list(args))
+        stacked = values.get("scenarios") is True or values.get("hull") is True
+        for option, uses in Counter(order).items():
+            switch = getattr(option, "is_flag", False) and not option.secondary_opts
+            gathers = option.multiple and (option.name != "key" or stacked)
+            if uses > 1 and not (switch or gathers):
+                flags = "/".join(
+                    [option.opts[-1 if option.name == "out" else 0], *option.secondary_opts]
+                )
+                say("warning", f"{flags} is given {uses} times, and only the last counts.")
+        return super().parse_args(ctx, args)
+
+
+def hints_of(given: dict[str, Any], key: str | None) -> hints.Hints:
+    return hints.Hints.checked({name: given[name] for name in hints.NAMES} | {"key": key})
+
+
+def request_of(given: dict[str, Any], bins: Any = None, seed: int = 0) -> Request:
+    """Conditions on one column are alternatives."""
+    filters: dict[str, list[str]] = {}
+    for condition in given["where"]:
+        column, sign, value = condition.partition("=")
+        if not (column and sign) or column.endswith(("!", "<", ">")):
+            raise ModelError(f"--where is {condition!r:.60}; write COL=VALUE, such as time=30.")
+        filters.setdefault(column.strip(), []).append(value.removeprefix("="))
+    # A column that is named twice tells no more.
+    columns = (list(dict.fromkeys(given[side])) for side in ("input", "output"))
+    return Request.checked(
+        next(columns), next(columns), given["count"], filters, given["layout"], bins, seed
+    )
 
 
 def solve_options_of(given: dict[str, Any]) -> dict[str, Any]:

@@ -10,7 +10,8 @@ from ..problem import Problem
 from ..programs.cbf import cbf_text
 from ..programs.standard import Form
 from .inputs import declaration_of, echo_of, require_output, telling
-from .options import problem_options
+from .options import Subcommand, problem_options
+from .printing import aside, show
 
 _units = click.option("--units", type=click.Choice(["bits", "nats"]), help="Those of --kl. [bits]")
 
@@ -18,11 +19,11 @@ _units = click.option("--units", type=click.Choice(["bits", "nats"]), help="Thos
 def _problem(given: dict[str, Any]) -> Problem:
     with telling() as remarks:
         problem = declaration_of(given, remarks).problem()
-    click.echo(echo_of(problem.channels), err=True)
+    aside(echo_of(problem.channels))
     return problem
 
 
-@click.command("explain")
+@click.command("explain", cls=Subcommand)
 @problem_options
 @_units
 @click.option("--latex", is_flag=True, help="Print LaTeX, for a displayed formula.")
@@ -32,10 +33,10 @@ def explain_command(latex: bool, **given: Any) -> None:
     FILE is as in solve.
     """
     explanation = explain(_problem(given))
-    click.echo(explanation.latex if latex else explanation.text)
+    show(explanation.latex if latex else explanation.text)
 
 
-@click.command("export")
+@click.command("export", cls=Subcommand)
 @click.option("--form", type=click.Choice(["primal", "dual"]), default="primal", show_default=True)
 @click.option("-o", "--out", metavar="FILE", help="Write it there. [standard output]")
 @problem_options
@@ -49,7 +50,7 @@ def export_command(form: Form, out: str | None, **given: Any) -> None:
     capmodel export problem.toml --form dual -o problem.cbf
     """
     if out is None:
-        click.echo(cbf_text(_problem(given), form), nl=False)
+        show(cbf_text(_problem(given), form), newline=False)
     else:
         require_output(out, "--out", given["file"])
         export(out, _problem(given), form=form)

@@ -7,12 +7,14 @@ import click
 from ..files.json_out import to_json
 from ..files.storing import save
 from ..solve import shortfall
+from . import INTERRUPTED
 from .figures import draw_result, require_plot
-from .inputs import checked_options, declaration_of, echo_of, require_output, say, telling
-from .options import INTERRUPTED, engine_options, json_option, plot_option, problem_options
+from .inputs import checked_options, declaration_of, echo_of, require_output, telling
+from .options import Subcommand, engine_options, json_option, plot_option, problem_options
+from .printing import say, show
 
 
-@click.command("solve")
+@click.command("solve", cls=Subcommand)
 @problem_options
 @engine_options
 @json_option
@@ -23,10 +25,12 @@ def solve_command(as_json: bool, target: str | None, plot: str | None, **given: 
 
     FILE is a matrix with one row per input (CSV, text, xlsx, npy, npz, mat, Matrix Market or
     JSON), a TOML problem, a saved problem, or - for standard input. With --box, --ball or --kl the
-    capacity is the worst case over that set; several give their intersection.
+    capacity is the worst case over that set; several give their intersection. --scenarios and
+    --hull take several files.
 
     \b
     capmodel solve counts.csv --normalize --kl 0.01
+    capmodel solve pairs.csv --input sent --output heard --count n --normalize
     capmodel solve problem.toml --save result.json
     """
     if target is not None:
@@ -36,7 +40,7 @@ def solve_command(as_json: bool, target: str | None, plot: str | None, **given: 
         declaration = declaration_of(given, remarks)
         problem, options = declaration.problem(), checked_options(declaration.options)
     result = options.run(problem, None, repeated=False)
-    click.echo(to_json(result) if as_json else f"{result}\n{echo_of(problem.channels)}")
+    show(to_json(result) if as_json else f"{result}\n{echo_of(problem.channels)}")
     if result.status != "optimal":
         say("warning", f"The run {shortfall(result)}")
     if target is not None:

@@ -19,15 +19,17 @@ from ..problem import Problem
 from ..result import Result
 from ..series import in_turn
 from ..solve import shortfall
+from . import INTERRUPTED
 from .figures import draw_curve, require_plot
-from .inputs import checked_options, declaration_of, echo_of, require_output, say, telling
-from .options import INTERRUPTED, engine_options, numbers_of, plot_option, problem_options
+from .inputs import checked_options, declaration_of, echo_of, require_output, telling
+from .options import Subcommand, engine_options, numbers_of, plot_option, problem_options
+from .printing import aside, say, show
 
 _MOST_VALUES = 100_000
 _MOST_INPUTS = 1_000
 
 
-@click.command("sweep")
+@click.command("sweep", cls=Subcommand)
 @click.option(
     "--vary",
     required=True,
@@ -61,12 +63,12 @@ def sweep_command(vary: str, values: str, out: str | None, plot: str | None, **g
         build, options = _builder(declaration, vary, points), checked_options(declaration.options)
         # What is wrong at the largest value is wrong at all, and is said once.
         largest = build(max(points))
-    click.echo(echo_of(largest.channels), err=True)
+    aside(echo_of(largest.channels))
 
     outcomes = in_turn(build, points, options)
     text = _table(vary, points, outcomes, largest)
     if out is None:
-        click.echo(text, nl=False)
+        show(text, newline=False)
     else:
         write_whole(out, text)
     for point, outcome in zip(points, outcomes, strict=False):

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..certificate import Proposal
 from ..information import Array, Indices
-from ..machine import one_blas_thread, require_memory
+from ..machine import require_memory
 from ..matrices.entries import values
 from ..problem import Model, require_rows
 from ..sets.geometry import Smooth
+from ..threads import one_blas_thread
 from .base import INTERIOR_POINT_TOL, Control, Iterative, Step, Steps, smooth_geometry
 from .newton_step import Iterate, advance, resume, start
 from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..information import Array
-from ..machine import memory, one_blas_thread
+from ..machine import memory
 from ..problem import Model
 from ..sets.geometry import Smooth
+from ..threads import one_blas_thread
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
 from .first_order import FirstOrder, safeguarded
 from .newton import Newton

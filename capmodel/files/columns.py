@@ -1,8 +1,6 @@
-"""A table of samples under its header: finding columns, and keeping some rows."""
+"""A table of samples under its header: finding the header, and a column in it."""
 
-import math
-import re
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,13 +12,11 @@ from ..measured.headings import names_a_summary, names_a_total
 from ..validation import nearest
 from .hints import Hints, Remarks
 from .labels import ambiguous, counts_up
-from .numerals import is_missing, is_numeral, value_of, values_of
+from .numerals import is_missing, is_numeral, values_of
 from .table import Table
 from .trimming import are_words, is_word, trimmed
 
-# Such as 007 or the bits 01: a code, which must not merge with the number.
-_CODE = re.compile(r"0\d+|\d{16,}")
-_LOWEST_HEADER = 100
+LOWEST_HEADER = 100
 
 
 def loosely(name: str) -> str:
@@ -73,54 +69,6 @@ class Columns:
     def cells(self, j: int) -> list[str]:
         return [row[j] for row in self.table.rows]
 
-    def only(self, kept: Iterable[bool]) -> "Columns":
-        return replace(self, table=self.table.only(i for i, keep in enumerate(kept) if keep))
-
-    def where(self, conditions: Mapping[Any, Any]) -> "Columns":
-        """The rows in which each of these columns holds its value, or one of its list."""
-        columns = self
-        for column, wanted in conditions.items():
-            cells = columns.cells(columns.position(column))
-            values = wanted if isinstance(wanted, list | tuple | set) else [wanted]
-            matching = {cell for x in values for cell in self._equal(cells, column, str(x).strip())}
-            columns = columns.only(cell in matching for cell in cells)
-        return columns
-
-    def _equal(self, cells: list[str], column: Any, text: str) -> list[str]:
-        distinct = list(dict.fromkeys(cells))
-        numerals = [cell for cell in distinct if is_numeral(cell)]
-        numbers = dict(zip(numerals, self.labels(numerals), strict=True))
-        number = value_of(text)
-        if found := [cell for cell in distinct if cell == text or numbers.get(cell) == number]:
-            return found
-        raise ModelError(
-            f"No row of {self.table.name} that is left has {column}={text}"
-            f"{nearest(text, distinct[:1000])}; choose among {listed(list(map(repr, distinct)))}."
-        )
-
-    def numbers(self, cells: list[str], lines: list[int], whole: bool = False) -> list[float]:
-        numbers = values_of(cells, self.table.grouping(cells, self.hints, whole))
-        for cell, line, x in zip(cells, lines, numbers, strict=True):
-            if not math.isfinite(x) or (whole and (x < 0 or x % 1)):
-                wanted = "a count" if whole else "a finite number to bin"
-                raise ModelError(
-                    f"Line {line} of {self.table.name} holds {cell[:40]!r} where {wanted} should "
-                    "be; correct it, or write NA."
-                )
-        return numbers
-
-    def labels(self, cells: list[str]) -> list[Hashable]:
-        """Numbers if all are, so that 1 and 1.0 are one label and 10 sorts after 9."""
-        distinct = set(cells)
-        if not all(is_numeral(cell) and not _CODE.fullmatch(cell) for cell in distinct):
-            return list(cells)
-        grouping = self.table.grouping(distinct, self.hints, False)
-        numbers = {cell: value_of(cell, grouping) for cell in distinct}
-        known = {
-            cell: int(x) if x % 1 == 0 and abs(x) < 2**53 else x for cell, x in numbers.items()
-        }
-        return [known[cell] for cell in cells]
-
 
 def columns_of(
     table: Table, asked: Iterable[Any], hints: Hints, remarks: Remarks, wide: bool
@@ -129,7 +77,7 @@ def columns_of(
     texts = {loosely(str(column)) for column in asked if column is not None}
     words = {text for text in texts if not text.isdecimal()}
     # The names show where the header is, whatever stands above it.
-    rows = enumerate(table.rows[:_LOWEST_HEADER] if words else [])
+    rows = enumerate(table.rows[:LOWEST_HEADER] if words else [])
     if (start := next((i for i, row in rows if words <= set(map(loosely, row))), None)) is not None:
         table = replace(table.only(range(start, len(table.rows))), named=True)
         if start:
@@ -142,11 +90,15 @@ def columns_of(
     names = table.rows[0] if header else None
     # Joined files repeat their header. A header of numbers may be a sample too.
     repeated = names if names and are_words(names) else None
+    if again := [
+        line for line, row in zip(table.lines, table.rows, strict=True) if row == repeated
+    ][1:]:
+        remarks.steps.append(f"Skipped the header where it comes again: line {listed(again, 5)}.")
     table = table.only(i for i, row in enumerate(table.rows) if i >= header and row != repeated)
     if not table.rows:
         raise ModelError(f"{table.name} holds no samples; write some under its header.")
     first = [row[0] for row in table.rows]
-    while len(first) > 1 and _closes(first[-1]) and first.count(first[-1]) == 1:
+    while len(first) > 1 and closes(first[-1]) and first.count(first[-1]) == 1:
         remarks.steps.append(f"Left out the row {first.pop()!r}.")
     table = table.only(range(len(first)))
     # R leaves out the name of its column of row names.
@@ -156,7 +108,7 @@ def columns_of(
     return Columns(_evened(table, len(names or table.rows[0]), wide), names, hints)
 
 
-def _closes(label: str) -> bool:
+def closes(label: str) -> bool:
     return names_a_total(label) or names_a_summary(label)
 
 
@@ -192,6 +144,6 @@ def _has_header(table: Table, wide: bool, remarks: Remarks) -> bool:
         return True
     # In a wide table, these may be doses above their samples.
     numbers = np.array(values_of(top, ""))
-    if counts_up(numbers) or (wide and not np.isnan(numbers[not top[0] :]).any()):
+    if counts_up(numbers) or (wide and all(is_numeral(cell) for cell in top if cell)):
         raise ambiguous(table.name, "header", top)
     return False

@@ -5,13 +5,15 @@ from typing import Any
 
 from ..errors import ModelError
 from ..validation import flag, nearest
+from .cell_range import CellRange
 
 
 @dataclass(frozen=True)
 class Hints:
     """None leaves the question to the reader."""
 
-    key: str | None = None  # the sheet, the variable, or the path into JSON
+    key: str | None = None  # the sheet, the variable, the table, or the path into JSON
+    range: str | None = None
     header: bool | None = None
     index: bool | None = None
     totals: bool | None = None
@@ -28,7 +30,7 @@ class Hints:
                 raise TypeError(f"There is no option {name!r} here{nearest(name, NAMES)}.")
             if value is None:
                 continue
-            if name not in ("key", "decimal", "delimiter", "encoding"):
+            if name not in ("key", "range", "decimal", "delimiter", "encoding"):
                 flag(value, name)
             elif not isinstance(value, str):
                 raise ModelError(f"{name} is {value!r:.60}; give it as text.")
@@ -40,7 +42,18 @@ class Hints:
             raise ModelError(
                 f'delimiter is {delimiter!r:.60}; use one character, "tab" or "space".'
             )
-        return replace(cls(**given), delimiter=delimiter)
+        hints = replace(cls(**given), delimiter=delimiter)
+        if hints.range is None:
+            return hints
+        sheet, _, cells = hints.range.rpartition("!")
+        CellRange.parse(cells)
+        if sheet and hints.key not in (None, sheet.strip("'")):
+            raise ModelError("--range and --key name different sheets; name one.")
+        return replace(hints, key=sheet.strip("'") or hints.key, range=cells)
+
+    @property
+    def cells(self) -> CellRange | None:
+        return None if self.range is None else CellRange.parse(self.range)
 
 
 NAMES = tuple(each.name for each in fields(Hints))
@@ -52,6 +65,10 @@ class Remarks:
 
     steps: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
+
+    def add(self, other: "Remarks") -> None:
+        self.steps += other.steps
+        self.doubts += other.doubts
 
     def explaining(self, error: ModelError) -> ModelError:
         """``error``, with the doubts that may be its cause."""

@@ -12,12 +12,15 @@ import numpy as np
 from ..display import listed
 from ..errors import ModelError
 from ..machine import require_memory
+from ..measured.headings import names_a_count, names_the_input, names_the_output
 from .choosing import chosen
 from .hints import Hints, Remarks, either
 from .source import TOO_LARGE
 from .table import Table, table_of
 
 _BYTES_PER_VALUE = 100
+# For each cell and each row of a table, as text.
+_BYTES_PER_CELL, _BYTES_PER_ROW = 200, 500
 _DEEPEST_SEARCH = 4
 # The keys of the labels that may stand beside a matrix: its rows', and its columns'.
 _LABEL_KEYS = (("inputs", "outputs"), ("index", "columns"), ("rows", "columns"), ("labels",) * 2)
@@ -61,7 +64,8 @@ def from_json(document: Any, name: str, hints: Hints, remarks: Remarks, samples:
             "/".join(path): (above, table)
             for path, above, table in _tables(value, (*steps,), _DEEPEST_SEARCH)
         }
-        parent, value = found[chosen(name, "entry", None, [], list(found))]
+        parent, value = found[path := chosen(name, "entry", None, [], list(found))]
+        remarks.steps.append(f"Read the entry {path!r:.60}, which is the only table.")
     if position is not None:
         return from_json(value, name, replace(hints, key=position), remarks, samples)
     if isinstance(value, dict):
@@ -119,10 +123,13 @@ def _tables(
 
 
 def _require_room(rows: int, columns: int, name: str) -> None:
-    require_memory(_BYTES_PER_VALUE * rows * columns, f"The table in {name}", TOO_LARGE)
+    require_memory(
+        (_BYTES_PER_CELL * columns + _BYTES_PER_ROW) * rows, f"The table in {name}", TOO_LARGE
+    )
 
 
 def _table(rows: list[list[Any]], name: str, named: bool = True) -> Table:
+    _require_room(len(rows), len(rows[0]), name)
     cells = ([("NA" if x is None else str(x)) for x in row] for row in rows)
     return table_of(name, enumerate(cells, 1 - named), named=named)
 
@@ -132,8 +139,13 @@ def _from_mapping(
 ) -> Table:
     parts = [part if isinstance(part, dict) else dict(enumerate(part)) for part in value.values()]
     inner = list(dict.fromkeys(key for part in parts for key in part))
-    _require_room(len(parts), len(inner), name)
-    if samples:
+    _require_room(max(len(parts), len(inner)), min(len(parts), len(inner)), name)
+    counting = len(value) > 2 and any(names_a_count(key, surely=True) for key in value)
+    if (
+        samples
+        or counting
+        or (any(map(names_the_input, value)) and any(map(names_the_output, value)))
+    ):
         return _table([list(value), *([part.get(key) for part in parts] for key in inner)], name)
     if hints.transpose is None:
         remarks.doubts.append(

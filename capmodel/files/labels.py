@@ -130,7 +130,9 @@ def _by_words(
 def _worded(cells: list[str], numbers: Array) -> bool:
     """Whether ``cells`` are mostly words, or a count and a word, as in 0, 1, erased."""
     counted = counts_up(numbers[~np.isnan(numbers)])
-    return are_words(cells) or (counted and is_word(cells[-1]))
+    return (2 * np.isnan(numbers).sum() > len(cells) and are_words(cells)) or (
+        counted and is_word(cells[-1])
+    )
 
 
 def _by_probabilities(

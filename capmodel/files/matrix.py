@@ -1,21 +1,26 @@
 """A matrix of nonnegative numbers from a file, with its labels."""
 
 import itertools
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..channel import Channel
+from ..display import listed
 from ..errors import ModelError
 from ..information import Array
 from ..matrices.entries import by_row, is_sparse, reduce_rows, values
 from ..matrices.reading import nonnegative_matrix
-from ..validation import first
+from ..measured.headings import may_name_a_total, names_a_summary
+from ..validation import ROUNDED_ZERO, first
+from .cell_range import cell_name
 from .content import as_table
 from .hints import Hints, Remarks
 from .labels import find_labels, sums_to_one
-from .numerals import is_missing, is_numeral, values_of
+from .long_text import LongText
+from .numerals import UNSAVED, is_missing, is_numeral, unsaved, values_of
 from .shaping import shaped
 from .table import Table
 from .totals import find_totals, without_named_totals
@@ -24,8 +29,8 @@ from .totals import find_totals, without_named_totals
 @dataclass(frozen=True, eq=False)
 class Matrix:
     values: Any  # dense or sparse
-    row_labels: list[str] | None = None
-    column_labels: list[str] | None = None
+    row_labels: Sequence[Hashable] | None = None
+    column_labels: Sequence[Hashable] | None = None
 
     def transposed(self) -> "Matrix":
         return Matrix(self.values.T, self.column_labels, self.row_labels)
@@ -35,6 +40,20 @@ class Matrix:
         with np.errstate(all="ignore"):
             down, across = (np.abs(self.values.sum(axis=axis) - 1) for axis in (0, 1))
         return bool(down.size and down.max() < 1e-3 < across.max())
+
+    def without_empty_rows(self, remarks: Remarks) -> "Matrix":
+        """Inputs that have no samples are left out; the others keep their positions as labels."""
+        matrix = self.values.tocsr() if is_sparse(self.values) else self.values
+        used = np.asarray((matrix != 0).sum(axis=1) > 0)
+        if used.all() or not used.any():
+            return self
+        labels = self.row_labels or range(len(used))
+        empty = [labels[n] for n in np.flatnonzero(~used).tolist()]
+        remarks.doubts.append(
+            f"The input {listed(empty)} has no samples, and is left out; give costs for the others "
+            "alone. With it, the capacity could be higher."
+        )
+        return Matrix(matrix[used], list(itertools.compress(labels, used)), self.column_labels)
 
     def channel(self, normalize: bool) -> Channel:
         matrix = self.values
@@ -52,15 +71,20 @@ class Matrix:
 
 def matrix_of(content: Any, name: str, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
     """Rows are inputs. ``whole`` says that the entries are counts."""
-    if not isinstance(content, Table) and content.ndim == 3:
+    if getattr(content, "ndim", 2) == 3:
         raise ModelError(
             f"{name} holds a stack of {content.shape[0]:,} matrices; pick one with --key "
-            f"{f'{hints.key}/' if hints.key else ''}0, or take all with --scenarios or --hull "
-            "(key=, or read_channels, in Python)."
+            f"{f'{hints.key}/' if hints.key else ''}0"
+            f"{'' if whole else ', or take all with --scenarios or --hull'} "
+            f"(key={'' if whole else ', or read_channels,'} in Python)."
         )
-    if isinstance(content, Table) or hints.header or hints.index or hints.totals:
+    if isinstance(content, Table | LongText) or hints.header or hints.index or hints.totals:
         with np.errstate(all="ignore"):
-            matrix = _from_cells(as_table(content, name), hints, remarks, whole)
+            if isinstance(content, LongText) and (plain := _plain_cells(content, hints)):
+                matrix = _from_cells(*plain, hints, remarks, whole)
+            else:
+                table, own = shaped(_calculated(as_table(content, name)), hints, remarks)
+                matrix = _from_cells(table, _numbers(table, own, whole), own, remarks, whole)
     elif content.ndim != 2:
         raise ModelError(f"{name} holds an array of shape {content.shape}; save a matrix.")
     elif hints.fill_missing and not is_sparse(content):
@@ -70,17 +94,58 @@ def matrix_of(content: Any, name: str, hints: Hints, remarks: Remarks, whole: bo
     return matrix.transposed() if hints.transpose else matrix
 
 
-def _from_cells(table: Table, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
-    table, hints = shaped(table, hints, remarks)
+def _calculated(table: Table) -> Table:
+    """Only totals and summaries, which are left out anyway, may be formulas with no value."""
+    if not table.padded:
+        return table
+
+    def is_idle(labels: Iterable[str]) -> bool:
+        return any(may_name_a_total(label) or names_a_summary(label) for label in labels)
+
+    for line, row in zip(table.lines, table.rows, strict=True):
+        for j in (j for j, cell in enumerate(row) if cell == UNSAVED):
+            if not is_idle([*row[:2], *(top[j] for top in table.rows[:4] if j < len(top))]):
+                raise unsaved(f"Cell {cell_name(line, j + 1)}", table.name)
+    return table
+
+
+def _numbers(table: Table, hints: Hints, whole: bool) -> Array:
+    """NaN for a cell that holds none."""
     grouping = table.grouping(itertools.chain.from_iterable(table.rows), hints, whole)
     cells = np.array([values_of(r[:1], grouping) + values_of(r[1:], grouping) for r in table.rows])
     cells[~np.isfinite(cells)] = np.nan
+    return cells
+
+
+def _plain_cells(text: LongText, hints: Hints) -> tuple[Table, Array] | None:
+    """The numbers of a table that needs no shaping, and the text of its edges alone."""
+    head, remarks = text.head.only(range(min(len(text.head.rows), 6))), Remarks()
+    top, line = head.rows[0], head.lines[1]
+    try:
+        plain = shaped(head, hints, remarks)[0] == head and remarks == Remarks() and len(top) > 1
+    except ModelError:
+        return None
+    sample = [cell for row in text.head.rows[1:50] for cell in row[:50]]
+    if not (plain and text.is_decimal(line, sample) and (found := text.matrix(line, len(top)))):
+        return None
+    left, values = found
+    if top == [str(len(left)), "2"] or head.grouping([*sample, *top], hints, True):
+        return None
+    cells = np.empty((len(left) + 1, len(top)))
+    cells[0], cells[1:, 0], cells[1:, 1:] = values_of(top, ""), values_of(left, ""), values
+    cells[~np.isfinite(cells)] = np.nan
+    rows = [top, *([cell] for cell in left[:-1]), [left[-1], *head.rows[-1][1:]]]
+    return replace(head, rows=rows, lines=[head.lines[0], *range(line, line + len(left))]), cells
+
+
+def _from_cells(table: Table, cells: Array, hints: Hints, remarks: Remarks, whole: bool) -> Matrix:
+    """Rows of ``table`` whose ``cells`` are all numbers may be cut short."""
     declared = bool(hints.totals)
     if hints.totals is not False:
         kept, columns = without_named_totals(table, cells, declared, remarks)
         if (len(kept), len(columns)) != cells.shape:
             table, cells, declared = table.only(kept), cells[np.ix_(kept, columns)], False
-            table = replace(table, rows=[[row[j] for j in columns] for row in table.rows])
+            table = replace(table, rows=[[r[j] for j in columns if j < len(r)] for r in table.rows])
     rows = table.rows
     header, index = find_labels(table, cells, hints, remarks)
     body = cells[header:, index:]
@@ -106,18 +171,25 @@ def _from_cells(table: Table, hints: Hints, remarks: Remarks, whole: bool) -> Ma
 
 
 def _is_gap(cell: str) -> bool:
-    return is_missing(cell) or cell in ("-", "–", "—", ".")
+    return (is_missing(cell) and cell != UNSAVED) or cell in ("-", "–", "—", ".")
 
 
 def _require_numbers(table: Table, body: Array, header: bool, index: bool, whole: bool) -> None:
-    valid = (body >= 0) & (body % 1 == 0 if whole else True)
+    valid = body >= (0 if whole else -ROUNDED_ZERO)
+    if whole:
+        valid &= body == np.round(body)
     for i, row_cells in enumerate(table.rows[header:][: len(body)] if whole else []):
         if "%" in "".join(own := row_cells[index:][: body.shape[1]]):
             valid[i] &= ["%" not in cell for cell in own]
     if valid.all():
         return
     row, column = first(~valid)
-    cell, value = table.rows[row + header][column + index], body[row, column]
+    own, value = table.rows[row + header], body[row, column]
+    cell = own[column + index] if np.isnan(value) else f"{value:.9g}"
+    if "%" in "".join(own[column + index :][:1]):
+        cell = own[column + index]
+    if cell == UNSAVED:
+        raise unsaved(f"Line {table.lines[row + header]}", table.name)
     if value < 0:
         remedy = "a probability or count cannot be negative, so correct it"
     elif value >= 0 and (sums_to_one(body) or cell.endswith("%")):
@@ -127,8 +199,7 @@ def _require_numbers(table: Table, body: Array, header: bool, index: bool, whole
     elif not cell and not (row or column or header or index):
         remedy = "write a number there"
     elif _is_gap(cell):
-        formula = " (a formula has none until a spreadsheet has saved it)" * table.padded
-        remedy = f"write a number there{formula}, or add --fill-missing to read such cells as 0"
+        remedy = "write a number there, or add --fill-missing to read such cells as 0"
     else:
         remedy = "write a finite number there"
     flags = ["--header"] * (row + header == 0) + ["--index"] * (column + index == 0)

@@ -20,8 +20,11 @@ _NUMERAL = re.compile(
 )
 _AMBIGUOUS = re.compile(rf"[-+−–]?[1-9]\d{{0,2}}([.,])\d{{3}}[{_SPACE}]*%?", re.ASCII)
 _LONGEST = 400
+# Stands for a formula whose value a sheet does not store.
+UNSAVED = "#UNSAVED!"
 # "none" and "na" are left out: they name a control, and a syllable.
-_MISSING = {
+MISSING = {
+    UNSAVED,
     *("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NAN", "NULL", "null"),
     *("#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NULL!", "#NAME?"),
 }
@@ -36,7 +39,19 @@ def is_numeral(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return text in _MISSING
+    return text in MISSING
+
+
+def unsaved(place: str, name: str) -> ModelError:
+    return ModelError(
+        f"{place} of {name} holds a formula with no stored value; open the file in a spreadsheet "
+        "program, let it calculate, and save it."
+    )
+
+
+def shows_decimal_point(text: str) -> bool:
+    match = None if _AMBIGUOUS.fullmatch(text) else _match(text)
+    return match is not None and _decimal_shown(match) == "."
 
 
 def value_of(text: str, grouping: str = "") -> float:

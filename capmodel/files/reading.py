@@ -2,19 +2,23 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..channel import Channel
 from ..errors import ModelError
 from ..measured.counts import Counts
 from ..validation import flag
+from . import request as requests
+from .blocks import blocks_of
 from .content import as_table, read_content
 from .hints import Hints, Remarks
-from .layout import LAYOUTS, Layout, are_pairs, find_layout
-from .matrix import matrix_of
-from .sample_log import Request, counts_of_columns, counts_of_log
-from .source import Source, open_source
+from .long_text import LongText
+from .matrix import Matrix
+from .one_table import one_table
+from .request import Layout, Name, Request
+from .source import Source, member_of, members, open_source
 from .table import Table
 
 
@@ -24,28 +28,35 @@ def read_channel(file: Any, *, normalize: bool = False, **hints: Any) -> Channel
     ``file`` is a path, "-" for standard input, or an open file. Rows are inputs, unless
     ``transpose=True``. ``normalize`` divides each row by its sum. Labels, titles and totals are
     recognised; where a file is ambiguous, the error names the hint that settles it: ``key``,
-    ``header``, ``index``, ``totals``, ``fill_missing``, ``decimal``, ``delimiter``, ``encoding``.
+    ``range``, ``header``, ``index``, ``totals``, ``fill_missing``, ``decimal``, ``delimiter``,
+    ``encoding``. A file with a row for each pair takes ``input``, ``output``, ``count``, ``where``
+    and ``layout``, as in ``read_counts``; here ``count`` may also name probabilities.
 
     >>> import io
     >>> read_channel(io.StringIO("sent;low;high\\noff;90%;10%\\non;0,2;0,8")).outputs
     ('low', 'high')
     """
     with remarking() as remarks:
-        return channel_in(open_source(file), normalize, Hints.checked(hints), remarks)
+        return ChannelReader.checked(normalize, hints, remarks).one(open_source(file))
 
 
 def read_channels(file: Any, *, normalize: bool = False, **hints: Any) -> list[Channel]:
-    """The same for a stack of matrices, to make ``Scenarios`` or a ``Hull`` of."""
+    """The same for several matrices, to make ``Scenarios`` or a ``Hull`` of.
+
+    They are a stack, the tables of a text or a sheet, the files in a zip, or a list of files.
+    """
     with remarking() as remarks:
-        return channels_in(open_source(file), normalize, Hints.checked(hints), remarks)
+        reader = ChannelReader.checked(normalize, hints, remarks)
+        files = file if isinstance(file, list | tuple) else [file]
+        return [channel for each in files for channel in reader.all(open_source(each))]
 
 
 def read_counts(
     file: Any,
     *,
-    input: str | int | None = None,
-    output: str | int | None = None,
-    count: str | int | None = None,
+    input: Name | Sequence[Name] | None = None,
+    output: Name | Sequence[Name] | None = None,
+    count: Name | None = None,
     where: Mapping[Any, Any] | None = None,
     bins: Any = None,
     seed: int = 0,
@@ -54,20 +65,19 @@ def read_counts(
 ) -> Counts:
     """Counts from a table of them, from a log of samples, or from a column of samples an input.
 
-    For a log, ``input`` and ``output`` are columns, by name or by number from 1, and ``count`` is
-    one that says how often the row occurred. ``where`` maps columns to the value, or the list of
-    values, to keep. ``bins`` and ``seed`` are as in ``tabulate``. ``layout`` is "counts", "log" or
-    "wide", where that is in doubt. ``file`` and ``hints`` are as in ``read_channel``.
+    For a log, ``input`` and ``output`` are columns, by name or by number from 1; a list of
+    columns makes their tuple the label. ``count`` is one that says how often the row occurred.
+    ``where`` maps columns to the value, or the list of values, to keep. ``bins`` and ``seed`` are
+    as in ``tabulate``. ``layout`` is "counts", "log" or "wide", where that is in doubt. ``file``
+    and ``hints`` are as in ``read_channel``.
 
     >>> import io
     >>> read_counts(io.StringIO("x,y\\na,0\\na,1\\nb,1"), input="x", output="y").matrix.tolist()
     [[1, 1], [0, 1]]
     """
-    if not isinstance(where, Mapping | None):
-        raise ModelError(f'where is {where!r:.60}; give a dict, such as {{"time": 30}}.')
-    request = Request(input, output, count, where or {}, bins, seed)
+    request = Request.checked(input, output, count, where, layout, bins, seed)
     with remarking() as remarks:
-        return counts_in(open_source(file), request, layout, Hints.checked(hints), remarks)
+        return counts_in(open_source(file), request, Hints.checked(hints), remarks)
 
 
 @contextlib.contextmanager
@@ -82,62 +92,67 @@ def remarking() -> Iterator[Remarks]:
         warnings.warn(doubt, stacklevel=4)
 
 
-def channel_in(source: Source, normalize: bool, hints: Hints, remarks: Remarks) -> Channel:
-    content = read_content(source, hints, remarks)
-    return _channel(content, source.name, normalize, hints, remarks)
+def counts_in(source: Source, request: Request, hints: Hints, remarks: Remarks) -> Counts:
+    content = read_content(source, hints, remarks, request.sampled)
+    found = one_table(content, source.name, request, hints, remarks, whole=True)
+    if isinstance(found, Matrix):
+        return Counts(found.values, inputs=found.row_labels, outputs=found.column_labels)
+    return found.counts(request, remarks)
 
 
-def channels_in(source: Source, normalize: bool, hints: Hints, remarks: Remarks) -> list[Channel]:
-    content, channels = read_content(source, hints, remarks), []
-    if getattr(content, "ndim", 2) != 3:
-        return [_channel(content, source.name, normalize, hints, remarks)]
-    for position, matrix in enumerate(content):
-        try:
-            channels.append(_channel(matrix, source.name, normalize, hints, remarks))
-        except ModelError as error:
-            raise ModelError(f"In matrix {position} of {source.name}: {error}") from None
-    return channels
+@dataclass(frozen=True)
+class ChannelReader:
+    normalize: bool
+    request: Request
+    hints: Hints
+    remarks: Remarks
 
+    @classmethod
+    def checked(cls, normalize: Any, given: dict[str, Any], remarks: Remarks) -> "ChannelReader":
+        request = Request.checked(**{k: v for k, v in given.items() if k in requests.NAMES})
+        hints = {k: v for k, v in given.items() if k not in requests.NAMES}
+        return cls(flag(normalize, "normalize"), request, Hints.checked(hints), remarks)
 
-def _channel(content: Any, name: str, normalize: bool, hints: Hints, remarks: Remarks) -> Channel:
-    try:
-        matrix = matrix_of(content, name, hints, remarks, whole=False)
-        if flag(normalize, "normalize") and matrix.looks_transposed() and hints.transpose is None:
-            remarks.doubts.append(
+    def one(self, source: Source) -> Channel:
+        return self._channel(self._content(source), source.name, alone=True)
+
+    def all(self, source: Source, split: bool = True) -> list[Channel]:
+        """Without ``split``, only a stack is taken apart."""
+        if split and source.format == "zip" and self.hints.key is None:
+            return [each for name in members(source) for each in self.all(member_of(source, name))]
+        content, name = self._content(source), source.name
+        parts = content if getattr(content, "ndim", 2) == 3 else None
+        split = split and not (self.hints.range or self.request.sampled)
+        if split and isinstance(content, LongText) and content.may_have_gaps():
+            content = as_table(content, name)
+        if split and isinstance(content, Table) and len(blocks := blocks_of(content)) > 1:
+            parts = [block.table for block in blocks]
+        if parts is None:
+            return [self._channel(content, name, alone=not split)]
+        reader, channels = replace(self, hints=replace(self.hints, key=None)), []
+        for position, part in enumerate(parts):
+            try:
+                channels.append(reader._channel(part, name, alone=False))
+            except ModelError as error:
+                raise ModelError(f"In matrix {position} of {name}: {error}") from None
+        return channels
+
+    def _content(self, source: Source) -> Any:
+        return read_content(source, self.hints, self.remarks, self.request.sampled)
+
+    def _channel(self, content: Any, name: str, alone: bool) -> Channel:
+        """Only a channel that is ``alone`` can do without an input."""
+        found = one_table(content, name, self.request, self.hints, self.remarks, whole=False)
+        matrix = found if isinstance(found, Matrix) else found.matrix(self.remarks)
+        unsettled = self.hints.transpose is None and isinstance(found, Matrix)
+        if self.normalize and unsettled and matrix.looks_transposed():
+            self.remarks.doubts.append(
                 f"The columns of {name} sum to 1, and its rows do not; if the columns are the "
                 "inputs, add --transpose."
             )
-        return matrix.channel(normalize)
-    except ModelError as error:
-        if isinstance(content, Table) and are_pairs(content):
-            raise ModelError(f"{error} For a log of samples, use capmodel estimate.") from None
-        raise
-
-
-def counts_in(
-    source: Source, request: Request, layout: Layout | None, hints: Hints, remarks: Remarks
-) -> Counts:
-    name, columns = source.name, (request.input, request.output, request.count)
-    if layout not in (*LAYOUTS, None):
-        raise ModelError(f'layout is {layout!r:.60}; use "counts", "log" or "wide".')
-    if any(column is not None for column in columns):
-        if layout not in (None, "log"):
-            raise ModelError(
-                f"--input and --output name the columns of a log; drop --layout {layout}."
-            )
-        layout = "log"
-    sampled = request.bins is not None or bool(request.where)
-    if layout == "counts" and sampled:
-        raise ModelError("--bins and --where apply to samples, not to counts; drop them.")
-    content = read_content(source, hints, remarks, sampled or layout in ("log", "wide"))
-    layout = layout or find_layout(content, name, request, hints, remarks)
-    if layout == "counts":
-        matrix = matrix_of(content, name, hints, remarks, whole=True)
-        return Counts(matrix.values, inputs=matrix.row_labels, outputs=matrix.column_labels)
-    if hints.transpose or hints.fill_missing or hints.totals:
-        raise ModelError(
-            "--transpose, --fill-missing and --totals apply to a matrix, not to samples; drop them."
-        )
-    remarks.steps += ["Read a column of samples for each input."] * (layout == "wide")
-    count = counts_of_log if layout == "log" else counts_of_columns
-    return count(as_table(content, name), request, hints, remarks)
+        if self.normalize and alone:
+            matrix = matrix.without_empty_rows(self.remarks)
+        channel = matrix.channel(self.normalize)
+        if channel.shape[0] == 1:
+            self.remarks.steps.append(f"{name} has one row, and one input carries nothing.")
+        return channel

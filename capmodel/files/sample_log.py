@@ -1,6 +1,7 @@
 """Counts from a file of samples: a log with a row each, or a column of them for each input."""
 
-from collections.abc import Mapping, Sequence
+import unicodedata
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
@@ -9,106 +10,197 @@ import numpy as np
 
 from ..display import counted, listed
 from ..errors import ModelError
+from ..information import Array
 from ..measured.counts import Counts, annotated, margins
-from ..measured.headings import names_the_rows
-from ..measured.samples import tally
-from .columns import Columns, columns_of, loosely
+from ..measured.headings import names_a_count, names_the_rows
+from ..measured.samples import Coded, cross_table, require_discrete, tally
+from .columns import LOWEST_HEADER, Columns, columns_of, loosely
+from .content import as_table
 from .hints import Hints, Remarks
 from .labels import ambiguous, counts_up, rises
-from .numerals import is_missing, is_numeral, values_of
-from .table import Table
+from .long_text import LongText
+from .matrix import Matrix
+from .numerals import is_numeral, values_of
+from .records import Records, long_records, records_of
+from .request import Request
 from .trimming import are_words
+
+_NOT_AT_RANDOM = "the interval assumes that being missing has nothing to do with the output"
 
 
 @dataclass(frozen=True)
-class Request:
-    """Which samples to count, and how."""
+class Samples:
+    sent: Coded
+    received: Coded | Array  # numbers if they are to be binned
+    repeats: Array | None
+    missing: str  # how much was left out for a missing value, if any
 
-    input: str | int | None
-    output: str | int | None
-    count: str | int | None
-    where: Mapping[Any, Any]
-    bins: Any
-    seed: int
+    def counts(self, request: Request, remarks: Remarks) -> Counts:
+        counts = tally(self.sent, self.received, request.bins, request.seed, self.repeats)
+        if self.repeats is not None:
+            table = Matrix(counts.matrix, counts.inputs, counts.outputs)
+            if (kept := _without_margins(table, remarks)) is not table:
+                labels = {"inputs": kept.row_labels, "outputs": kept.column_labels}
+                counts = annotated(Counts(kept.values, **labels), counts.notes)
+        left_out = f"Left out {self.missing} with a missing value; {_NOT_AT_RANDOM}."
+        return annotated(counts, [left_out] if self.missing else [])
+
+    def matrix(self, remarks: Remarks) -> Matrix:
+        assert isinstance(self.received, Coded)
+        if self.repeats is None:
+            require_discrete(self.received)
+        if self.missing:
+            remarks.doubts.append(f"Left out {self.missing} with a missing value.")
+        values = cross_table(self.sent, self.received, self.repeats)
+        table = Matrix(values, self.sent.labels, self.received.labels)
+        dense = isinstance(values, np.ndarray)
+        return _without_margins(table, remarks) if self.repeats is not None and dense else table
 
 
-def counts_of_log(table: Table, request: Request, hints: Hints, remarks: Remarks) -> Counts:
+def samples_of_log(
+    content: Any, name: str, request: Request, hints: Hints, remarks: Remarks, whole: bool
+) -> Samples:
     """One row a sample. Without named columns, the table has two: the input and the output."""
-    asked = [c for c in (request.input, request.output, request.count) if c is not None]
-    log = columns_of(table, [*asked, *request.where], hints, remarks, wide=False)
-    if None in (request.input, request.output) and (asked or log.width != 2):
-        known = f": {listed(log.names, 20)}" if log.names else ", by number"
-        raise ModelError(
-            f"Name both --input and --output among the columns of {table.name}{known}."
+
+    def choose(log: Columns, remarks: Remarks) -> tuple[list[int], list[int]]:
+        if not (request.inputs and request.outputs) and (request.asked or log.width != 2):
+            known = f": {listed(log.names, 20)}" if log.names else ", by number"
+            raise ModelError(f"Name both --input and --output among the columns of {name}{known}.")
+        positions = log.positions(request.asked) or [0, 1]
+        if len(set(positions)) < len(positions):
+            raise ModelError(
+                "--input, --output and --count name the same column; name different ones."
+            )
+        _name_the_unused(log, positions, request, remarks)
+        numeric = (request.bins is not None) + (request.count is not None)
+        return positions, positions[len(positions) - numeric :]
+
+    log, positions = _records(content, name, request, hints, remarks, choose, wide=False)
+    complete = log.only(~np.any([log.missing(j) for j in positions], axis=0))
+    if not complete:
+        raise ModelError(f"No row of {name} has both an input and an output; fill some in.")
+    repeats = None
+    if request.count is not None:
+        wanted = "a count" if whole else "a count or a probability"
+        repeats = complete.numbers(positions.pop(), wanted, whole, least=0)
+    split = len(request.inputs) or 1
+    sent = _labels(complete, positions[:split], remarks)
+    received = _outputs(complete, positions[split:], request, remarks)
+    if repeats is None:
+        _doubt_single_samples(sent, received, remarks)
+    gaps = len(log) - len(complete)
+    return Samples(sent, received, repeats, counted(gaps, "row") if gaps else "")
+
+
+def samples_of_columns(
+    content: Any, name: str, request: Request, hints: Hints, remarks: Remarks
+) -> Samples:
+    """One column an input. Columns may differ in length."""
+
+    def choose(wide: Columns, remarks: Remarks) -> tuple[list[int], list[int]]:
+        filters = set(map(wide.position, request.where))
+        positions = [j for j in range(wide.width) if j not in filters]
+        if positions[:1] == [0] and _has_index(wide):
+            remarks.steps.append("Left out the first column, which names or numbers the rows.")
+            positions = positions[1:]
+        if not positions:
+            raise ModelError(f"{name} holds no samples; write some under each input.")
+        return positions, positions if request.bins is not None else []
+
+    remarks.steps.append("Read a column of samples for each input.")
+    wide, positions = _records(content, name, request, hints, remarks, choose, wide=True)
+    names = wide.columns.names
+    labels = [(names[j] or f"column {j + 1}") if names else str(j + 1) for j in positions]
+    if len(set(labels)) < len(labels):
+        raise ModelError(f"Two columns of {name} have one name; give each input its own.")
+    if unnamed := [j + 1 for j in positions if names and not names[j]]:
+        remarks.doubts.append(
+            f"Column {listed(unnamed, 5)} has no name, and is read as an input of its own."
         )
-    positions = log.positions(asked) or [0, 1]
-    if len(set(positions)) < len(positions):
-        raise ModelError("--input, --output and --count name the same column; name different ones.")
-    log = log.where(request.where)
-    whole = log.only(not any(is_missing(row[j]) for j in positions) for row in log.table.rows)
-    if not (lines := whole.table.lines):
-        raise ModelError(f"No row of {table.name} has both an input and an output; fill some in.")
-    sent, received, *repeats = map(whole.cells, positions)
-    _doubt_spellings(sent, remarks)
-    outputs = _outputs(log, received, lines, request, remarks)
-    weights = np.array(log.numbers(repeats[0], lines, whole=True)) if repeats else None
-    counts = tally(log.labels(sent), outputs, request.bins, request.seed, weights)
-    if repeats:
-        counts = _without_margins(counts, remarks)
-    elif len(lines) == counts.shape[0] > 9:
+    present = [~wide.missing(j) for j in positions]
+    sizes = [int(own.sum()) for own in present]
+    if not any(sizes):
+        raise ModelError(f"{name} holds no samples; write some under each input.")
+    # A column that ends early has lost nothing.
+    gaps = sum(len(own) - int(own[::-1].argmax()) for own in present if own.any()) - sum(sizes)
+    codes = np.arange(len(sizes), dtype=np.min_scalar_type(len(sizes))).repeat(sizes)
+    received = _outputs(wide.stacked(positions, present), [0], request, remarks)
+    return Samples(Coded([*labels], codes), received, None, counted(gaps, "cell") if gaps else "")
+
+
+def _records(
+    content: Any,
+    name: str,
+    request: Request,
+    hints: Hints,
+    remarks: Remarks,
+    choose: Callable[[Columns, Remarks], tuple[list[int], list[int]]],
+    wide: bool,
+) -> tuple[Records, list[int]]:
+    """The rows that match. ``choose`` gives the columns to use, and those that hold numbers."""
+    asked = [*request.asked, *request.where]
+    if isinstance(content, LongText):
+        own = Remarks()
+        try:
+            head = columns_of(content.head, asked, hints, own, wide)
+            (positions, real), filters = choose(head, own), list(map(head.position, request.where))
+        except ModelError:
+            # The header may stand below so short a head.
+            if len(content.head.rows) >= LOWEST_HEADER:
+                raise
+            return _records(content.whole, name, request, hints, remarks, choose, wide)
+        real = [] if set(real) & set(filters) else real
+        if records := long_records(content, head, list({*positions, *filters}), real):
+            remarks.add(own)
+            return records.where(request.where, remarks), positions
+    columns = columns_of(as_table(content, name), asked, hints, remarks, wide)
+    positions = choose(columns, remarks)[0]
+    records = records_of(columns, {*positions, *map(columns.position, request.where)})
+    return records.where(request.where, remarks), positions
+
+
+def _name_the_unused(log: Columns, used: list[int], request: Request, remarks: Remarks) -> None:
+    used = [*used, *map(log.position, request.where)]
+    names = [(log.names and log.names[j]) or j + 1 for j in range(log.width) if j not in used]
+    if names:
+        remarks.steps.append(f"Left out the column{'s' * (len(names) > 1)} {listed(names)}.")
+    if request.count is None and (found := [x for x in names if names_a_count(x, surely=True)]):
+        remarks.doubts.append(
+            f"Each row counts once; if the column {found[0]!r:.40} tells how often it occurred, "
+            "name it with --count."
+        )
+
+
+def _doubt_single_samples(sent: Coded, received: Coded | Array, remarks: Remarks) -> None:
+    samples, inputs = len(sent.codes), len(sent.labels)
+    if samples == inputs > 9:
         remarks.doubts.append("Each input occurs once; --input may name a column of row numbers.")
-    if not repeats and counts.matrix.size > 3 and np.all(counts.matrix == 1):
+    if not isinstance(received, Coded) or not 3 < samples == inputs * len(received.labels):
+        return
+    told = any("--count" in doubt for doubt in remarks.doubts)
+    if not told and cross_table(sent, received, None).max() == 1:
         remarks.doubts.append(
             "Each pair occurs once; if a column counts them, name it with --count."
         )
-    return annotated(counts, _left_out(len(log.table.rows) - len(lines), "row"))
 
 
-def counts_of_columns(table: Table, request: Request, hints: Hints, remarks: Remarks) -> Counts:
-    """One column an input. Columns may differ in length."""
-    wide = columns_of(table, request.where, hints, remarks, wide=True)
-    filters = set(map(wide.position, request.where))
-    positions = [j for j in range(wide.width) if j not in filters]
-    if positions[:1] == [0] and _has_index(wide):
-        remarks.steps.append("Left out the first column, which names or numbers the rows.")
-        positions = positions[1:]
-    wide = wide.where(request.where)
-    labels = [wide.names[j] if wide.names else str(j + 1) for j in positions]
-    if len(set(labels)) < len(labels):
-        raise ModelError(f"Two columns of {table.name} have one name; give each input its own.")
-    sent, received, lines, gaps = [], [], [], 0
-    for label, cells in zip(labels, map(wide.cells, positions), strict=True):
-        present = [i for i, cell in enumerate(cells) if not is_missing(cell)]
-        # A column that ends early has lost nothing.
-        gaps += present[-1] + 1 - len(present) if present else 0
-        sent += [label] * len(present)
-        received += [cells[i] for i in present]
-        lines += [wide.table.lines[i] for i in present]
-    if not sent:
-        raise ModelError(f"{table.name} holds no samples; write some under each input.")
-    outputs = _outputs(wide, received, lines, request, remarks)
-    counts = tally(sent, outputs, request.bins, request.seed, None, labels)
-    return annotated(counts, _left_out(gaps, "cell"))
-
-
-def _without_margins(counts: Counts, remarks: Remarks) -> Counts:
+def _without_margins(table: Matrix, remarks: Remarks) -> Matrix:
     """A cross-table that was written pair by pair may have kept its totals."""
-    inputs, outputs = counts.inputs or (), counts.outputs or ()
-    rows, columns = ~margins(counts.matrix, inputs), ~margins(counts.matrix.T, outputs)
+    inputs, outputs = table.row_labels or (), table.column_labels or ()
+    rows, columns = ~margins(table.values, inputs), ~margins(table.values.T, outputs)
     if rows.all() and columns.all():
-        return counts
+        return table
     remarks.steps.append("Left out the rows that hold totals.")
-    labels = {"inputs": compress(inputs, rows), "outputs": compress(outputs, columns)}
-    return annotated(Counts(counts.matrix[rows][:, columns], **labels), counts.notes)
+    labels = list(compress(inputs, rows)), list(compress(outputs, columns))
+    return Matrix(table.values[rows][:, columns], *labels)
 
 
 def _outputs(
-    columns: Columns, cells: list[str], lines: list[int], request: Request, remarks: Remarks
-) -> Sequence[Any]:
+    records: Records, positions: list[int], request: Request, remarks: Remarks
+) -> Coded | Array:
     if request.bins is not None:
-        return columns.numbers(cells, lines)
-    _doubt_spellings(cells, remarks)
-    return columns.labels(cells)
+        return records.numbers(positions[0], "a finite number to bin")
+    return _labels(records, positions, remarks)
 
 
 def _has_index(wide: Columns) -> bool:
@@ -126,22 +218,21 @@ def _has_index(wide: Columns) -> bool:
     return False
 
 
-def _left_out(count: int, noun: str) -> list[str]:
-    reason = "the interval assumes that being missing has nothing to do with the output"
-    return [f"Left out {counted(count, noun)} with a missing value; {reason}."] if count else []
-
-
-def _doubt_spellings(cells: list[str], remarks: Remarks) -> None:
-    """A slip of the pen makes a label of its own, and widens the interval."""
-    distinct = sorted(set(cells))
-    words = [cell for cell in distinct if not is_numeral(cell)]
-    if 0 < 2 * len(words) < len(distinct) and cells.count(words[0]) == 1:
-        remarks.doubts.append(f"{words[0]!r:.40} occurs once among numbers, and counts as a label.")
-    seen: dict[str, str] = {}
-    for word in words:
-        if len(word) > 1 and (other := seen.setdefault(loosely(word), word)) != word:
+def _labels(records: Records, positions: list[int], remarks: Remarks) -> Coded:
+    """A slip of the pen makes a label of its own, and widens the interval; so it is named."""
+    for cells, codes in map(records.cells, positions):
+        words = sorted(cell for cell in cells if not is_numeral(cell))
+        if 0 < 2 * len(words) < len(cells) and np.sum(codes == cells.index(words[0])) == 1:
             remarks.doubts.append(
-                f"{other!r:.40} and {word!r:.40} count as two labels; if they are one, spell them "
-                "alike."
+                f"{words[0]!r:.40} occurs once among numbers, and counts as a label."
             )
-            return
+        seen: dict[str, str] = {}
+        for word in words:
+            spelling = loosely(unicodedata.normalize("NFKC", word)).rstrip(".")
+            if len(word) > 1 and (other := seen.setdefault(spelling, word)) != word:
+                remarks.doubts.append(
+                    f"{other!r:.40} and {word!r:.40} count as two labels; if they are one, spell "
+                    "them alike."
+                )
+                break
+    return records.labels(positions)

@@ -17,8 +17,8 @@ from .trimming import are_words, is_word, trimmed
 def shaped(table: Table, hints: Hints, remarks: Remarks) -> tuple[Table, Hints]:
     """The table, and the hints as they apply to it."""
     table = _without_shape_line(trimmed(table, hints, remarks), hints, remarks)
+    table = _without_axis_name(_unfolded(table, remarks), remarks)
     table = _rectangular(_without_index_name(table), hints)
-    _doubt_blocks(table, remarks)
     return _with_one_label_column(table, hints, remarks)
 
 
@@ -51,7 +51,9 @@ def _without_index_name(table: Table) -> Table:
 
 def _rectangular(table: Table, hints: Hints) -> Table:
     rows, width = table.rows, max(map(len, table.rows))
-    if hints.header is not False and _lacks_corner(table, hints):
+    if hints.header is not False and _has_labels_at_the_right(table):
+        rows = [["", *rows[0]], *([row[-1], *row[:-1]] for row in rows[1:])]
+    elif hints.header is not False and _lacks_corner(table, hints):
         rows = [["", *rows[0]], *rows[1:]]
     may_be_short = table.padded or (hints.fill_missing and table.exact)
     for row, line in zip(rows, table.lines, strict=True):
@@ -62,6 +64,13 @@ def _rectangular(table: Table, hints: Hints) -> Table:
                 f"line {widest} has; give every row the same length, or name the --delimiter."
             )
     return replace(table, rows=[row + [""] * (width - len(row)) for row in rows])
+
+
+def _has_labels_at_the_right(table: Table) -> bool:
+    top, *below = table.rows
+    return len(below) > 1 and all(
+        len(row) == len(top) + 1 and is_numeral(row[0]) and is_word(row[-1]) for row in below
+    )
 
 
 def _lacks_corner(table: Table, hints: Hints) -> bool:
@@ -87,13 +96,31 @@ def _is_numbered(cells: list[str]) -> bool:
     return counts_up(np.array(values_of(cells, "")))
 
 
-def _doubt_blocks(table: Table, remarks: Remarks) -> None:
-    starts = [0, *np.flatnonzero(np.diff(table.lines) > 1) + 1, len(table.lines)]
-    if len(sizes := np.diff(starts)) > 1 and sizes.min() == sizes.max() > 1:
-        remarks.doubts.append(
-            f"{table.name} has {len(sizes)} blocks of {sizes[0]} rows, which are read as one "
-            "table; if they are several, give each a file."
-        )
+def _without_axis_name(table: Table, remarks: Remarks) -> Table:
+    """A word such as "Actual" may stand, often in merged cells, beside the rows' labels."""
+    top, *below = table.rows
+    names = {row[0] for row in below} - {""}
+    if len(below) < 2 or len(names) != 1 or min(map(len, table.rows)) < 4 or top[1]:
+        return table
+    if not is_word(name := names.pop()) or top[0] not in ("", name):
+        return table
+    remarks.steps.append(f"Left out the heading {name!r:.40} beside the rows' labels.")
+    return replace(table, rows=[row[1:] for row in table.rows], named=True)
+
+
+def _unfolded(table: Table, remarks: Remarks) -> Table:
+    """A classifier's four counts in one row, as the 2×2 table that they are."""
+    names = [cell.lower() for cell in table.rows[0]]
+    if sorted(names) != ["fn", "fp", "tn", "tp"] or list(map(len, table.rows)) != [4, 4]:
+        return table
+    cell = dict(zip(names, table.rows[1], strict=True))
+    remarks.steps.append("Read tn, fp, fn and tp as a table whose inputs are the true classes.")
+    rows = [
+        ["", "negative", "positive"],
+        ["negative", cell["tn"], cell["fp"]],
+        ["positive", cell["fn"], cell["tp"]],
+    ]
+    return replace(table, rows=rows, lines=[*table.lines, table.lines[1]], named=True)
 
 
 def _with_one_label_column(table: Table, hints: Hints, remarks: Remarks) -> tuple[Table, Hints]:
@@ -120,6 +147,8 @@ def _with_one_label_column(table: Table, hints: Hints, remarks: Remarks) -> tupl
     if not others or len(order) < 2:
         return table, hints
     unique = [j for j in others if len(set(columns[j]) - {""}) == len(below)]
+    # Best are labels that the header has too, and then words under a name such as "truth".
+    unique.sort(key=lambda j: (not set(columns[j]) & set(top), not (worded(j) and announced(j))))
     if unique and not worded(0):
         numbered = (not top[0] or announced(0)) if hints.index is None else hints.index
         if hints.index is None and not numbered and _is_numbered(columns[0]):

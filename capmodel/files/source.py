@@ -1,9 +1,10 @@
 """The bytes of a user's file, and its format, which is told from those bytes."""
 
 import contextlib
-import gzip
+import importlib
 import io
 import os
+import re
 import sys
 import zipfile
 from collections.abc import Iterator
@@ -14,17 +15,21 @@ from typing import Any, Literal, TypeAlias
 from ..errors import CapmodelError, ModelError
 from ..machine import memory, require_memory
 
-Format: TypeAlias = Literal["text", "xlsx", "npy", "npz", "mat"]
+Format: TypeAlias = Literal["text", "xlsx", "npy", "npz", "mat", "zip"]
 
-# Reading takes up to this many times a file's size: as Python strings, or as arrays.
-TEXT_EXPANSION, ARRAY_EXPANSION = 40, 8
+# Reading takes about this many times a file's size. A text's cells are counted later.
+ARRAY_EXPANSION = 8
 TOO_LARGE = "load it yourself, as a memory map or a sparse matrix, and call capmodel from Python"
 # A cell of a sheet or an array takes this much, as a Python string in a row.
 BYTES_PER_CELL = 200
-SAVED_MARK = b'{"format": "capmodel"'
 
 _CHUNK = 2**24
+_MOST_WRAPPINGS = 3
+# Each module of the standard library that unpacks, by the mark of its files.
+_PACKED = {"gzip": rb"\x1f\x8b", "lzma": rb"\xfd7zXZ\0", "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P)"}
 _UNREAD = {
+    b"\x28\xb5\x2f\xfd": "packed with Zstandard; unpack it, or use gzip, xz, bzip2 or zip",
+    b"7z\xbc\xaf": "a 7z archive; unpack it, or use gzip, xz, bzip2 or zip",
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file; save it as xlsx or CSV",
     b"MATLAB 7.3": "a MATLAB 7.3 file, which is HDF5; save it again with the option -v7",
     b"\x89HDF": "an HDF5 file; export the table as CSV or .npy",
@@ -43,14 +48,14 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        return Path(self.name.lower().removesuffix(".gz")).suffix
+        return _suffix(self.name)
 
     def stream(self) -> io.BytesIO:
         return io.BytesIO(self.data)
 
 
 def open_source(file: Any) -> Source:
-    """``file`` is a path, "-" for standard input, or an open file. gzip is unpacked."""
+    """``file`` is a path, "-" for standard input, or an open file. It may be packed."""
     folder = Path()
     try:
         if hasattr(file, "read"):
@@ -71,30 +76,69 @@ def open_source(file: Any) -> Source:
             raise
         reason = getattr(error, "strerror", None) or error
         raise ModelError(f"Cannot read {name}: {reason}; check the path.") from None
-    if data.startswith(b"\x1f\x8b"):
-        with damaged(name, "gzip"):
-            data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)), name)
-    return Source(name, data, _format(data, name), folder)
+    return _unpacked(name, data, folder, _MOST_WRAPPINGS)
+
+
+def members(source: Source) -> list[str]:
+    """The files in a zip archive, but for those that a Mac adds."""
+    with zipfile.ZipFile(source.stream()) as archive:
+        names = archive.namelist()
+    return [name for name in names if not re.search(r"/$|^__MACOSX/|(^|/)\.[^./]", name)]
+
+
+def member_of(source: Source, member: str, wrappings: int = 1) -> Source:
+    name = f"{source.name}/{member}"
+    with (
+        damaged(source.name, "zip"),
+        zipfile.ZipFile(source.stream()) as archive,
+        archive.open(member) as stream,
+    ):
+        data = _bounded(stream, name)
+    found = _unpacked(name, data, source.folder, wrappings)
+    if found.format == "zip":
+        raise ModelError(f"{name} is an archive within an archive; unpack it.")
+    return found
+
+
+def _unpacked(name: str, data: bytes, folder: Path, wrappings: int) -> Source:
+    if wrappings < 0:
+        raise ModelError(f"{name} is packed many times over; unpack it.")
+    for module, mark in _PACKED.items():
+        if re.match(mark, data):
+            with damaged(name, {"lzma": "xz", "bz2": "bzip2"}.get(module, module)):
+                data = _bounded(importlib.import_module(module).open(io.BytesIO(data)), name)
+            return _unpacked(name, data, folder, wrappings - 1)
+    source = Source(name, data, _format(data, name), folder)
+    if source.format == "zip" and len(inside := members(source)) == 1:
+        return member_of(source, inside[0], wrappings - 1)
+    return source
+
+
+def _suffix(name: str) -> str:
+    return Path(re.sub(r"\.(gz|xz|bz2)$", "", name.lower())).suffix
 
 
 def _bounded(stream: Any, name: str, size: int = 0) -> bytes:
     """All of ``stream``, refused as soon as it is known to be too large."""
     chunks: list[bytes] = []
-    while chunk := stream.read(min(_CHUNK, memory())):
+    while True:
+        total = max(size, sum(map(len, chunks)))
+        require_memory(ARRAY_EXPANSION * total, f"Reading {name}", TOO_LARGE)
+        # A read reserves all that it is asked for.
+        if not (chunk := stream.read(min(_CHUNK, memory(), max(total, 2**16)))):
+            return b"".join(chunks)
         chunks.append(chunk.encode(errors="replace") if isinstance(chunk, str) else chunk)
-        binary = chunks[0].startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"%%M", SAVED_MARK))
-        expansion = ARRAY_EXPANSION if binary else TEXT_EXPANSION
-        require_memory(expansion * max(size, sum(map(len, chunks))), f"Reading {name}", TOO_LARGE)
-    return b"".join(chunks)
 
 
 def _format(data: bytes, name: str) -> Format:
     for mark, what in _UNREAD.items():
         if data.startswith(mark):
             raise ModelError(f"{name} is {what}.")
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        raise ModelError(f"{name} is a tar archive; unpack it, or use zip.")
     if data.startswith(b"\x93NUMPY"):
         return "npy"
-    if data.startswith(b"MATLAB 5") or (name.lower().endswith(".mat") and b"\0" in data[:4]):
+    if data.startswith(b"MATLAB 5") or (_suffix(name) == ".mat" and b"\0" in data[:4]):
         return "mat"
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _zipped(data, name)
@@ -103,16 +147,16 @@ def _format(data: bytes, name: str) -> Format:
 
 def _zipped(data: bytes, name: str) -> Format:
     with damaged(name, "zip"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        members = archive.infolist()
+        listing = archive.infolist()
     # zipfile reads no more of a member than its declared size.
-    unpacked = sum(member.file_size for member in members)
+    unpacked = sum(member.file_size for member in listing)
     require_memory(ARRAY_EXPANSION * unpacked, f"Unpacking {name}", TOO_LARGE)
-    names = [member.filename for member in members]
+    names = [member.filename for member in listing]
     if "xl/workbook.xml" in names:
         return "xlsx"
-    if all(member.endswith(".npy") for member in names):
-        return "npz"
-    raise ModelError(f"{name} is a zip archive, but no xlsx or npz file; save the table as CSV.")
+    if {"mimetype", "[Content_Types].xml", "Index/Document.iwa"} & set(names):
+        raise ModelError(f"{name} is an office document, but no xlsx file; save it as xlsx or CSV.")
+    return "npz" if all(member.endswith(".npy") for member in names) else "zip"
 
 
 @contextlib.contextmanager
@@ -120,7 +164,7 @@ def damaged(name: str, kind: str) -> Iterator[None]:
     """Other libraries' readers raise all manner of errors on a broken file."""
     try:
         yield
-    except CapmodelError:
+    except (CapmodelError, MemoryError):
         raise
     except Exception as error:
         said = " ".join(str(error).split())[:120] or type(error).__name__

@@ -10,7 +10,7 @@ from ..programs.standard import Form
 from ..result import Bracket, Result, require_result
 from .atomic import writable, write_whole
 from .declaration import Declaration
-from .decoding import decode
+from .decoding import beginning, decode
 from .hints import Remarks
 from .reading import remarking
 from .saved import is_saved, parse_saved, saved_text
@@ -50,7 +50,9 @@ def stored_in(
     """What a TOML file declares or a saved file holds; None for any other file."""
     if source.format != "text":
         return None
-    own = Remarks()
+    start, own = beginning(source, None), Remarks()
+    if not (start.lstrip().startswith("{") or is_toml(source, start)):
+        return None
     text = decode(source, None, own)
     if is_saved(text):
         return parse_saved(text, source.name)

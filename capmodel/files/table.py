@@ -10,8 +10,10 @@ from typing import Any
 
 from ..display import listed
 from ..errors import ModelError
+from ..machine import require_memory
 from .hints import Hints, Remarks
 from .numerals import grouping_marks, is_numeral
+from .source import TOO_LARGE
 
 # In the order that settles a tie.
 _DELIMITERS = ("\t", ";", ",", "|")
@@ -24,6 +26,9 @@ _RULE = re.compile(r"[-=+|: \t]*[-=]{3}[-=+|: \t]*")
 _PADDING = " \t\n\x0b\x0c\u00a0\u2009\u200b\u200e\u200f\u202f\u3000"
 _FULL_WIDTH = str.maketrans("０１２３４５６７８９．－＋％", "0123456789.-+%")
 _END = "end of the file"
+_FORTRAN = re.compile(r"(?<![\w.])(\d*\.\d+)[dD](?=[-+]\d+\b)")
+# The most that reading with care takes for a letter, a line and a cell; tests measure it.
+_LETTER_BYTES, _LINE_BYTES, _CELL_BYTES = 12, 520, 150
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,12 @@ class Table:
     tuples: bool = False  # the lines were written as (a, b)
     named: bool = False  # the format says that the first row is labels
     padded: bool = False  # the format leaves out the empty cells that end a row
-    exact: bool = True  # False with spaces for delimiters, where no cell can be empty
+    delimiter: str = ""  # of a text
+
+    @property
+    def exact(self) -> bool:
+        """False with spaces for delimiters, where no cell can be empty."""
+        return self.delimiter != " "
 
     def only(self, positions: Iterable[int]) -> "Table":
         kept = list(positions)
@@ -48,7 +58,7 @@ class Table:
         return grouping_marks(cells, self.name, hints.decimal, self.point_is_decimal, whole)
 
 
-def table_of(name: str, rows: Iterable[tuple[int, list[str]]], **facts: bool) -> Table:
+def table_of(name: str, rows: Iterable[tuple[int, list[str]]], **facts: Any) -> Table:
     """A table from numbered rows."""
     kept, lines = [], []
     for line, row in rows:
@@ -60,15 +70,38 @@ def table_of(name: str, rows: Iterable[tuple[int, list[str]]], **facts: bool) ->
     return Table(name, kept, lines, **facts)
 
 
+def cropped(
+    rows: Iterable[tuple[int, list[str]]], name: str, hints: Hints, remarks: Remarks
+) -> Iterable[tuple[int, list[str]]]:
+    """The numbered rows, within the range of ``hints``."""
+    if (cells := hints.cells) is None:
+        return rows
+    inside = [(line, row[cells.columns]) for line, row in rows if cells.has_line(line)]
+    if not any(any(row) for _, row in inside):
+        raise ModelError(f"The cells {hints.range} of {name} are empty; correct --range.")
+    remarks.steps.append(f"Left out the cells outside {hints.range}.")
+    return inside
+
+
+def require_room_for_cells(name: str, letters: int, lines: int, cells: int) -> None:
+    needed = _LETTER_BYTES * letters + _LINE_BYTES * lines + _CELL_BYTES * cells
+    require_memory(needed, f"Reading {name} cell by cell", TOO_LARGE)
+
+
 def is_comment(text: str) -> bool:
     return _COMMENT.match(text) is not None
 
 
 def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
+    require_room_for_cells(name, len(text), text.count("\n"), 0)
+    if any(mark in text for mark in ("D-", "D+", "d-", "d+")):
+        text = _FORTRAN.sub(r"\1e", text)
     if not text.isascii():
         text = unicodedata.normalize("NFC", text).translate(_FULL_WIDTH)
     lines = text.split("\n")
     declared = re.fullmatch(r'"?sep=([^"])"?\s*', lines[0])
+    if cells := hints.cells:
+        lines = [line if cells.has_line(i) else "" for i, line in enumerate(lines, 1)]
     comments = {i: line for i, line in enumerate(lines) if is_comment(line)}
     # Blanked, not dropped, so that line numbers hold.
     for i in [*comments, *([0] if declared else [])]:
@@ -81,9 +114,13 @@ def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
         lines = list(map(_without_remark, lines))
     lines, tuples = _unwrapped(lines)
     delimiter = hints.delimiter or (declared[1] if declared else _delimiter(lines))
-    rows = _split(lines, delimiter, name)
+    marks = text.count(delimiter) + (text.count("\t") if delimiter == " " else 0)
+    # Runs of spaces part two cells, which take two letters each or more.
+    cells_at_most = min(marks, len(text) // 2) if delimiter == " " else marks
+    require_room_for_cells(name, len(text), len(lines), len(lines) + cells_at_most)
+    rows = cropped(_split(lines, delimiter, name), name, hints, remarks)
     table = table_of(
-        name, rows, point_is_decimal=delimiter == ",", tuples=tuples, exact=delimiter != " "
+        name, rows, point_is_decimal=delimiter == ",", tuples=tuples, delimiter=delimiter
     )
     hidden = [i + 1 for i, line in comments.items() if _like_a_row(line, delimiter, table)]
     if hidden:

@@ -14,16 +14,19 @@ from ..sets import Affine, Box, Hull, Scenarios
 from ..sets.base import UncertaintySet
 from ..solve import Options
 from ..validation import flag, nearest, real_array
+from . import request
 from .content import read_content
 from .declaration import Around, Declaration
 from .hints import NAMES, Hints, Remarks
 from .matrix import Matrix, matrix_of
 from .numerals import is_numeral, value_of
-from .reading import channels_in
+from .reading import ChannelReader
 from .source import Source, open_source
+from .table import require_room_for_cells
 
 _MATRIX_KEYS = ("matrix", "file", *NAMES)
-_CHANNEL_KEYS = (*_MATRIX_KEYS, "normalize", "inputs", "outputs")
+_FILE_KEYS = (*NAMES, *request.NAMES)
+_CHANNEL_KEYS = (*_MATRIX_KEYS, *request.NAMES, "normalize", "inputs", "outputs")
 # For each kind of set, the keys that it needs and those that it may have.
 _SETS = {
     "box": ((), ("absolute", "relative", "lower", "upper")),
@@ -34,6 +37,9 @@ _SETS = {
     "scenarios": (("channels",), ()),
 }
 _SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", "center": "channel"}
+_DEEPEST = 30
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_DOTTED = re.compile(rf"(?m)(?:^|[{{,])[ \t[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{_DEEPEST}}}")
 _SECTION = re.compile(r"^[ \t]*(\[\[? ?(channel|set|cost) ?\]|channel[ .]*(=|file|matrix))", re.M)
 
 
@@ -42,6 +48,10 @@ def is_toml(source: Source, text: str) -> bool:
 
 
 def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration:
+    # Python's parser takes time and memory by the square of a key's length.
+    if _DOTTED.search(text):
+        raise ModelError(f"{source.name} has a key of more than {_DEEPEST} parts; shorten it.")
+    require_room_for_cells(source.name, len(text), 0, text.count(",") + text.count("\n"))
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -49,7 +59,16 @@ def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration:
         raise ModelError(
             f"{source.name} is not valid TOML ({error}); correct it.{windows}"
         ) from None
+    _require_shallow(document, source.name)
     return _Reader(source, remarks).declaration(document)
+
+
+def _require_shallow(value: Any, name: str, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise ModelError(f"{name} nests its keys or lists more than {_DEEPEST} deep; flatten it.")
+    for part in value.values() if isinstance(value, dict) else value:
+        if isinstance(part, dict | list):
+            _require_shallow(part, name, depth + 1)
 
 
 def _keys(table: Any, needed: Sequence[str], allowed: Sequence[str]) -> dict[str, Any]:
@@ -127,7 +146,9 @@ class _Reader:
         _keys(value, (), allowed)
         if ("file" in value) == ("matrix" in value):
             raise ModelError("Give either matrix or file.")
-        if "matrix" in value and (idle := [k for k in NAMES if k in value and k != "transpose"]):
+        if "matrix" in value and (
+            idle := [k for k in _FILE_KEYS if k in value and k != "transpose"]
+        ):
             raise ModelError(f"The key {idle[0]!r} is for a file, not a matrix; remove it.")
         return value
 
@@ -144,14 +165,15 @@ class _Reader:
         matrix = Matrix(real_array(_numbers(table["matrix"]), "matrix", 2, row="input"))
         return matrix.transposed() if flag(table.get("transpose", False), "transpose") else matrix
 
-    def _channels(self, value: Any) -> list[Channel]:
+    def _channels(self, value: Any, split: bool = True) -> list[Channel]:
         table = self._table(value, _CHANNEL_KEYS)
         normalize = flag(table.get("normalize", False), "normalize")
         if "matrix" in table:
             found = [self._inline(table).channel(normalize)]
         else:
-            source, hints = self._opened(table)
-            found = channels_in(source, normalize, hints, self.remarks)
+            hints = {key: table[key] for key in _FILE_KEYS if key in table}
+            reader = ChannelReader.checked(normalize, hints, self.remarks)
+            found = reader.all(self._opened(table)[0], split)
         labels = {side: table.get(side) for side in ("inputs", "outputs")}
         for side, given in labels.items():
             if given is not None and not (
@@ -162,7 +184,7 @@ class _Reader:
         return [Channel(channel, **labels) for channel in found]
 
     def _channel(self, value: Any) -> Channel:
-        found = self._channels(value)
+        found = self._channels(value, split=False)
         if len(found) != 1:
             raise ModelError(
                 f"The file holds {len(found):,} matrices; pick one by ending key with /0, or give "

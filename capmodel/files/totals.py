@@ -3,15 +3,17 @@
 import numpy as np
 
 from ..errors import ModelError
-from ..information import Array
+from ..information import Array, Indices
 from ..measured.headings import may_name_a_total, names_a_summary, names_a_total
 from .hints import Remarks, either
 from .labels import sums_to_one
 from .table import Table
+from .trimming import is_word
 
 Names = list[str] | None
 # Published tables round their probabilities.
 _ROUNDING = 0.011
+_MOST_RATES = 4
 
 
 def without_named_totals(
@@ -20,10 +22,10 @@ def without_named_totals(
     """The rows and the columns to keep: those whose heading does not mark them as no data."""
     left, top = [row[0] for row in table.rows], table.rows[0]
     rows, columns = (
-        _without_summaries(left, top, "row", remarks),
-        _without_summaries(top, left, "column", remarks),
+        _without_summaries(left, top, values, "row", remarks),
+        _without_summaries(top, left, values.T, "column", remarks),
     )
-    body = values[np.ix_(rows, columns)]
+    body = values if (len(rows), len(columns)) == values.shape else values[np.ix_(rows, columns)]
     left, top = [left[i] for i in rows], [top[j] for j in columns]
     return (
         [rows[i] for i in _without_totals(table.name, left, top, body, "row", declared, remarks)],
@@ -35,11 +37,12 @@ def without_named_totals(
 
 
 def _without_summaries(
-    labels: list[str], across: list[str], side: str, remarks: Remarks
+    labels: list[str], across: list[str], values: Array, side: str, remarks: Remarks
 ) -> list[int]:
-    found = {
-        i for i, label in enumerate(labels) if i and names_a_summary(label) and label not in across
-    }
+    words = [i for i in _unnumbered(values) if is_word(labels[i]) and labels[i] not in across]
+    found = {i for i in words if names_a_summary(labels[i])}
+    if words and words[-1] >= len(labels) - _MOST_RATES:
+        found |= set(_rates(values[1:, 1:]) + 1) & set(words)
     if 2 * len(found) >= len(labels):
         return list(range(len(labels)))
     remarks.doubts += [
@@ -47,6 +50,21 @@ def _without_summaries(
         for i in sorted(found)
     ]
     return [i for i in range(len(labels)) if i not in found]
+
+
+def _unnumbered(values: Array) -> list[int]:
+    """The rows, after the first, that do not start with a number."""
+    return [int(i) for i in np.flatnonzero(np.isnan(values[:, 0])) if i]
+
+
+def _rates(values: Array) -> Indices:
+    """The last rows, if they hold shares of 1 and all the others hold counts."""
+    tail = np.nan_to_num(values[-_MOST_RATES:])
+    shares = (tail.max(axis=1, initial=0) <= 1) & np.any(tail != np.round(tail), axis=1)
+    count = int(np.cumprod(shares[::-1]).sum())
+    rest = np.nan_to_num(values[: len(values) - count]) if count else tail[:0]
+    counts = len(rest) > count and rest.max() > 1 and np.all(rest == np.round(rest))
+    return np.arange(len(values) - count * counts, len(values))
 
 
 def _without_totals(
@@ -59,7 +77,8 @@ def _without_totals(
     remarks: Remarks,
 ) -> list[int]:
     """The first row and column of ``values`` may be labels or data; that is not known yet."""
-    named = [i for i, label in enumerate(labels) if i and may_name_a_total(label)]
+    if not (named := [i for i in _unnumbered(values) if may_name_a_total(labels[i])]):
+        return list(range(len(labels)))
     plain = [j for j, label in enumerate(across) if j and not may_name_a_total(label)]
     dropped = set()
     for i in named:
@@ -111,4 +130,8 @@ def find_totals(
 def _ends_in_sums(values: Array) -> bool:
     """Only the last cell of that row may be empty."""
     large = len(values) > 2 and values.shape[1] > 1
-    return large and not np.isnan(values[-1, :-1]).any() and _adds_up(values[:-1], values[-1])
+    if not large or np.isnan(values[-1, :-1]).any():
+        return False
+    # One column most often settles it.
+    near = abs(np.nansum(values[:-1, 0]) - values[-1, 0]) <= _ROUNDING * values[-1, 0]
+    return bool(near) and _adds_up(values[:-1], values[-1])

@@ -96,7 +96,8 @@ def _titles(table: Table, width: int, headless: bool) -> int:
         # A header is longer than its rows, too, where the last columns are mostly empty.
         if length > width and not above_header:
             misfit = not table.padded and all(len(below) < length for below in rows[i + 1 : 1000])
-        if i == start and (_filled(row) == 1 or misfit):
+        introduces = not table.exact and row[-1].endswith(":")
+        if i == start and (_filled(row) == 1 or misfit or introduces):
             start = i + 1
     return start
 

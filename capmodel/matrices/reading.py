@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import ModelError
 from ..information import EPS, Array
 from ..machine import require_memory
-from ..validation import ROW_SUM_TOLERANCE, first, place, real_array, times
+from ..validation import ROW_SUM_TOLERANCE, clear_rounded_zeros, first, place, real_array, times
 from .entries import Matrix, by_row, csr, is_sparse, locate, values
 
 # A solve holds this many vectors with an entry for each input or output.
@@ -34,7 +34,11 @@ def real_matrix(given: Any, name: str, *other_dimensions: int) -> Matrix:
 def nonnegative_matrix(given: Any, name: str, *other_dimensions: int, remedy: str) -> Matrix:
     """As ``real_matrix``, with no negative entry."""
     matrix = real_matrix(given, name, *other_dimensions)
+    if matrix.ndim:
+        clear_rounded_zeros(values(matrix), given)
     require_nonnegative(matrix, name, remedy)
+    if is_sparse(matrix):
+        matrix.eliminate_zeros()
     return matrix
 
 

@@ -10,7 +10,7 @@ from ..channel import Channel
 from ..display import Report, counted, listed
 from ..errors import ModelError
 from ..information import Array, Mask
-from ..labels import Labels, labels_of, sides
+from ..labels import Labels, is_named, labels_of, sides
 from ..validation import Immutable, first, nonnegative_array, place, times
 from .headings import may_name_a_total, names_the_rows
 
@@ -55,7 +55,7 @@ class Counts(Immutable, Report):
             edges=matrix.edges if isinstance(matrix, Counts) else None,
             notes=matrix.notes if isinstance(matrix, Counts) else (),
         )
-        if hasattr(matrix, "columns"):
+        if hasattr(type(matrix), "columns"):
             _require_counts_alone(values, *own)
 
     @property
@@ -122,7 +122,7 @@ def _require_counts_alone(values: Array, index: Labels, columns: Labels) -> None
     for side, own, labels in (("row", values, left), ("column", values.T, top)):
         if (marked := margins(own, labels)).any():
             raise ModelError(f"The {side} {labels[marked.argmax()]!r} holds totals; drop it.")
-    if left != tuple(range(len(values))):
+    if is_named(left):
         return
     anyway = "If every entry is a count, pass its to_numpy()."
     if len(values) >= max(20, 5 * len(top)):

@@ -21,6 +21,18 @@ _AXIS = re.compile(
     r"\D{2,}/\D{2,}|\D+\\\D+",
     re.IGNORECASE,
 )
+_INPUT = re.compile(
+    r"(inputs?|in|sent|tx|transmitted|stim(ulus|uli)?|true|truth|actual|prepared|secret|spoken|"
+    r"presented|target|reference|from|source|dose|y_true)([ _.(].*)?",
+    re.IGNORECASE,
+)
+_OUTPUT = re.compile(
+    r"(outputs?|out|heard|rx|received|resp(onse)?|pred(icted|iction)?|measured|observed|"
+    r"observation|perceived|reported|outcome|to|y_pred)([ _.(].*)?",
+    re.IGNORECASE,
+)
+_COUNT = re.compile(r"counts?|freq(uency)?|occurrences|tally", re.IGNORECASE)
+_PERHAPS_COUNT = re.compile(r"n|num|times|shots|weight|value|p|prob(ability)?", re.IGNORECASE)
 
 
 def _spells(pattern: re.Pattern[str], label: Hashable) -> bool:
@@ -48,3 +60,16 @@ def names_the_rows(label: Hashable, others: Iterable[Hashable]) -> bool:
     stem = re.split(r"[ _.(]", text)[0]
     spelt = [str(other).casefold() for other in others]
     return not any(other.startswith(stem) or ("/" in other and "/" in text) for other in spelt)
+
+
+def names_the_input(label: Hashable) -> bool:
+    return _spells(_INPUT, label)
+
+
+def names_the_output(label: Hashable) -> bool:
+    return _spells(_OUTPUT, label)
+
+
+def names_a_count(label: Hashable, surely: bool) -> bool:
+    """Whether a log's column may tell how often each row occurred."""
+    return _spells(_COUNT, label) or (not surely and _spells(_PERHAPS_COUNT, label))

@@ -3,15 +3,18 @@
 import itertools
 import numbers
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..display import counted
 from ..errors import ModelError
 from ..information import Array, Indices
+from ..labels import is_missing_label, is_xarray
+from ..matrices.entries import csr
 from ..validation import first, real_array, whole_number
-from .counts import Counts, annotated, require_table_size
+from .counts import MOST_ENTRIES, Counts, annotated, require_table_size
 
 # The samples that choose the bins: a tenth of all, but within these many for each bin.
 _SHARE_SET_ASIDE, _FEWEST_A_BIN, _MOST_A_BIN = 0.1, 3, 100
@@ -20,6 +23,13 @@ _BINNED = (
     "upper end does not."
 )
 _AS_SEEN = "The outputs are those that were seen; the interval assumes that no other can occur."
+
+
+class Coded(NamedTuple):
+    """Sample i has the label ``labels[codes[i]]``."""
+
+    labels: list[Hashable]
+    codes: NDArray[np.integer[Any]]
 
 
 def tabulate(inputs: Any, outputs: Any, *, bins: Any = None, seed: int = 0) -> Counts:
@@ -33,58 +43,71 @@ def tabulate(inputs: Any, outputs: Any, *, bins: Any = None, seed: int = 0) -> C
     >>> tabulate(["a", "a", "b"], [0.2, 0.7, 0.9], bins=[0, 0.5, 1]).matrix.tolist()
     [[1, 1], [0, 1]]
     """
-    return tally(inputs, outputs, bins, seed, None)
-
-
-def tally(
-    inputs: Any,
-    outputs: Any,
-    bins: Any,
-    seed: int,
-    repeats: Array | None,
-    order: Sequence[Hashable] = (),
-) -> Counts:
-    """The same, where pair i stands for ``repeats[i]`` samples, and ``order`` lists the inputs."""
-    seed = whole_number(seed, "seed", 0)
     sent, received = _listed(inputs, "inputs"), _listed(outputs, "outputs")
     if len(sent) != len(received):
         raise ModelError(
             f"There are {len(sent):,} inputs and {len(received):,} outputs; give one of each for "
             "every sample."
         )
-    row_labels, rows = _coded(sent, list(order) or _categories(inputs), "inputs")
-    weights = np.ones(len(rows)) if repeats is None else repeats.copy()
-    edges = None
-    if bins is None:
-        column_labels, columns = _coded(received, _categories(outputs), "outputs")
-        notes = [] if _categories(outputs) else [_AS_SEEN]
+    rows = coded(sent, "inputs", _categories(inputs))
+    if bins is not None:
+        return tally(rows, real_array(received, "outputs", 1), bins, seed)
+    declared = _categories(outputs)
+    return tally(rows, coded(received, "outputs", declared), None, seed, None, bool(declared))
+
+
+def tally(
+    sent: Coded,
+    received: Coded | Array,
+    bins: Any,
+    seed: int,
+    repeats: Array | None = None,
+    declared: bool = False,
+) -> Counts:
+    """Pair i stands for ``repeats[i]`` samples. ``declared`` outputs are all that can occur."""
+    seed, edges, aside = whole_number(seed, "seed", 0), None, np.zeros(0, np.intp)
+    if isinstance(received, Coded):
+        notes = [] if declared else [_AS_SEEN]
         if notes and repeats is None:
-            _require_discrete(column_labels, len(columns))
+            require_discrete(received)
     else:
-        values, notes = real_array(received, "outputs", 1), [_BINNED]
+        notes = [_BINNED]
         if np.iterable(bins) and not isinstance(bins, str):
-            edges = _given_edges(bins, values)
+            edges = _given_edges(bins, received)
         elif repeats is None:
-            aside = _set_aside(whole_number(bins, "bins", 2), rows, row_labels, seed)
-            edges, weights[aside] = _equally_filled(bins, values[aside]), 0
+            aside = _set_aside(whole_number(bins, "bins", 2), sent, seed)
+            edges = _equally_filled(bins, received[aside])
             notes.append(
-                f"{len(aside):,} of {len(rows):,} samples chose the bins, and are left out."
+                f"{len(aside):,} of {len(received):,} samples chose the bins, and are left out."
             )
             if len(edges) <= bins:
                 notes.append(f"Ties among them leave {counted(len(edges) - 1, 'bin')}.")
         else:
             raise ModelError("Bins cannot be fitted to counted pairs; give the edges of the bins.")
-        column_labels, columns = _bin_labels(edges), np.searchsorted(edges[1:-1], values, "right")
-    shape = len(row_labels), len(column_labels)
-    require_table_size(*shape)
-    matrix = np.bincount(rows * shape[1] + columns, weights, shape[0] * shape[1]).reshape(shape)
-    return annotated(Counts(matrix, inputs=row_labels, outputs=column_labels), notes, edges)
+        received = Coded(_bin_labels(edges), np.searchsorted(edges[1:-1], received, "right"))
+    require_table_size(len(sent.labels), len(received.labels))
+    matrix = cross_table(sent, received, repeats)
+    np.subtract.at(matrix, (sent.codes[aside], received.codes[aside]), 1)
+    return annotated(Counts(matrix, inputs=sent.labels, outputs=received.labels), notes, edges)
+
+
+def cross_table(sent: Coded, received: Coded, repeats: Array | None) -> Any:
+    """How often each pair occurs; sparse if that is more than a table of counts may hold."""
+    shape = len(sent.labels), len(received.labels)
+    if shape[0] * shape[1] > MOST_ENTRIES:
+        weights = np.ones(len(sent.codes)) if repeats is None else repeats
+        return csr((weights, (sent.codes, received.codes)), shape=shape)
+    cells = sent.codes.astype(np.intp)
+    cells *= shape[1]
+    cells += received.codes
+    return np.bincount(cells, repeats, shape[0] * shape[1]).reshape(shape)
 
 
 def _listed(given: Any, name: str) -> list[Any]:
     single = isinstance(given, str | bytes | dict | set) or not np.iterable(given)
     if single or getattr(given, "ndim", 1) != 1:
         raise ModelError(f"{name} is {given!r:.60}; give a flat list with one entry a sample.")
+    given = given.to_series() if is_xarray(given) else given
     items = given.tolist() if hasattr(given, "tolist") else list(given)
     if not items:
         raise ModelError(f"{name} is empty; give at least one sample.")
@@ -92,18 +115,21 @@ def _listed(given: Any, name: str) -> list[Any]:
 
 
 def _categories(given: Any) -> list[Hashable]:
-    return list(getattr(getattr(given, "dtype", None), "categories", ()))
+    """Those that a categorical declares. Polars' own are shared by all columns, but for an Enum."""
+    dtype = getattr(given, "dtype", None)
+    if type(dtype).__name__ == "Categorical" and type(dtype).__module__.startswith("polars"):
+        return []
+    return list(getattr(dtype, "categories", ()))
 
 
-def _coded(items: list[Any], labels: list[Any], name: str) -> tuple[list[Hashable], Indices]:
-    """The distinct labels, and each item's position among them."""
+def coded(items: list[Any], name: str, labels: Sequence[Any] = ()) -> Coded:
+    """By ``labels``, or else by the distinct items in order."""
     try:
         distinct = list(dict.fromkeys(items))
     except TypeError:
         raise ModelError(f"{name} holds lists or arrays; use numbers, text or tuples.") from None
     for label in distinct:
-        # pandas' NA is neither equal nor unequal to itself.
-        if label is None or not isinstance(same := label == label, bool | np.bool_) or not same:
+        if label is None or is_missing_label(label):
             position = next(i for i, item in enumerate(items) if item is label)
             raise ModelError(
                 f"{name} holds the missing value {label!r} at position {position}; drop that "
@@ -115,15 +141,16 @@ def _coded(items: list[Any], labels: list[Any], name: str) -> tuple[list[Hashabl
         labels = sorted(distinct, key=str)
     positions = {label: i for i, label in enumerate(labels)}
     codes = np.fromiter(map(positions.__getitem__, items), np.intp, len(items))
-    return [x.item() if isinstance(x, np.number | np.str_) else x for x in labels], codes
+    return Coded([x.item() if isinstance(x, np.number | np.str_) else x for x in labels], codes)
 
 
-def _require_discrete(labels: list[Hashable], samples: int) -> None:
+def require_discrete(outputs: Coded) -> None:
+    labels, samples = outputs.labels, len(outputs.codes)
     real = any(isinstance(x, numbers.Real) and float(x) % 1 for x in labels)
     if real and len(labels) > max(np.sqrt(samples), 8):
         raise ModelError(
             f"The outputs are real numbers, with {len(labels):,} values among {samples:,} "
-            "samples; bin them, for example with bins=4 (--bins 4 on the command line)."
+            "samples; bin them, for example with bins=4 (capmodel estimate --bins 4)."
         )
 
 
@@ -145,8 +172,9 @@ def _given_edges(bins: Any, values: Array) -> Array:
     return edges
 
 
-def _set_aside(bins: int, rows: Indices, labels: list[Hashable], seed: int) -> Indices:
+def _set_aside(bins: int, sent: Coded, seed: int) -> Indices:
     """The samples that choose the bins: a like share of each input's, whatever their outputs."""
+    labels, rows = sent
     if len(rows) < 2 * _FEWEST_A_BIN * bins:
         raise ModelError(
             f"Fitting {bins:,} bins takes {2 * _FEWEST_A_BIN * bins:,} samples or more, and there "
@@ -154,12 +182,17 @@ def _set_aside(bins: int, rows: Indices, labels: list[Hashable], seed: int) -> I
         )
     size = int(np.clip(_SHARE_SET_ASIDE * len(rows), _FEWEST_A_BIN * bins, _MOST_A_BIN * bins))
     # Drawn input by input in the order of their names, so that a file's layout has no say.
-    by_name = np.argsort(np.argsort([str(label) for label in labels], kind="stable"))[rows]
-    grouped = np.argsort(by_name, kind="stable")
-    shuffled = grouped[
-        np.lexsort((np.random.default_rng(seed).random(len(rows)), by_name[grouped]))
-    ]
-    return shuffled[((np.arange(size) + 0.5) * len(rows) / size).astype(np.intp)]
+    ranks = np.argsort(np.argsort([str(label) for label in labels], kind="stable"))
+    by_name = ranks.astype(np.min_scalar_type(len(labels)))[rows]
+    grouped, sizes = np.argsort(by_name, kind="stable"), np.bincount(by_name)
+    keys, ends = np.random.default_rng(seed).random(len(rows)), np.cumsum(sizes)
+    chosen = ((np.arange(size) + 0.5) * len(rows) / size).astype(np.intp)
+    groups = np.searchsorted(ends, chosen, "right")
+    for group in np.unique(groups):
+        start = ends[group] - sizes[group]
+        shuffled = np.argsort(keys[start : ends[group]])
+        chosen[groups == group] = start + shuffled[chosen[groups == group] - start]
+    return grouped[chosen]
 
 
 def _equally_filled(bins: int, values: Array) -> Array:
