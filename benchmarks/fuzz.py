@@ -25,7 +25,7 @@ from scipy import io as formats
 from scipy import sparse
 
 import capmodel as cm
-from capmodel.files import long_text
+from capmodel.io.parsers import long_text
 
 _ROOT = Path(__file__).parent.parent
 _CAP, _PATIENCE = 2 * 2**30, 60

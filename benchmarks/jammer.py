@@ -8,9 +8,9 @@ import numpy as np
 from measure import duration, header, median_time, row
 
 from capmodel import ConvergenceWarning, power
-from capmodel.alternation import alternate
-from capmodel.power.network import read_network
-from capmodel.power.search import sum_rate_game
+from capmodel.families.power.network import read_network
+from capmodel.families.power.search import sum_rate_game
+from capmodel.numerics.descent_ascent import alternate
 
 _USERS, _SNR, _STEPS = 10, 10**0.1, 30
 

@@ -6,21 +6,21 @@ import numpy as np
 from measure import duration, header, median_time, row
 
 from capmodel import channels, memory
-from capmodel.memory.climb import climb, scattered
-from capmodel.memory.constraint import Automaton
-from capmodel.memory.markov import follow
-from capmodel.memory.source import Source
-from capmodel.solve import watching
+from capmodel.driver.options import tracked_run
+from capmodel.families.memory.constraint import Automaton
+from capmodel.families.memory.markov import follow
+from capmodel.families.memory.maximize_rate import maximize_rate, scattered
+from capmodel.families.memory.source import Source
 
 BURSTS = memory.gilbert_elliott(0.3, 0.3, 0.01, 0.1)
 START = np.array([[0.8, 0.2], [1.0, 0.0]])
 
 
 def _optimised(source, engine, tol):
-    with watching(tol, "nats", None, False) as watch:
+    with tracked_run(tol, "nats", None, False) as tracker:
         if isinstance(engine, list):
-            return climb(source, engine, watch)[0], watch.iterations
-        return follow(engine, source, START, watch)[0], watch.iterations
+            return maximize_rate(source, engine, tracker)[0], tracker.iterations
+        return follow(engine, source, START, tracker)[0], tracker.iterations
 
 
 def _rate(policy):

@@ -39,14 +39,14 @@ def maximum_entropy():
 def _to_count(solve, count):
     from unittest import mock
 
-    from capmodel.watch import Watch
+    from capmodel.driver.tracker import BoundTracker
 
-    def ended(watch):
-        return "optimal" if watch.iterations >= count else None
+    def ended(tracker):
+        return "optimal" if tracker.iterations >= count else None
 
     with (
-        mock.patch.object(Watch, "ended", ended),
-        mock.patch("capmodel.maxent.fast_gradient._MOST_STEPS", count),
+        mock.patch.object(BoundTracker, "ended", ended),
+        mock.patch("capmodel.families.maxent.fast_gradient._MOST_STEPS", count),
     ):
         return solve()
 

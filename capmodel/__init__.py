@@ -16,50 +16,50 @@ if TYPE_CHECKING:
         quantum,
         special,
     )
-    from .channel import Channel
-    from .check_input import InputCheck, check_input
-    from .cost import Cost
-    from .cross_check import CrossCheck, cross_check
-    from .distortion import RateDistortion, rate_distortion, rate_distortion_curve
-    from .errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
-    from .estimate import Estimate, estimate
-    from .explain import Explanation, explain
-    from .files.reading import read_channel, read_channels, read_counts
-    from .files.storing import export, load, save
-    from .measured.counts import Counts
-    from .measured.samples import tabulate
-    from .problem import Problem
+    from .analysis.check_input import InputCheck, check_input
+    from .analysis.cross_check import CrossCheck, cross_check
+    from .analysis.explain import Explanation, explain
+    from .analysis.verify import Verification, verify
+    from .base.errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
+    from .driver.series import cost_curve, solve_many, sweep
+    from .driver.solve import capacity, solve
+    from .families.distortion.solve import RateDistortion, rate_distortion, rate_distortion_curve
+    from .families.measured.counts import Counts
+    from .families.measured.estimate import Estimate, estimate
+    from .families.measured.samples import tabulate
+    from .io.reading import read_channel, read_channels, read_counts
+    from .io.storing import export, load, save
+    from .model.channel import Channel
+    from .model.cost import Cost
+    from .model.problem import Problem
+    from .model.sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
     from .programs import dual, primal
-    from .result import Result
-    from .series import cost_curve, solve_many, sweep
-    from .sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
-    from .solve import capacity, solve
-    from .verify import Verification, verify
+    from .proof.result import Result
 else:
-    from ._lazy import hand_on
+    from .base.lazy import hand_on
 
     hand_on(
         __name__,
         {
-            ".channel": "Channel",
-            ".check_input": "InputCheck check_input",
-            ".cost": "Cost",
-            ".cross_check": "CrossCheck cross_check",
-            ".distortion": "RateDistortion rate_distortion rate_distortion_curve",
-            ".errors": "BatchError CapmodelError ConvergenceWarning EngineError ModelError",
-            ".estimate": "Estimate estimate",
-            ".explain": "Explanation explain",
-            ".files.reading": "read_channel read_channels read_counts",
-            ".files.storing": "export load save",
-            ".measured.counts": "Counts",
-            ".measured.samples": "tabulate",
-            ".problem": "Problem",
+            ".analysis.check_input": "InputCheck check_input",
+            ".analysis.cross_check": "CrossCheck cross_check",
+            ".analysis.explain": "Explanation explain",
+            ".analysis.verify": "Verification verify",
+            ".base.errors": "BatchError CapmodelError ConvergenceWarning EngineError ModelError",
+            ".driver.series": "cost_curve solve_many sweep",
+            ".driver.solve": "capacity solve",
+            ".families.distortion.solve": "RateDistortion rate_distortion rate_distortion_curve",
+            ".families.measured.counts": "Counts",
+            ".families.measured.estimate": "Estimate estimate",
+            ".families.measured.samples": "tabulate",
+            ".io.reading": "read_channel read_channels read_counts",
+            ".io.storing": "export load save",
+            ".model.channel": "Channel",
+            ".model.cost": "Cost",
+            ".model.problem": "Problem",
+            ".model.sets": "Affine Ball Box ConvexSet Hull KLBall Scenarios",
             ".programs": "dual primal",
-            ".result": "Result",
-            ".series": "cost_curve solve_many sweep",
-            ".sets": "Affine Ball Box ConvexSet Hull KLBall Scenarios",
-            ".solve": "capacity solve",
-            ".verify": "Verification verify",
+            ".proof.result": "Result",
         },
     )
 

@@ -9,8 +9,9 @@ from known_answers import ACCURACY, CASES
 from scipy.special import rel_entr
 
 import capmodel as cm
-from capmodel.certificate import Proposal, certify, first_certificate
-from capmodel.problem import model_of
+from capmodel.model.problem import model_of
+from capmodel.model.proposal import Proposal
+from capmodel.proof.certificate import certify, first_certificate
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -28,7 +29,7 @@ def test_bounds_hold_for_any_proposal(case):
         proposal = Proposal(
             spoil(best.lower.input_distribution),
             spoil(best.upper.output_distribution),
-            spoil((best.upper.prices * model.budgets.scale)[model.budgets.binding]),
+            spoil((best.upper.prices * model.budgets.scale)[model.budgets.nonredundant]),
             spoil(point) if rng.random() < 0.7 else None,
             None if best.lower.scores is None else spoil(best.lower.scores),
         )

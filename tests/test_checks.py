@@ -12,9 +12,9 @@ from known_answers import CASES, EISENBERG, POWER, W, Z, holds
 from scipy.special import rel_entr
 
 import capmodel as cm
-from capmodel import solvers
-from capmodel.checks import fixed_input
-from capmodel.sets.base import geometry_of
+from capmodel.analysis import fixed_input
+from capmodel.model.sets.base import geometry_of
+from capmodel.numerics import conic_solvers
 
 
 def information(p, channel):
@@ -132,14 +132,14 @@ def test_a_custom_set_has_only_d():
 
 
 def test_one_engine_is_not_enough_and_a_failure_is_a_row(monkeypatch):
-    problem, real = cm.Problem(cm.Ball(W, 0.1) & cm.Box.around(W, absolute=0.05)), solvers.run
+    problem, real = cm.Problem(cm.Ball(W, 0.1) & cm.Box.around(W, absolute=0.05)), conic_solvers.run
 
     def only_once(program, solver, settings):
         if solver == "scs" or isinstance(program.objective, cp.Maximize):
             raise cm.EngineError("it broke")
         return real(program, solver, settings)
 
-    monkeypatch.setattr(solvers, "run", only_once)
+    monkeypatch.setattr(conic_solvers, "run", only_once)
     check = cm.cross_check(problem)
     assert (check.ok, by_name(check)["scs (D)"].status) == (False, "failed")
     assert "it broke" in str(check)

@@ -14,8 +14,8 @@ import pytest
 from known_answers import CASES, W
 
 import capmodel as cm
-from capmodel import driver
 from capmodel.cli import main
+from capmodel.driver import loop
 
 
 def csv(matrix):
@@ -244,7 +244,7 @@ def ctrl_c(monkeypatch):
     def after(steps):
         pulses = iter(range(steps, -(10**6), -1))
         monkeypatch.setattr(
-            driver.Run, "pulse", lambda _: next(pulses) or signal.raise_signal(signal.SIGINT)
+            loop.Run, "pulse", lambda _: next(pulses) or signal.raise_signal(signal.SIGINT)
         )
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)

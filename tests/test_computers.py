@@ -13,9 +13,9 @@ import pytest
 from flint import ctx
 
 import capmodel as cm
-from capmodel import machine
+from capmodel.base import machine
+from capmodel.base.quiet import quietly
 from capmodel.cli import main
-from capmodel.quiet import quietly
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="It needs Linux.")
 PROBLEM = cm.Problem(cm.KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01), costs=[cm.Cost([0, 1], 0.3)])

@@ -24,7 +24,7 @@ from capmodel.continuous import (
     discretize,
     lapidoth_moser,
 )
-from capmodel.continuous.supremum import supremum
+from capmodel.families.continuous.supremum import supremum
 
 THREE = QuantizedGaussian([-2, 0, 2], 3)
 # In bits, to seven places; computed apart from capmodel.

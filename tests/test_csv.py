@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import capmodel as cm
-from capmodel import machine
+from capmodel.base import machine
 
 VALUES = [[0.75, 0.25], [0.5, 0.5]]
 

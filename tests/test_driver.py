@@ -11,8 +11,10 @@ import random_problems as rp
 from known_answers import CASES, holds
 
 import capmodel as cm
-from capmodel import machine, progress, solvers
+from capmodel.base import machine
+from capmodel.driver import progress
 from capmodel.engines import Conic, FirstOrder, MirrorProx, Newton, newton
+from capmodel.numerics import conic_solvers
 
 PROBLEM, BITS = CASES["kl"]
 MEDIUM = cm.Problem(cm.KLBall(rp.matrix(np.random.default_rng(0), (30, 30)), 0.01))
@@ -58,7 +60,7 @@ def test_newton_takes_in_inputs_that_its_warm_start_lacks():
 
 
 def test_the_next_engine_takes_over_from_a_failed_one(monkeypatch):
-    monkeypatch.setattr(solvers, "run", raising(RuntimeError("broken")))
+    monkeypatch.setattr(conic_solvers, "run", raising(RuntimeError("broken")))
     result = cm.solve(PROBLEM)
     assert (result.engine, result.status) == ("newton", "optimal")
     assert "broken" in result.notes[0]
@@ -137,7 +139,7 @@ def test_the_bar_shows_the_gap_in_a_terminal_only(monkeypatch, capsys):
 
 
 def test_ctrl_c_is_no_reason_to_try_the_next_engine(monkeypatch):
-    monkeypatch.setattr(solvers, "run", raising(KeyboardInterrupt()))
+    monkeypatch.setattr(conic_solvers, "run", raising(KeyboardInterrupt()))
     with pytest.raises(KeyboardInterrupt):
         cm.solve(PROBLEM)
 

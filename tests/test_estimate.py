@@ -13,9 +13,9 @@ from scipy import stats
 from scipy.special import rel_entr
 
 import capmodel as cm
-from capmodel.measured.confidence import divergence_limit, region
-from capmodel.measured.row_maxima import RowMaxima
-from capmodel.sets.base import geometry_of
+from capmodel.families.measured.confidence import divergence_limit, region
+from capmodel.families.measured.row_maxima import RowMaxima
+from capmodel.model.sets.base import geometry_of
 
 TABLE = [[900, 100], [200, 800]]
 METHODS = ("tight", "clopper-pearson")

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from scipy.stats import entropy
 
 import capmodel as cm
-from capmodel.matrices import streamed
+from capmodel.numerics.matrices import streamed
 
 ENGINES = [
     "auto",

@@ -8,8 +8,8 @@ from known_answers import CASES, W, holds
 from scipy import sparse
 
 import capmodel as cm
-from capmodel.certificate import Proposal
 from capmodel.engines.base import Engine, Step
+from capmodel.model.proposal import Proposal
 
 PROBLEM, BITS = CASES["plain"]
 
@@ -35,7 +35,7 @@ class Broken(Engine):
     def check(self, model):
         pass
 
-    def steps(self, model, control):
+    def steps(self, model, context):
         return self.work()
 
 

@@ -8,7 +8,7 @@ from scipy.special import rel_entr
 
 import capmodel as cm
 from capmodel.engines import BlahutArimoto, first_order
-from capmodel.sets import blocks
+from capmodel.model.geometry import blocks
 
 ONE_CHANNEL = [name for name, (problem, _) in CASES.items() if type(problem.channels) is cm.Channel]
 MATRIX = rp.matrix(np.random.default_rng(0), (120, 100))

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import capmodel as cm
-from capmodel import machine
-from capmodel.files import long_text
+from capmodel.base import machine
+from capmodel.io.parsers import long_text
 
 ODD_CELLS = ["NA", "", "01", "1.0", "-1", "a b", '"q"', "1,200", "1.200", "nan", "inf", "5%", "é"]
 ODD_CELLS += ["w", "1e3", " 2", "1_0", "Total", "long" * 9, "1" * 20, "#", "---"]

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 import capmodel as cm
+from capmodel.families.maxent.interval import LEBESGUE, NODES
 from capmodel.maxent import solve
-from capmodel.maxent.interval import LEBESGUE, NODES
 
 LN2 = math.log(2)
 THESIS = [(1 - LN2) / LN2, (2 * LN2 - 1) / (2 * LN2), (5 - 6 * LN2) / (6 * LN2)]

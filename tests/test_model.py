@@ -11,7 +11,7 @@ from known_answers import CASES, MOVES, POWER, W, Z, holds
 from scipy import sparse
 
 import capmodel as cm
-from capmodel.display import proven_digits
+from capmodel.base.display import proven_digits
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 from known_answers import CASES, holds
 
 import capmodel as cm
-from capmodel import solvers
+from capmodel.numerics import conic_solvers
 
 PROBLEM, BITS = CASES["box, cost"]
 
@@ -19,7 +19,7 @@ def mosek():
 @pytest.fixture(scope="module")
 def licensed(mosek):
     try:
-        solvers.require_mosek()
+        conic_solvers.require_mosek()
     except cm.EngineError:
         return False
     return True
@@ -46,12 +46,12 @@ def test_mosek_takes_our_programs_and_settings_up_to_its_licence_check(licensed,
     if licensed:
         pytest.skip("MOSEK has a licence here")
     with pytest.raises(cm.EngineError, match="no valid licence"):
-        solvers.run(build(CASES[case][0]), "mosek", solvers.Settings(seconds=5))
+        conic_solvers.run(build(CASES[case][0]), "mosek", conic_solvers.Settings(seconds=5))
 
 
 def test_mosek_knows_our_parameters(mosek):
     with mosek.Task() as task:
-        for name, value in solvers.mosek_parameters(solvers.Settings(1e-9)).items():
+        for name, value in conic_solvers.mosek_parameters(conic_solvers.Settings(1e-9)).items():
             task.putparam(name, str(value))
         assert task.getdouparam(mosek.dparam.intpnt_co_tol_rel_gap) == 1e-9
 

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 import random_problems as rp
 from scipy import sparse
-from scipy.special import wrightomega
 
 from capmodel.engines.newton_system import System, _by_inputs, _by_outputs, _unreduced
-from capmodel.roots import increasing_root, wright_omega
-from capmodel.sets.base import geometry_of
+from capmodel.model.sets.base import geometry_of
+from capmodel.numerics.roots import increasing_root
 
 STEP = 1e-5
 
@@ -81,7 +80,7 @@ def test_each_factorisation_solves_newtons_system(factor):
         corner=np.eye(2),
         rows=rng.random((4, 6)),
         border=rng.random((4, 2)),
-        give=rng.random(4),
+        inverse_diagonal=rng.random(4),
     )
     x = rng.random(6), rng.random(2), rng.random(4)
     assert np.concatenate(factor(system)(system._apply(x))) == pytest.approx(np.concatenate(x))
@@ -93,8 +92,3 @@ def test_a_wrong_slope_does_not_end_a_root_search(slope):
         return x - 2, (2 - x) / slope
 
     assert increasing_root(evaluate, np.zeros(1), -5.0, 5.0, 1e-12) == pytest.approx(2, abs=1e-3)
-
-
-def test_wright_omega():
-    a = np.concatenate([np.linspace(-700, 50, 2000), np.logspace(2, 20, 50)])
-    assert wright_omega(a) == pytest.approx(wrightomega(a), rel=1e-12, abs=0)

@@ -11,8 +11,8 @@ from scipy.linalg import logm
 from scipy.stats import entropy, unitary_group
 
 import capmodel as cm
+from capmodel.families.quantum.holevo import Mixture
 from capmodel.quantum import capacity
-from capmodel.quantum.holevo import Mixture
 
 ROOT = math.sqrt(0.5)
 SEEDS = st.integers(0, 2**32 - 1)

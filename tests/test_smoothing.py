@@ -8,7 +8,7 @@ from scipy.special import entr
 import capmodel as cm
 from capmodel.engines import Smoothing
 from capmodel.engines.perturbed import Perturbed
-from capmodel.sets.known import Known
+from capmodel.model.geometry.singleton import Singleton
 
 ERASURE = cm.Problem(cm.channels.bec(0.4))
 
@@ -68,7 +68,7 @@ def test_it_stops_a_posteriori_before_its_a_priori_count(held):
 @pytest.mark.parametrize("held", [np.asarray, sparse.csr_array])
 def test_the_perturbed_channel_is_never_formed_but_acts_as_if(held):
     matrix, rng = cm.channels.typewriter(5, 0.3).matrix, np.random.default_rng(0)
-    implicit, explicit = Perturbed(Known(held(matrix)), 0.01, 0), raised(matrix, 0.01)
+    implicit, explicit = Perturbed(Singleton(held(matrix)), 0.01, 0), raised(matrix, 0.01)
     p, vector = rng.dirichlet(np.ones(5)), rng.normal(size=5)
     assert implicit.output(p) == pytest.approx(p @ explicit)
     assert implicit.scores(vector) == pytest.approx(explicit @ vector - entr(explicit).sum(axis=1))

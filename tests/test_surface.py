@@ -9,11 +9,12 @@ import sys
 from pathlib import Path
 
 import capmodel as cm
-from capmodel import certificate, result
+from capmodel.analysis.cross_check import Row
+from capmodel.base import bracket
 from capmodel.cli import commands
-from capmodel.cross_check import Row
 from capmodel.engines.smoothing import Guarantee
-from capmodel.memory import ascent
+from capmodel.families.memory import ascent
+from capmodel.proof import certificate
 
 RECORD = Path(__file__).with_name("surface.txt")
 # What users get from us, but never name.
@@ -21,7 +22,7 @@ RETURNED = {
     "Result.certificate": certificate.Certificate,
     "Result.certificate.lower": certificate.LowerBound,
     "Result.certificate.upper": certificate.UpperBound,
-    "Result.history[]": result.Snapshot,
+    "Result.history[]": bracket.Snapshot,
     "CrossCheck.rows[]": Row,
     "engines.Smoothing.guarantee()": Guarantee,
     "memory.PacedAscent.iterates()[]": ascent.Iterate,
@@ -82,7 +83,7 @@ def test_the_surface_is_as_recorded():
 def test_starting_loads_nothing_heavy():
     code = (
         "import sys; from capmodel.cli import main; main(['--help']);"
-        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'capmodel.memory'};"
+        "heavy = {'cvxpy', 'matplotlib', 'scipy', 'capmodel.families.memory'};"
         "print(*heavy & set(sys.modules), file=sys.stderr)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

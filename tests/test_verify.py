@@ -17,9 +17,10 @@ from scipy.sparse.linalg import aslinearoperator
 from scipy.special import entr
 
 import capmodel as cm
-from capmodel import driver, solvers
-from capmodel.checks import exact
-from capmodel.checks.rigorous import prove
+from capmodel.driver import loop
+from capmodel.numerics import conic_solvers
+from capmodel.proof import exact
+from capmodel.proof.rigorous import prove
 
 both = pytest.mark.parametrize("rigorous", [False, True])
 BOX, KL = cm.Box.around(W, absolute=0.05), cm.KLBall(W, 0.01)
@@ -36,8 +37,8 @@ MIXED = {
 
 
 def forbid_engines(monkeypatch):
-    monkeypatch.setattr(driver.Run, "solve", None)
-    monkeypatch.setattr(solvers, "run", None)
+    monkeypatch.setattr(loop.Run, "solve", None)
+    monkeypatch.setattr(conic_solvers, "run", None)
 
 
 @both

@@ -5,11 +5,12 @@ from typing import Any
 
 import click
 
-from ..cross_check import SECONDS_EACH, compare
-from ..errors import ModelError
-from ..files.json_out import to_json
-from ..files.storing import load
-from ..verify import verify
+from capmodel.analysis.cross_check import SECONDS_EACH, compare
+from capmodel.analysis.verify import verify
+from capmodel.base.errors import ModelError
+from capmodel.io.json_out import to_json
+from capmodel.io.storing import load
+
 from . import INTERRUPTED
 from .figures import draw_runs, require_plot
 from .inputs import checked_options, declaration_of, echo_of, telling

@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from ..estimate import interval
-from ..files.json_out import to_json
-from ..files.reading import counts_in
-from ..files.source import open_source
-from ..measured.confidence import METHODS, Method
+from capmodel.families.measured.confidence import METHODS, Method
+from capmodel.families.measured.estimate import interval
+from capmodel.io.json_out import to_json
+from capmodel.io.parsers.source import open_source
+from capmodel.io.reading import counts_in
+
 from . import INTERRUPTED
 from .inputs import checked_options, echo_of, telling
 from .options import (

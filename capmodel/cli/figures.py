@@ -6,14 +6,15 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import plot
-from ..channel import Channel
-from ..cross_check import CrossCheck
-from ..errors import ModelError
-from ..extras import require_extra
-from ..files.atomic import write_whole
-from ..problem import Problem
-from ..result import Result
+from capmodel.analysis.cross_check import CrossCheck
+from capmodel.base.errors import ModelError
+from capmodel.base.extras import require_extra
+from capmodel.io import plots
+from capmodel.io.atomic import write_whole
+from capmodel.model.channel import Channel
+from capmodel.model.problem import Problem
+from capmodel.proof.result import Result
+
 from .inputs import require_output
 from .printing import say
 
@@ -56,18 +57,18 @@ def _write(path: str, figure: Any) -> None:
 def draw_result(path: str, problem: Problem, result: Result) -> None:
     if isinstance(problem.channels, Channel):
         figure = _figure(6.4, 4)
-        plot.inputs(problem, result, figure.subplots())
+        plots.inputs(problem, result, figure.subplots())
     else:
         figure = _figure(11, 7)
         above, below = figure.subfigures(2)
-        plot.inputs(problem, result, above.subplots())
-        plot.worst_case(problem, result, below.subplots(1, 3))
+        plots.inputs(problem, result, above.subplots())
+        plots.worst_case(problem, result, below.subplots(1, 3))
     _write(path, figure)
 
 
 def draw_curve(path: str, points: list[tuple[float, Any]], xlabel: str) -> None:
     figure = _figure(6.4, 4)
-    plot.curve(
+    plots.curve(
         [x for x, _ in points], [result for _, result in points], figure.subplots(), xlabel=xlabel
     )
     _write(path, figure)
@@ -75,5 +76,5 @@ def draw_curve(path: str, points: list[tuple[float, Any]], xlabel: str) -> None:
 
 def draw_runs(path: str, check: CrossCheck) -> None:
     figure = _figure(8, 4.5)
-    plot.convergence(check, figure.subplots())
+    plots.convergence(check, figure.subplots())
     _write(path, figure)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 
 import click
 
-from .. import __version__
-from ..errors import CapmodelError, ModelError
-from ..spelling import PLAINLY
+from capmodel import __version__
+from capmodel.base.errors import CapmodelError, ModelError
+from capmodel.base.spelling import PLAINLY
+
 from . import INTERRUPTED
 from .checks import cross_check_command, verify_command
 from .estimate import estimate_command

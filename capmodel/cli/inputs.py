@@ -6,17 +6,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from ..display import as_text, counted, listed
-from ..errors import ModelError
-from ..files.atomic import writable
-from ..files.declaration import Declaration
-from ..files.hints import Hints, Remarks
-from ..files.reading import ChannelReader
-from ..files.request import Request
-from ..files.source import open_source
-from ..files.storing import declared, stored_in
-from ..sets import Hull, Scenarios
-from ..solve import Options
+from capmodel.base.display import as_text, counted, listed
+from capmodel.base.errors import ModelError
+from capmodel.driver.options import Options
+from capmodel.io.atomic import writable
+from capmodel.io.declaration import Declaration
+from capmodel.io.parsers.hints import Hints, Remarks
+from capmodel.io.parsers.source import open_source
+from capmodel.io.reading import ChannelReader
+from capmodel.io.storing import declared, stored_in
+from capmodel.io.tables.request import Request
+from capmodel.model.sets import Hull, Scenarios
+
 from .options import costs_of, hints_of, request_of, solve_options_of
 from .printing import say
 
@@ -29,7 +30,7 @@ def telling() -> Iterator[Remarks]:
         yield remarks
     except ModelError as error:
         raise remarks.explaining(error) from None
-    for kind, texts in (("note", remarks.steps), ("warning", remarks.doubts)):
+    for kind, texts in (("note", remarks.steps), ("warning", remarks.warnings)):
         for text in dict.fromkeys(texts):
             say(kind, text)
 

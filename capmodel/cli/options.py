@@ -8,12 +8,13 @@ from typing import Any, TypeVar
 
 import click
 
-from ..cost import Cost
-from ..engines.choice import NAMES
-from ..errors import ModelError
-from ..files import hints
-from ..files.numerals import value_of
-from ..files.request import LAYOUTS, Request
+from capmodel.base.errors import ModelError
+from capmodel.engines.choice import NAMES
+from capmodel.io.parsers import hints
+from capmodel.io.parsers.numerals import value_of
+from capmodel.io.tables.request import LAYOUTS, Request
+from capmodel.model.cost import Cost
+
 from .printing import say
 
 Command = TypeVar("Command", bound=Callable[..., Any])

@@ -6,7 +6,7 @@ import sys
 
 import click
 
-from ..display import printable
+from capmodel.base.display import printable
 
 
 def say(kind: str, message: str) -> None:

@@ -4,11 +4,12 @@ from typing import Any
 
 import click
 
-from ..explain import explain
-from ..files.storing import export
-from ..problem import Problem
-from ..programs.cbf import cbf_text
-from ..programs.standard import Form
+from capmodel.analysis.explain import explain
+from capmodel.io.storing import export
+from capmodel.model.problem import Problem
+from capmodel.programs.cbf import cbf_text
+from capmodel.programs.standard import Form
+
 from .inputs import declaration_of, echo_of, require_output, telling
 from .options import Subcommand, problem_options
 from .printing import aside, show

@@ -4,9 +4,10 @@ from typing import Any
 
 import click
 
-from ..files.json_out import to_json
-from ..files.storing import save
-from ..solve import shortfall
+from capmodel.driver.shortfall import shortfall
+from capmodel.io.json_out import to_json
+from capmodel.io.storing import save
+
 from . import INTERRUPTED
 from .figures import draw_result, require_plot
 from .inputs import checked_options, declaration_of, echo_of, require_output, telling

@@ -10,15 +10,16 @@ from typing import Any
 import click
 import numpy as np
 
-from ..display import printable
-from ..errors import ModelError
-from ..files.atomic import write_whole
-from ..files.declaration import Around, Declaration
-from ..files.numerals import value_of
-from ..problem import Problem
-from ..result import Result
-from ..series import in_turn
-from ..solve import shortfall
+from capmodel.base.display import printable
+from capmodel.base.errors import ModelError
+from capmodel.driver.series import in_turn
+from capmodel.driver.shortfall import shortfall
+from capmodel.io.atomic import write_whole
+from capmodel.io.declaration import Around, Declaration
+from capmodel.io.parsers.numerals import value_of
+from capmodel.model.problem import Problem
+from capmodel.proof.result import Result
+
 from . import INTERRUPTED
 from .figures import draw_curve, require_plot
 from .inputs import checked_options, declaration_of, echo_of, require_output, telling

@@ -11,13 +11,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..budgets import Budgets
-from ..certificate import Proposal
-from ..information import FLOOR, Array, log
-from ..matrices.entries import values
-from ..sets.geometry import Listed, Response, Smooth
-from .balance import Balance
-from .base import Control, Step
+from capmodel.base.information import FLOOR, Array, log
+from capmodel.model.budgets import Budgets
+from capmodel.model.geometry.roles import FiniteFamily, FirstOrderOracle, SecondOrderSet
+from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import values
+
+from .base import RunContext, Step
+from .prox_subproblem import ProxSubproblem
 
 # Inputs are kept at a floor, from which they can return. It costs about this share of the gap.
 _FLOOR_SHARE = 0.01
@@ -27,7 +28,7 @@ _NOISE = 1e-14
 _FALL_BETWEEN_CHECKS = 0.03
 
 
-class Pace:
+class StepRule:
     """The classical step. A subclass goes faster."""
 
     eta = 1.0
@@ -40,32 +41,34 @@ class Pace:
 class Ascent:
     """``p`` is the latest distribution over the usable inputs."""
 
-    def __init__(self, geometry: Smooth, budgets: Budgets, control: Control, pace: Pace) -> None:
-        self._geometry, self._budgets, self._pace = geometry, budgets, pace
+    def __init__(
+        self, geometry: SecondOrderSet, budgets: Budgets, context: RunContext, rule: StepRule
+    ) -> None:
+        self._geometry, self._budgets, self._rule = geometry, budgets, rule
         self._excess = excess = budgets.reduced
         self._usable = budgets.selector
         # A dear input at the floor must not eat into the budget.
         self._dearness = np.log1p(excess.max(axis=1, initial=0.0)) if excess.size else 0.0
-        self._gap = min(control.gap, 1.0)
-        if (guess := control.guess) is None:
-            self._balance = Balance(excess, geometry.domain)
+        self._gap = min(context.gap, 1.0)
+        if (guess := context.guess) is None:
+            self._subproblem = ProxSubproblem(excess, geometry.domain)
             self.p = budgets.repair(np.ones(len(budgets.usable)))[self._usable]
         else:
-            self._balance = Balance(excess, geometry.domain, guess.prices, guess.point)
+            self._subproblem = ProxSubproblem(excess, geometry.domain, guess.prices, guess.point)
             self.p = guess.p[self._usable]
 
     def steps(self, tol: float) -> Iterator[Step]:
         """Until the gap is lost in rounding. A step is promising if it seems to reach ``tol``."""
         log_p = self._floored(log(self.p), self._floor(self.p.max(), 1.0))
-        response: Response | None = None
+        response: FirstOrderOracle | None = None
         least_upper, best = math.inf, None
         next_check, checked = 0, 0.0
         for iteration in itertools.count(1):
             self.p = p = np.exp(log_p)
             p *= (largest := 1 / p.sum())
-            full, parameters = self._budgets.spread(p), self._balance.parameters
+            full, parameters = self._budgets.spread(p), self._subproblem.parameters
             response = self._geometry.respond(full, parameters, response, self._gap)
-            if self._balance.needed:
+            if self._subproblem.needed:
                 net, lower, upper = self._settle(log_p, response, iteration)
                 loss = 1.0
             else:
@@ -74,7 +77,7 @@ class Ascent:
                 loss = lower - float(net.sum()) / len(net)
 
             point = parameters if parameters.size else None
-            here = Proposal(full, response.q, self._balance.prices, point)
+            here = Proposal(full, response.q, self._subproblem.prices, point)
             if upper < least_upper:
                 least_upper, best = upper, here
             # That of this iterate alone, so that the input returned proves it with no other help.
@@ -88,27 +91,29 @@ class Ascent:
             if not gap > _NOISE and not (math.isfinite(gap) and response.local):
                 return
 
-            reached = net * self._pace.eta
+            reached = net * self._rule.eta
             reached += log_p
             floor = self._floor(largest, loss)
-            log_p = self._pace.extrapolate(p, net, self._floored(reached, floor))
+            log_p = self._rule.extrapolate(p, net, self._floored(reached, floor))
             if log_p is not reached:
                 self._floored(log_p, floor)
 
-    def _settle(self, log_p: Array, at: Response, iteration: int) -> tuple[Array, float, float]:
+    def _settle(
+        self, log_p: Array, at: FirstOrderOracle, iteration: int
+    ) -> tuple[Array, float, float]:
         """``net`` after the prices and the parameters have moved, and estimates of both bounds."""
-        geometry, balance, p = self._geometry, self._balance, self.p
+        geometry, subproblem, p = self._geometry, self._subproblem, self.p
         divergences, slopes = at.divergences[self._usable], at.slopes[self._usable]
-        parameters, lower = balance.parameters, float(p @ divergences)
+        parameters, lower = subproblem.parameters, float(p @ divergences)
         if parameters.size:
             gradient = p @ slopes
             lower += float(geometry.domain.minimum(gradient) - gradient @ parameters)
             # The Hessian is dear and changes slowly. In the weights of scenarios it is zero.
-            if iteration.bit_count() == 1 and not isinstance(geometry, Listed):
-                balance.hessian = _hessian(geometry, self._budgets.spread(p), at.q, parameters)
-        net = balance.settle(log_p, divergences, slopes, self._pace.eta, self._gap)
-        lower -= float(balance.prices @ np.maximum(p @ self._excess, 0.0))
-        return net, lower, float((divergences - self._excess @ balance.prices).max())
+            if iteration.bit_count() == 1 and not isinstance(geometry, FiniteFamily):
+                subproblem.hessian = _hessian(geometry, self._budgets.spread(p), at.q, parameters)
+        net = subproblem.settle(log_p, divergences, slopes, self._rule.eta, self._gap)
+        lower -= float(subproblem.prices @ np.maximum(p @ self._excess, 0.0))
+        return net, lower, float((divergences - self._excess @ subproblem.prices).max())
 
     def _floor(self, largest: float, loss: float) -> Array | float:
         """The least log(pₙ/largest), if mass at the floor loses ``loss`` nats on average."""
@@ -122,7 +127,7 @@ class Ascent:
         return np.maximum(log_p, floor, out=log_p)
 
 
-def _hessian(geometry: Smooth, p: Array, q: Array, parameters: Array) -> Array:
+def _hessian(geometry: SecondOrderSet, p: Array, q: Array, parameters: Array) -> Array:
     """That of I(p, Q) in the parameters."""
     c = geometry.local(np.maximum(q, FLOOR), parameters).curvature(p)
     hessian = c.corner - (c.cross.T / np.maximum(c.diagonal, FLOOR)) @ c.cross
@@ -130,7 +135,9 @@ def _hessian(geometry: Smooth, p: Array, q: Array, parameters: Array) -> Array:
     return np.asarray(hessian + 1e-12 * np.diag(np.diag(c.corner)))
 
 
-def _proposals(here: Proposal, response: Response, best: Proposal | None) -> Iterator[Proposal]:
+def _proposals(
+    here: Proposal, response: FirstOrderOracle, best: Proposal | None
+) -> Iterator[Proposal]:
     """The latest point, which has the best lower bound as a rule, and that of the best upper."""
     yield here if response.local is None else replace(here, point=values(response.local.rows))
     if best is not None and best is not here:

@@ -5,19 +5,19 @@ from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
 from typing import Protocol, TypeAlias
 
-from ..certificate import Proposal
-from ..errors import ModelError
-from ..problem import Model
-from ..result import Status
-from ..sets.geometry import Smooth
-from ..sets.known import Known
-from ..validation import whole_number
+from capmodel.base.bracket import Status
+from capmodel.base.errors import ModelError
+from capmodel.base.validation import whole_number
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.problem import Model
+from capmodel.model.proposal import Proposal
 
 INTERIOR_POINT_TOL = 1e-8
 FIRST_ORDER_TOL = 1e-4
 
 
-class Control(Protocol):
+class RunContext(Protocol):
     """What an engine may know of the run. Amounts of information are in nats."""
 
     @property
@@ -74,7 +74,7 @@ class Engine(ABC):
         """Raise if this engine cannot take ``model``, before any work is done."""
 
     @abstractmethod
-    def steps(self, model: Model, control: Control) -> Steps: ...
+    def steps(self, model: Model, context: RunContext) -> Steps: ...
 
 
 class Iterative(Engine):
@@ -101,8 +101,8 @@ class Iterative(Engine):
         return "stalled"
 
 
-def smooth_geometry(model: Model, engine: str) -> Smooth:
-    if not isinstance(model.geometry, Smooth):
+def smooth_geometry(model: Model, engine: str) -> SecondOrderSet:
+    if not isinstance(model.geometry, SecondOrderSet):
         raise ModelError(
             f'The engine "{engine}" takes one channel or one built-in set; a ConvexSet or an '
             'intersection needs a conic engine: "auto", "clarabel", "scs" or "mosek".'
@@ -110,8 +110,8 @@ def smooth_geometry(model: Model, engine: str) -> Smooth:
     return model.geometry
 
 
-def require_one_channel(model: Model, engine: str) -> Known:
-    if not isinstance(model.geometry, Known):
+def require_one_channel(model: Model, engine: str) -> Singleton:
+    if not isinstance(model.geometry, Singleton):
         raise ModelError(
             f'The engine "{engine}" takes one channel, not a set; use "auto", or "first-order" '
             "for a built-in set."

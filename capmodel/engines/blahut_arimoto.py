@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass
 
-from ..problem import Model
-from .ascent import Ascent, Pace
-from .base import Control, Iterative, Steps, require_one_channel, smooth_geometry
+from capmodel.model.problem import Model
+
+from .ascent import Ascent, StepRule
+from .base import Iterative, RunContext, Steps, require_one_channel, smooth_geometry
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,6 +21,6 @@ class BlahutArimoto(Iterative):
     def check(self, model: Model) -> None:
         require_one_channel(model, self.name)
 
-    def steps(self, model: Model, control: Control) -> Steps:
-        ascent = Ascent(smooth_geometry(model, self.name), model.budgets, control, Pace())
-        return (yield from self._limited(ascent.steps(control.tol)))
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        ascent = Ascent(smooth_geometry(model, self.name), model.budgets, context, StepRule())
+        return (yield from self._limited(ascent.steps(context.tol)))

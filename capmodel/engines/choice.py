@@ -1,10 +1,11 @@
 """From ``engine=`` to the engines to run. The thresholds are measured in docs/performance.md."""
 
-from ..errors import ModelError
-from ..problem import Model
-from ..programs.compiled import size
-from ..sets.geometry import Smooth
-from ..validation import nearest
+from capmodel.base.errors import ModelError
+from capmodel.base.validation import nearest
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.problem import Model
+from capmodel.programs.compiled import size
+
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine
 from .blahut_arimoto import BlahutArimoto
 from .conic import Conic
@@ -66,7 +67,7 @@ def automatic(
 ) -> tuple[list[Engine], str]:
     """The engines that "auto" runs, and why the first comes first."""
     geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
-    if not isinstance(geometry, Smooth):
+    if not isinstance(geometry, SecondOrderSet):
         clarabel.check(model)
         return [
             clarabel,

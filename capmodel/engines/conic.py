@@ -1,20 +1,22 @@
 """Hand (P) or (D) to a general conic solver."""
 
+from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
-from .. import solvers
-from ..errors import EngineError, ModelError
-from ..problem import Model
-from ..programs.compiled import Compiled, require_room
-from ..programs.standard import BUILDERS
-from ..result import Status
-from ..sets.geometry import NO_SUPPORT_FUNCTION
-from ..validation import whole_number
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps
+from capmodel.base.bracket import Status
+from capmodel.base.errors import EngineError, ModelError
+from capmodel.base.validation import whole_number
+from capmodel.model.geometry.roles import NO_SUPPORT_FUNCTION
+from capmodel.model.problem import Model
+from capmodel.numerics import conic_solvers
+from capmodel.programs.compiled import Compiled, require_room
+from capmodel.programs.standard import BUILDERS
 
-# A solver's accuracy as a share of tol, and whether it is cautious, for each try.
-_TRIES = ((1e-2, False), (1e-4, True))
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine, RunContext, Step, Steps
+
+# A solver's accuracy as a share of tol, at its first try and at its cautious one.
+_SHARES = (1e-2, 1e-4)
 _BEST_ACCURACY = 1e-14
 
 
@@ -35,7 +37,7 @@ class Conic(Engine):
     max_iterations: int | None = None
 
     def __post_init__(self) -> None:
-        if self.solver not in solvers.SOLVERS:
+        if self.solver not in conic_solvers.SOLVERS:
             raise ModelError(f'solver is {self.solver!r}; use "clarabel", "scs" or "mosek".')
         if self.form not in ("auto", *BUILDERS):
             raise ModelError(f'form is {self.form!r}; use "auto", "primal" or "dual".')
@@ -55,34 +57,35 @@ class Conic(Engine):
             raise ModelError(NO_SUPPORT_FUNCTION)
         require_room(model)
         if self.solver == "mosek":
-            solvers.require_mosek()
+            conic_solvers.require_mosek()
 
-    def steps(self, model: Model, control: Control) -> Steps:
+    def steps(self, model: Model, context: RunContext) -> Steps:
         both = ["dual", "primal"] if model.geometry.built_in else ["dual"]
         forms = both if self.form == "auto" else [self.form]
-        compiled: dict[str, Compiled] = {}
+        tries = [self._tries(model, form, context) for form in forms]
         status: Status | None = None
-        for share, cautious in _TRIES:
-            for form in forms:
-                if not control.seconds_left:
-                    return "time_limit"
-                if form not in compiled:
-                    compiled[form] = BUILDERS[form](model)
-                settings = solvers.Settings(
-                    min(max(share * control.tol, _BEST_ACCURACY), 1e-3),
-                    cautious,
-                    self.max_iterations,
-                    control.seconds_left,
-                    control.pulse,
-                )
-                outcome = solvers.run(compiled[form].program, self.solver, settings)
+        for _ in _SHARES:
+            for compiled, outcome in filter(None, (next(own, None) for own in tries)):
                 if outcome.has_point:
                     status = "iteration_limit" if outcome.state == "exhausted" else "stalled"
-                    yield Step(compiled[form].proposals, True, outcome.iterations)
+                    yield Step(compiled.proposals, True, outcome.iterations)
             if status == "iteration_limit" and self.max_iterations is not None:
                 break
-        if not control.seconds_left:
+        if not context.seconds_left:
             return "time_limit"
         if status is None:
             raise EngineError("the solver returned no point.")
         return status
+
+    def _tries(
+        self, model: Model, form: str, context: RunContext
+    ) -> Iterator[tuple[Compiled, conic_solvers.Outcome]]:
+        """A form is compiled only when its turn comes."""
+        if not context.seconds_left:
+            return
+        compiled = BUILDERS[form](model)
+        first, second = (min(max(s * context.tol, _BEST_ACCURACY), 1e-3) for s in _SHARES)
+        for outcome in conic_solvers.attempts(
+            compiled.program, self.solver, (first, second), context, self.max_iterations
+        ):
+            yield compiled, outcome

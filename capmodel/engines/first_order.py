@@ -8,11 +8,12 @@ cautiously, and in the end it gives way to a method whose convergence is proven.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from ..information import Array
-from ..problem import Model
-from ..sets.known import Known
-from .ascent import Ascent, Pace
-from .base import Control, Iterative, Step, Steps, smooth_geometry
+from capmodel.base.information import Array
+from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.problem import Model
+
+from .ascent import Ascent, StepRule
+from .base import Iterative, RunContext, Step, Steps, smooth_geometry
 from .blahut_arimoto import BlahutArimoto
 from .mirror_prox import MirrorProx
 
@@ -31,31 +32,33 @@ class FirstOrder(Iterative):
     def name(self) -> str:
         return "first-order"
 
-    def steps(self, model: Model, control: Control) -> Steps:
-        return self._limited(step for step, _ in safeguarded(model, control, control.tol))
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        return self._limited(step for step, _ in safeguarded(model, context, context.tol))
 
 
-def safeguarded(model: Model, control: Control, tol: float) -> Iterator[tuple[Step, Array | None]]:
+def safeguarded(
+    model: Model, context: RunContext, tol: float
+) -> Iterator[tuple[Step, Array | None]]:
     """Each step, with its distribution over the usable inputs while the method is accelerated."""
     geometry = smooth_geometry(model, "first-order")
     for setbacks in range(_MOST_SETBACKS):
-        ascent = Ascent(geometry, model.budgets, control, _Momentum(2.0**setbacks))
-        window_end, before = _FIRST_WINDOW * 2**setbacks, control.gap
+        ascent = Ascent(geometry, model.budgets, context, _Momentum(2.0**setbacks))
+        window_end, before = _FIRST_WINDOW * 2**setbacks, context.gap
         for count, step in enumerate(ascent.steps(tol), 1):
             yield replace(step, promising=True) if count == window_end else step, ascent.p
             if count == window_end:
-                if not control.gap <= _REQUIRED_FALL * before:
+                if not context.gap <= _REQUIRED_FALL * before:
                     break
-                window_end, before = 2 * window_end, control.gap
+                window_end, before = 2 * window_end, context.gap
         else:
             return
-    proven = BlahutArimoto() if isinstance(geometry, Known) else MirrorProx()
-    control.note(f"first-order's acceleration stalled, and {proven.name} took over.")
-    for step in proven.steps(model, control):
+    proven = BlahutArimoto() if isinstance(geometry, Singleton) else MirrorProx()
+    context.note(f"first-order's acceleration stalled, and {proven.name} took over.")
+    for step in proven.steps(model, context):
         yield replace(step, engine=proven.name), None
 
 
-class _Momentum(Pace):
+class _Momentum(StepRule):
     """Nesterov's momentum in log p, dropped when the gradient opposes it."""
 
     def __init__(self, caution: float) -> None:

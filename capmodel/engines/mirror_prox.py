@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certificate import Proposal
-from ..information import Array
-from ..problem import Model
-from ..sets.domains import Simplex
-from .base import Control, Iterative, Step, Steps, smooth_geometry
+from capmodel.base.information import Array
+from capmodel.model.geometry.domains import Simplex
+from capmodel.model.problem import Model
+from capmodel.model.proposal import Proposal
+
+from .base import Iterative, RunContext, Step, Steps, smooth_geometry
 
 # The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
@@ -35,8 +36,8 @@ class MirrorProx(Iterative):
     def name(self) -> str:
         return "mirror-prox"
 
-    def steps(self, model: Model, control: Control) -> Steps:
-        saddle = _Saddle(model, self.name, control.tol)
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        saddle = _Saddle(model, self.name, context.tol)
         z = average = saddle.start()
         step, total, next_check = 1.0, 0.0, 1
         for iteration in range(1, self.max_iterations + 1):
@@ -79,8 +80,8 @@ class _Saddle:
         self.inputs = Simplex(len(self.excess))
         # The field is Lipschitz only away from zeros of Q and q, so it is taken a little inside.
         self.inset = min(1e-3 * tol, 1e-6)
-        # The paper's Proposition 7, with the anchor as the cheapest input.
-        saving = -(model.budgets.anchor[self.usable] @ self.excess)
+        # The paper's Proposition 7, with the Slater point as the cheapest input.
+        saving = -(model.budgets.slater_point[self.usable] @ self.excess)
         self.highest_prices = np.log(len(self.excess) + 1) / np.maximum(saving, 1e-12)
         # So weighted, a price couples to p as strongly as the point does.
         self.price_weights = np.abs(self.excess).max(axis=0) ** 2

@@ -7,14 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..certificate import Proposal
-from ..information import Array, Indices
-from ..machine import require_memory
-from ..matrices.entries import values
-from ..problem import Model, require_rows
-from ..sets.geometry import Smooth
-from ..threads import one_blas_thread
-from .base import INTERIOR_POINT_TOL, Control, Iterative, Step, Steps, smooth_geometry
+from capmodel.base.information import Array, Indices
+from capmodel.base.machine import require_memory
+from capmodel.base.threads import one_blas_thread
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.problem import Model, require_rows
+from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import values
+
+from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, smooth_geometry
 from .newton_step import Iterate, advance, resume, start
 from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows
 
@@ -47,17 +48,19 @@ class Newton(Iterative):
         require_rows(model)
         _require_room(geometry, cold_rows(model, geometry))
 
-    def steps(self, model: Model, control: Control) -> Steps:
-        guess = control.guess if control.gap < _WIDEST_WARM_GAP else None
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        guess = context.guess if context.gap < _WIDEST_WARM_GAP else None
         # Should the warm start lead nowhere, the cold one follows.
-        return self.steps_from([None] if guess is None else [guess, None], model, control)
+        return self.steps_from([None] if guess is None else [guess, None], model, context)
 
-    def steps_from(self, origins: list[Proposal | None], model: Model, control: Control) -> Steps:
+    def steps_from(
+        self, origins: list[Proposal | None], model: Model, context: RunContext
+    ) -> Steps:
         """From each origin in turn; None is the cold start."""
         geometry, count = smooth_geometry(model, self.name), 0
         for origin in origins:
             checked = np.inf
-            with contextlib.closing(_iterates(model, geometry, control, origin)) as iterates:
+            with contextlib.closing(_iterates(model, geometry, context, origin)) as iterates:
                 for moves, (x, inputs) in enumerate(iterates):
                     error = x.error
                     count += min(moves, 1)
@@ -65,20 +68,20 @@ class Newton(Iterative):
                         return "iteration_limit"
                     # A few checks on the way give the history its shape, if they are cheap.
                     due = error <= 1e-4 * checked < np.inf and 4 * len(inputs) > geometry.shape[0]
-                    promising = error <= control.tol or due
+                    promising = error <= context.tol or due
                     checked = error if promising or not moves else checked
                     proposals = functools.partial(_proposals, geometry, x, inputs)
                     yield Step(proposals, promising, min(moves, 1), self.name)
         return "stalled"
 
 
-def _require_room(geometry: Smooth, rows: int) -> None:
+def _require_room(geometry: SecondOrderSet, rows: int) -> None:
     require_memory(
         footprint(geometry, rows), "Newton's method on this problem", 'use the engine "first-order"'
     )
 
 
-def _proposals(geometry: Smooth, x: Iterate, inputs: Indices) -> list[Proposal]:
+def _proposals(geometry: SecondOrderSet, x: Iterate, inputs: Indices) -> list[Proposal]:
     p = np.zeros(geometry.shape[0])
     p[inputs] = x.p
     rows = values(x.local.rows) if x.geometry is geometry and geometry.rank else None
@@ -86,7 +89,7 @@ def _proposals(geometry: Smooth, x: Iterate, inputs: Indices) -> list[Proposal]:
 
 
 def _iterates(
-    model: Model, geometry: Smooth, control: Control, guess: Proposal | None
+    model: Model, geometry: SecondOrderSet, context: RunContext, guess: Proposal | None
 ) -> Generator[tuple[Iterate, Indices], None, None]:
     """Each iterate, and the inputs that it covers.
 
@@ -94,7 +97,7 @@ def _iterates(
     on those with the largest divergence, and takes in others when they overtake these.
     """
     budgets = model.budgets
-    usable, excess = np.flatnonzero(budgets.usable), budgets.excess[:, budgets.binding]
+    usable, excess = np.flatnonzero(budgets.usable), budgets.excess[:, budgets.nonredundant]
     most = batch(model, geometry)
 
     def net(q: Array, parameters: Array, prices: Array) -> Array:
@@ -113,7 +116,7 @@ def _iterates(
                 _likely(model, geometry, guess.p[usable], net(q, parameters, guess.prices))
             ]
     if excess.size:
-        affordable = np.argsort(-budgets.anchor)[: excess.shape[1] + 1]
+        affordable = np.argsort(-budgets.slater_point)[: excess.shape[1] + 1]
         inputs = np.union1d(inputs, affordable[budgets.usable[affordable]])
     inputs = np.sort(inputs)
 
@@ -128,12 +131,12 @@ def _iterates(
             else:
                 first = resume(part, excess[inputs], guess, inputs)
             check_at = first.error / 30
-            for x in _path(first, control):
+            for x in _path(first, context):
                 # If the certificate is content with this, no look at the other inputs is needed.
                 yield x, inputs
-                if len(inputs) < len(usable) and x.error <= max(check_at, control.tol):
+                if len(inputs) < len(usable) and x.error <= max(check_at, context.tol):
                     scores, check_at = net(x.q, x.parameters, x.prices), x.error / 300
-                    if scores.max() - x.net.max() > max(10 * x.error, control.tol / 10):
+                    if scores.max() - x.net.max() > max(10 * x.error, context.tol / 10):
                         break
             else:
                 return
@@ -151,16 +154,16 @@ def _largest(scores: Array, count: int) -> Indices:
     return np.argpartition(-scores, min(count, len(scores) - 1))[:count]
 
 
-def _likely(model: Model, geometry: Smooth, p: Array, net: Array) -> Indices:
+def _likely(model: Model, geometry: SecondOrderSet, p: Array, net: Array) -> Indices:
     """The inputs that ``p`` uses, or that would gain on it; the best batch of too many."""
     likely = np.flatnonzero(in_use(p) | (net >= p @ net))
     rows = working_rows(model, geometry, len(likely))
     return likely if rows == len(likely) else _largest(net, rows)
 
 
-def _path(x: Iterate | None, control: Control) -> Iterator[Iterate]:
+def _path(x: Iterate | None, context: RunContext) -> Iterator[Iterate]:
     """Iterates from ``x``, for as long as they improve."""
-    least_gap, best, waited = max(control.tol / 30, 1e-14), np.inf, 0
+    least_gap, best, waited = max(context.tol / 30, 1e-14), np.inf, 0
     while x is not None and waited < _PATIENCE:
         yield x
         if x.complementarity < 2 * least_gap:

@@ -5,10 +5,10 @@ With dₙ(q, ξ) the set's least D(Qₙ‖q), the problem is
     min t + Σq  subject to  dₙ(q, ξ) − λ·excessₙ + sₙ = t,  s ≥ 0,  λ ≥ 0,  ξ in its domain.
 
 Scaling q by c lowers every dₙ by log c, so the term Σq does the work of Σq = 1. The multipliers
-of the N rows are the input distribution p. The bounds on λ and ξ are called walls. The central
-path is
+of the N rows are the input distribution p. The bounds on λ and ξ have slacks w and
+multipliers z. The central path is
 
-    q = pQ + μ',  Σp = 1,  pₙ·sₙ = μ,  wall·multiplier = μ,  stationarity in λ and ξ.
+    q = pQ + μ',  Σp = 1,  pₙ·sₙ = μ,  w·z = μ,  stationarity in λ and ξ.
 
 A step is Mehrotra's predictor and corrector. As dₙ has no second derivative where a row's active
 constraints change, a line search on a barrier-and-penalty merit guards it.
@@ -19,9 +19,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..certificate import Proposal
-from ..information import EPS, FLOOR, Array, Indices, normalized
-from ..sets.geometry import Local, Smooth
+from capmodel.base.information import EPS, FLOOR, Array, Indices, normalized
+from capmodel.model.geometry.roles import SecondOrderOracle, SecondOrderSet
+from capmodel.model.proposal import Proposal
+from capmodel.numerics.line_search import backtrack, max_step
+
 from .newton_system import System
 
 # A step takes at most this share off any positive quantity.
@@ -34,7 +36,7 @@ _OUTPUT_WEIGHT = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Iterate:
-    geometry: Smooth
+    geometry: SecondOrderSet
     excess: Array
     q: Array
     t: float
@@ -42,8 +44,8 @@ class Iterate:
     parameters: Array
     slacks: Array
     p: Array
-    wall_multipliers: Array
-    local: Local
+    bound_multipliers: Array
+    local: SecondOrderOracle
     damping: float = 0.0  # shortens steps in q after one that had to be cut
 
     @cached_property
@@ -52,7 +54,7 @@ class Iterate:
         return self.local.divergences - self.excess @ self.prices
 
     @cached_property
-    def walls(self) -> Array:
+    def bound_slacks(self) -> Array:
         return np.append(self.prices, self.geometry.domain.slacks(self.parameters))
 
     @cached_property
@@ -65,11 +67,11 @@ class Iterate:
 
     @property
     def pairs(self) -> int:
-        return len(self.p) + len(self.walls)
+        return len(self.p) + len(self.bound_slacks)
 
     @cached_property
     def complementarity(self) -> float:
-        return float(self.p @ self.slacks + self.walls @ self.wall_multipliers)
+        return float(self.p @ self.slacks + self.bound_slacks @ self.bound_multipliers)
 
     @cached_property
     def error(self) -> float:
@@ -79,7 +81,7 @@ class Iterate:
         return float(
             self.net.max()
             - self.p @ self.net / total
-            + self.walls @ self.wall_multipliers
+            + self.bound_slacks @ self.bound_multipliers
             + mismatch.sum()
         )
 
@@ -91,12 +93,12 @@ class _Direction:
     prices: Array
     parameters: Array
     slacks: Array
-    walls: Array
+    bound_slacks: Array
     p: Array
-    wall_multipliers: Array
+    bound_multipliers: Array
 
 
-def start(geometry: Smooth, excess: Array, q: Array, parameters: Array) -> Iterate:
+def start(geometry: SecondOrderSet, excess: Array, q: Array, parameters: Array) -> Iterate:
     """A strictly feasible point at ``q``, with p on the central path."""
     local = geometry.local(q, parameters)
     prices = np.full(excess.shape[1], 0.3 / max(excess.shape[1], 1))
@@ -106,14 +108,14 @@ def start(geometry: Smooth, excess: Array, q: Array, parameters: Array) -> Itera
     margin = min(margin / 2, 1.0)
     slacks = top + margin - net
     p = normalized(1 / slacks)
-    walls = np.append(prices, geometry.domain.slacks(parameters))
+    bound_slacks = np.append(prices, geometry.domain.slacks(parameters))
     mu = p @ slacks / len(p)
     return Iterate(
-        geometry, excess, q, top + margin, prices, parameters, slacks, p, mu / walls, local
+        geometry, excess, q, top + margin, prices, parameters, slacks, p, mu / bound_slacks, local
     )
 
 
-def resume(geometry: Smooth, excess: Array, guess: Proposal, inputs: Indices) -> Iterate:
+def resume(geometry: SecondOrderSet, excess: Array, guess: Proposal, inputs: Indices) -> Iterate:
     """A strictly feasible point near ``guess``, about as far inside as that is from optimal."""
     domain, p = geometry.domain, normalized(guess.p[inputs] + FLOOR)
     parameters = domain.center if guess.point is None else guess.point
@@ -132,8 +134,8 @@ def resume(geometry: Smooth, excess: Array, guess: Proposal, inputs: Indices) ->
     top = float(net.max()) + margin
     slacks = top - net
     p = normalized(p + 0.1 * margin / (len(p) * slacks))
-    walls = np.append(prices, domain.slacks(parameters))
-    multipliers = margin / (len(walls) * walls)
+    bound_slacks = np.append(prices, domain.slacks(parameters))
+    multipliers = margin / (len(bound_slacks) * bound_slacks)
     return Iterate(geometry, excess, q, top, prices, parameters, slacks, p, multipliers, local)
 
 
@@ -142,10 +144,10 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
     newton = _Newton(x)
     mu = x.complementarity / x.pairs
     predictor = newton.direction(0.0, 0.0, 0.0, rough=True)
-    primal, dual = _primal_room(x, predictor, 1.0), _dual_room(x, predictor, 1.0)
+    primal, dual = _primal_step(x, predictor, 1.0), _dual_step(x, predictor, 1.0)
     reached = (x.p + dual * predictor.p) @ (x.slacks + primal * predictor.slacks) + (
-        x.wall_multipliers + dual * predictor.wall_multipliers
-    ) @ (x.walls + primal * predictor.walls)
+        x.bound_multipliers + dual * predictor.bound_multipliers
+    ) @ (x.bound_slacks + primal * predictor.bound_slacks)
     target = mu * max((max(float(reached), 0.0) / x.complementarity) ** 3, _GREATEST_CUT)
     # Where the model was wrong, μ waits until the true error has caught up.
     surplus = x.error - x.complementarity
@@ -154,7 +156,7 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
     corrector = newton.direction(
         target,
         target - predictor.p * predictor.slacks,
-        target - predictor.wall_multipliers * predictor.walls,
+        target - predictor.bound_multipliers * predictor.bound_slacks,
     )
     moved = _search(x, corrector, target, shortest=0.1)
     return moved or _search(x, newton.direction(target, target, target), target, shortest=1e-9)
@@ -175,12 +177,12 @@ class _Newton:
         size = split + self.basis.shape[1]
         curvature = x.local.curvature(x.p)
 
-        self.normals = np.zeros((len(x.walls), size))
+        self.normals = np.zeros((len(x.bound_slacks), size))
         self.normals[:costs, 1:split] = np.eye(costs)
         self.normals[costs:, split:] = domain.normals(x.parameters) @ self.basis
-        corner = (self.normals.T * (x.wall_multipliers / x.walls)) @ self.normals
-        bend = domain.bend(x.wall_multipliers[costs:]) * np.eye(domain.size)
-        corner[split:, split:] += self.basis.T @ (curvature.corner + bend) @ self.basis
+        corner = (self.normals.T * (x.bound_multipliers / x.bound_slacks)) @ self.normals
+        slack_curvature = domain.slack_curvature(x.bound_multipliers[costs:]) * np.eye(domain.size)
+        corner[split:, split:] += self.basis.T @ (curvature.corner + slack_curvature) @ self.basis
         cross = np.zeros((len(x.q), size))
         cross[:, split:] = curvature.cross @ self.basis
         self.border = np.column_stack([-np.ones(len(x.p)), -x.excess, x.local.slopes @ self.basis])
@@ -200,12 +202,12 @@ class _Newton:
         self,
         mu: float,
         row_goals: Array | float,
-        wall_goals: Array | float,
+        bound_goals: Array | float,
         rough: bool = False,
     ) -> _Direction:
-        """Towards pₙ·sₙ = row_goals and wall·multiplier = wall_goals."""
+        """Towards pₙ·sₙ = row_goals and w·z = bound_goals."""
         x, split = self.x, self.split
-        border = (wall_goals / x.walls) @ self.normals - x.p @ self.border
+        border = (bound_goals / x.bound_slacks) @ self.normals - x.p @ self.border
         border[0] -= 1
         # A charge of μ on each price keeps it finite where the budgets leave no interior.
         border[1:split] -= mu
@@ -213,31 +215,26 @@ class _Newton:
         outputs = x.output + _output_barrier(x, mu) - x.q
         solve = self.system.estimate if rough else self.system.solve
         delta, y, dp = solve((outputs, border, rows))
-        walls = self.normals @ y
+        bound_slacks = self.normals @ y
         return _Direction(
             delta=delta,
             t=float(y[0]),
             prices=y[1:split],
             parameters=self.basis @ y[split:],
             slacks=(row_goals - x.slacks * (x.p + dp)) / x.p,
-            walls=walls,
+            bound_slacks=bound_slacks,
             p=dp,
-            wall_multipliers=(wall_goals - x.wall_multipliers * (x.walls + walls)) / x.walls,
+            bound_multipliers=(bound_goals - x.bound_multipliers * (x.bound_slacks + bound_slacks))
+            / x.bound_slacks,
         )
 
 
-def _room(fraction: float, *relative_changes: Array) -> float:
-    """The longest step, up to 1, that takes at most ``fraction`` off any positive quantity."""
-    steepest = -min(float(change.min(initial=0.0)) for change in relative_changes)
-    return fraction / max(steepest, fraction)
+def _primal_step(x: Iterate, d: _Direction, fraction: float) -> float:
+    return max_step(fraction, d.slacks / x.slacks, d.bound_slacks / x.bound_slacks)
 
 
-def _primal_room(x: Iterate, d: _Direction, fraction: float) -> float:
-    return _room(fraction, d.slacks / x.slacks, d.walls / x.walls)
-
-
-def _dual_room(x: Iterate, d: _Direction, fraction: float) -> float:
-    return _room(fraction, d.p / x.p, d.wall_multipliers / x.wall_multipliers)
+def _dual_step(x: Iterate, d: _Direction, fraction: float) -> float:
+    return max_step(fraction, d.p / x.p, d.bound_multipliers / x.bound_multipliers)
 
 
 def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | None:
@@ -247,12 +244,13 @@ def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | 
     slope = float(
         d.t
         + (x.q - barrier) @ d.delta
-        + mu * (d.prices.sum() - np.sum(d.slacks / x.slacks) - np.sum(d.walls / x.walls))
+        + mu
+        * (d.prices.sum() - np.sum(d.slacks / x.slacks) - np.sum(d.bound_slacks / x.bound_slacks))
         - penalty @ np.abs(x.violations)
     )
 
     def merit(y: Iterate) -> float:
-        logs = np.log(y.slacks).sum() + np.log(y.walls).sum()
+        logs = np.log(y.slacks).sum() + np.log(y.bound_slacks).sum()
         outputs = y.q.sum() - barrier * np.log(y.q).sum()
         return float(y.t + outputs + mu * (y.prices.sum() - logs) + penalty @ np.abs(y.violations))
 
@@ -260,21 +258,19 @@ def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | 
     noise = 100 * EPS * (1 + abs(before))
     if not slope < noise:
         return None
-    longest = min(_primal_room(x, d, _TO_BOUNDARY), _room(_TO_BOUNDARY, d.delta))
-    dual = _dual_room(x, d, _TO_BOUNDARY)
-    step = longest
-    while step >= shortest * longest:
+    longest = min(_primal_step(x, d, _TO_BOUNDARY), max_step(_TO_BOUNDARY, d.delta))
+    dual = _dual_step(x, d, _TO_BOUNDARY)
+
+    def attempt(step: float) -> tuple[Iterate, float]:
         moved = _moved(x, d, step, dual * step / longest)
-        rise = merit(moved) - before
-        if rise <= 1e-4 * step * slope + noise:
-            damping = (
-                x.damping / 10 if step == longest else max(x.damping, mu * x.pairs) * longest / step
-            )
-            return replace(moved, damping=min(damping, 1.0))
-        # The minimum of the parabola through what is known.
-        shrink = -0.5 * step * slope / (rise - step * slope)
-        step *= min(shrink, 0.7) if shrink > 0.1 else 0.1
-    return None
+        return moved, merit(moved) - before
+
+    found = backtrack(attempt, slope, longest, shortest * longest, shrink=None, noise=noise)
+    if found is None:
+        return None
+    moved, step = found
+    damping = x.damping / 10 if step == longest else max(x.damping, mu * x.pairs) * longest / step
+    return replace(moved, damping=min(damping, 1.0))
 
 
 def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:
@@ -284,5 +280,5 @@ def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:
     local = x.geometry.local(q, parameters, x.local.warm)
     # A row that came out lower than foreseen keeps the extra slack.
     slacks = np.maximum(x.slacks + primal * d.slacks, t - local.divergences + x.excess @ prices)
-    p, multipliers = x.p + dual * d.p, x.wall_multipliers + dual * d.wall_multipliers
+    p, multipliers = x.p + dual * d.p, x.bound_multipliers + dual * d.bound_multipliers
     return Iterate(x.geometry, x.excess, q, t, prices, parameters, slacks, p, multipliers, local)

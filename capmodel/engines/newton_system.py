@@ -16,9 +16,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..information import TINY, Array
-from ..linear import cholesky, gram
-from ..matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
+from capmodel.base.information import TINY, Array
+from capmodel.numerics.linear_algebra import cholesky, gram
+from capmodel.numerics.matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 
@@ -37,7 +37,7 @@ class System:
     corner: Array  # C
     rows: Matrix  # Q
     border: Array  # U
-    give: Array  # E
+    inverse_diagonal: Array  # E
 
     def __post_init__(self) -> None:
         inputs, outputs = self.rows.shape
@@ -64,7 +64,7 @@ class System:
         for factor in self.factors:
             top += (factor @ delta) @ factor
         middle = delta @ self.cross + self.corner @ y + dp @ self.border
-        return top, middle, self.border @ y - self.rows @ delta - self.give * dp
+        return top, middle, self.border @ y - self.rows @ delta - self.inverse_diagonal * dp
 
 
 def on_input_side(tall: int, outputs: int) -> bool:
@@ -74,9 +74,9 @@ def on_input_side(tall: int, outputs: int) -> bool:
 
 def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     """Eliminate dp, and factor a matrix in (δ, y)."""
-    rows, border, give = system.rows, system.border, system.give
+    rows, border, inverse_diagonal = system.rows, system.border, system.inverse_diagonal
     outputs = rows.shape[1]
-    root = 1 / np.sqrt(give)
+    root = 1 / np.sqrt(inverse_diagonal)
     scaled_rows = like(rows, values(rows) * by_row(rows, root))
     scaled_border = border * root[:, None]
     top = gram(scaled_rows, *system.factors)
@@ -90,10 +90,10 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     solve = cholesky(matrix)
 
     def inverse(rhs: Triple) -> Triple:
-        pull = rhs[2] / give
+        pull = rhs[2] / inverse_diagonal
         x = solve(np.concatenate([rhs[0] - pull @ rows, rhs[1] + pull @ border]))
         delta, y = x[:outputs], x[outputs:]
-        return delta, y, (border @ y - rows @ delta) / give - pull
+        return delta, y, (border @ y - rows @ delta) / inverse_diagonal - pull
 
     return inverse
 
@@ -107,7 +107,7 @@ def _by_inputs(system: System) -> Callable[[Triple], Triple]:
     extra = stacked.shape[0] - inputs
     cross = system.cross / root[:, None]
     matrix = gram(stacked.T)
-    matrix[np.diag_indices(inputs + extra)] += np.append(system.give, np.ones(extra))
+    matrix[np.diag_indices(inputs + extra)] += np.append(system.inverse_diagonal, np.ones(extra))
     solve = cholesky(matrix)
     border = np.pad(system.border, ((0, extra), (0, 0))) - stacked @ cross
     solved_border = solve(border)
@@ -132,7 +132,7 @@ def _unreduced(system: System) -> Callable[[Triple], Triple]:
         [
             [top, system.cross, -system.rows.T],
             [system.cross.T, system.corner, system.border.T],
-            [-system.rows, system.border, -np.diag(system.give)],
+            [-system.rows, system.border, -np.diag(system.inverse_diagonal)],
         ]
     )
     matrix = matrix.toarray() if is_sparse(matrix) else matrix

@@ -1,8 +1,9 @@
 """How much time and memory Newton's method takes on some of a model's inputs."""
 
-from ..information import Array, Mask
-from ..problem import Model
-from ..sets.geometry import Smooth
+from capmodel.base.information import Array, Mask
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.problem import Model
+
 from .newton_system import on_input_side
 
 # These are measured in docs/performance.md.
@@ -11,18 +12,18 @@ _FLOPS_PER_NANOSECOND = 50.0
 _NANOSECONDS_PER_STEP = 2e5
 
 
-def batch(model: Model, geometry: Smooth) -> int:
+def batch(model: Model, geometry: SecondOrderSet) -> int:
     """Twice the inputs that an optimum needs, and a few."""
-    return 2 * (geometry.shape[1] + geometry.domain.size + len(model.budgets.binding)) + 50
+    return 2 * (geometry.shape[1] + geometry.domain.size + len(model.budgets.nonredundant)) + 50
 
 
-def working_rows(model: Model, geometry: Smooth, candidates: int) -> int:
+def working_rows(model: Model, geometry: SecondOrderSet, candidates: int) -> int:
     """How many of the ``candidates`` it starts with: all, or one batch of far too many."""
     most = batch(model, geometry)
     return most if candidates > 4 * most else candidates
 
 
-def cold_rows(model: Model, geometry: Smooth) -> int:
+def cold_rows(model: Model, geometry: SecondOrderSet) -> int:
     """The same, if it has no warm start."""
     return working_rows(model, geometry, int(model.budgets.usable.sum()))
 
@@ -32,13 +33,13 @@ def in_use(p: Array) -> Mask:
     return p >= 0.02 * (p @ p)
 
 
-def system_order(geometry: Smooth, rows: int) -> int:
+def system_order(geometry: SecondOrderSet, rows: int) -> int:
     """The order of the matrix that a step factors."""
     tall, outputs = rows * (1 + geometry.rank), geometry.shape[1]
     return (tall if on_input_side(tall, outputs) else outputs) + geometry.domain.size
 
 
-def footprint(geometry: Smooth, rows: int) -> float:
+def footprint(geometry: SecondOrderSet, rows: int) -> float:
     """The bytes that it holds at once."""
     (inputs, outputs), parameters = geometry.shape, geometry.domain.size
     stored = inputs * outputs if geometry.external else geometry.stored
@@ -47,8 +48,8 @@ def footprint(geometry: Smooth, rows: int) -> float:
     return 8.0 * (entries + 3 * system_order(geometry, rows) ** 2)
 
 
-def nanoseconds(geometry: Smooth, rows: int) -> float:
-    """Roughly how long a solve takes, in the units of ``Smooth.effort``."""
+def nanoseconds(geometry: SecondOrderSet, rows: int) -> float:
+    """Roughly how long a solve takes, in the units of ``FirstOrderSet.effort``."""
     (inputs, outputs), order = geometry.shape, system_order(geometry, rows)
     flops = order**2 * (max(rows * (1 + geometry.rank), outputs) + order / 3)
     passes = (geometry.effort + 4) * geometry.stored * rows / inputs

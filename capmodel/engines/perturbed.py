@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ..information import Array, entropies
-from ..matrices.entries import like, reduce_rows, values
-from ..sets.known import Known
+from capmodel.base.information import Array, entropies
+from capmodel.model.geometry.singleton import Singleton
+from capmodel.numerics.matrices.entries import like, reduce_rows, values
 
 
 def continuity_bound(distance: float, outputs: int) -> float:
@@ -26,7 +26,7 @@ class Perturbed:
     Without an ``epsilon``, it takes the largest power of ten whose ``bound`` is within ``room``.
     """
 
-    def __init__(self, channel: Known, epsilon: float | None, room: float) -> None:
+    def __init__(self, channel: Singleton, epsilon: float | None, room: float) -> None:
         matrix, outputs = channel.loaded(), channel.shape[1]
         self.outputs, own = outputs, values(matrix)
         zeros = outputs - reduce_rows(np.add, matrix, (own > 0).astype(np.intp))

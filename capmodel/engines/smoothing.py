@@ -15,16 +15,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..budgets import Budgets
-from ..certificate import Proposal
-from ..errors import ModelError
-from ..information import TINY, Array, Units, nats_per, softmax
-from ..problem import Model, Problem, model_of, require_rows
-from ..sets.domains import NO_PARAMETERS
-from ..validation import gap_to_reach, real_number
-from .balance import Balance
-from .base import FIRST_ORDER_TOL, Control, Iterative, Step, Steps, require_one_channel
+from capmodel.base.errors import ModelError
+from capmodel.base.information import TINY, Array, Units, nats_per, softmax
+from capmodel.base.validation import gap_to_reach, real_number
+from capmodel.model.budgets import Budgets
+from capmodel.model.geometry.domains import NO_PARAMETERS
+from capmodel.model.problem import Model, Problem, model_of, require_rows
+from capmodel.model.proposal import Proposal
+
+from .base import FIRST_ORDER_TOL, Iterative, RunContext, Step, Steps, require_one_channel
 from .perturbed import Perturbed
+from .prox_subproblem import ProxSubproblem
 
 _LN2 = math.log(2)
 # By default, raising the zeros may move the capacity by this share of tol.
@@ -88,16 +89,16 @@ class Smoothing(Iterative):
         rounds = math.ceil(2 * (math.sqrt(d1 * d2) + math.sqrt(d1 * d2 + bits * d1)) / bits)
         return _Plan(channel, radius, 2 / rounds * math.sqrt(d1 / d2), rounds - 1)
 
-    def steps(self, model: Model, control: Control) -> Steps:
-        plan = self._plan(model, control.tol)
-        control.note(f"smoothing's a priori count for this gap is {plan.iterations:,} iterations.")
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        plan = self._plan(model, context.tol)
+        context.note(f"smoothing's a priori count for this gap is {plan.iterations:,} iterations.")
         if plan.channel.epsilon:
-            control.note(
+            context.note(
                 f"smoothing raised each zero to {plan.channel.epsilon:.0e}, which moves the "
                 f"capacity by at most {plan.channel.bound / _LN2:.1e} bits. The bounds are those "
                 "of the channel as given."
             )
-        yield from itertools.islice(_iterate(plan, model.budgets, control.tol), self.max_iterations)
+        yield from itertools.islice(_iterate(plan, model.budgets, context.tol), self.max_iterations)
         return "iteration_limit" if plan.iterations >= self.max_iterations else "stalled"
 
 
@@ -114,15 +115,15 @@ class _Plan:
 
 
 def _iterate(plan: _Plan, budgets: Budgets, tol: float) -> Iterator[Step]:
-    channel, nu, balance = plan.channel, plan.nu, Balance(budgets.reduced, NO_PARAMETERS)
+    channel, nu, subproblem = plan.channel, plan.nu, ProxSubproblem(budgets.reduced, NO_PARAMETERS)
     usable = budgets.selector
-    total = uniform = np.zeros(len(balance.excess))
+    total = uniform = np.zeros(len(subproblem.excess))
     x = gradients = np.zeros(channel.outputs)
     step, next_check = 1 / (1 + 1 / nu), 0
     for k in range(plan.iterations + 1):
         p = channel.scores(_LN2 * x)[usable]
-        if balance.needed:
-            p = balance.settle(uniform, p, np.zeros((len(p), 0)), 1 / nu, tol / 10)
+        if subproblem.needed:
+            p = subproblem.settle(uniform, p, np.zeros((len(p), 0)), 1 / nu, tol / 10)
         p -= p.max()
         p *= 1 / nu
         # The floor keeps slow subnormal numbers out of the product.
@@ -135,7 +136,7 @@ def _iterate(plan: _Plan, budgets: Budgets, tol: float) -> Iterator[Step]:
         total = np.add(p, total, out=p)
         if promising := k >= next_check:
             next_check = k + 20 + k // 20
-        yield Step(functools.partial(_proposals, budgets, total, y, balance.prices), promising)
+        yield Step(functools.partial(_proposals, budgets, total, y, subproblem.prices), promising)
 
 
 def _proposals(budgets: Budgets, total: Array, y: Array, prices: Array) -> list[Proposal]:

@@ -9,12 +9,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..information import Array
-from ..machine import memory
-from ..problem import Model
-from ..sets.geometry import Smooth
-from ..threads import one_blas_thread
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Control, Engine, Step, Steps, smooth_geometry
+from capmodel.base.information import Array
+from capmodel.base.machine import memory
+from capmodel.base.threads import one_blas_thread
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.problem import Model
+
+from .base import (
+    FIRST_ORDER_TOL,
+    INTERIOR_POINT_TOL,
+    Engine,
+    RunContext,
+    Step,
+    Steps,
+    smooth_geometry,
+)
 from .first_order import FirstOrder, safeguarded
 from .newton import Newton
 from .newton_work import cold_rows, footprint, in_use, nanoseconds, working_rows
@@ -51,13 +60,13 @@ class Staged(Engine):
     def check(self, model: Model) -> None:
         smooth_geometry(model, self.name)
 
-    def steps(self, model: Model, control: Control) -> Steps:
+    def steps(self, model: Model, context: RunContext) -> Steps:
         geometry = smooth_geometry(model, self.name)
         small = geometry.stored < _THREADED_ENTRIES and not geometry.external
         with one_blas_thread if small else contextlib.nullcontext():
-            return (yield from self._steps(model, geometry, control))
+            return (yield from self._steps(model, geometry, context))
 
-    def _steps(self, model: Model, geometry: Smooth, control: Control) -> Steps:
+    def _steps(self, model: Model, geometry: SecondOrderSet, context: RunContext) -> Steps:
         each = iteration_nanoseconds(geometry)
         loose = self.enough >= FIRST_ORDER_TOL / 2
         # The first steps tell only which inputs are the more promising.
@@ -68,14 +77,14 @@ class Staged(Engine):
             share = _share(geometry, rows, loose, content)
             return count * each >= share * nanoseconds(geometry, rows)
 
-        for count, (step, p) in enumerate(safeguarded(model, control, self.enough), 1):
+        for count, (step, p) in enumerate(safeguarded(model, context, self.enough), 1):
             yield step
-            content = control.gap <= self.enough
+            content = context.gap <= self.enough
             look = content or (count >= first_look and count % _ITERATIONS_BETWEEN_LOOKS == 0)
             if p is not None and look and due(p, count, content):
                 yield Step(step.proposals, True, 0)
                 # A step that overshoots uses few inputs too, but is not the best point.
-                if (guess := control.guess) is not None and due(guess.p, 3 * count, content):
+                if (guess := context.guess) is not None and due(guess.p, 3 * count, content):
                     break
             if content:
                 # Short of its aim, but the driver finds the gap within tol.
@@ -86,10 +95,10 @@ class Staged(Engine):
             return "stalled"
         # Frees the last iterate's arrays.
         del step
-        return (yield from Newton().steps_from([guess], model, control))
+        return (yield from Newton().steps_from([guess], model, context))
 
 
-def _share(geometry: Smooth, rows: int, loose: bool, content: bool) -> float:
+def _share(geometry: SecondOrderSet, rows: int, loose: bool, content: bool) -> float:
     if footprint(geometry, rows) > allowance(geometry, loose):
         fits = not loose and footprint(geometry, rows) < memory() / 2
         return _BULKY_SHARE if fits else np.inf
@@ -97,11 +106,11 @@ def _share(geometry: Smooth, rows: int, loose: bool, content: bool) -> float:
     return _LOOSE_SHARE if loose and not content else _TIGHT_SHARE
 
 
-def iteration_nanoseconds(geometry: Smooth) -> float:
+def iteration_nanoseconds(geometry: SecondOrderSet) -> float:
     return geometry.effort * geometry.stored + 15 * geometry.shape[0] + _NANOSECONDS_PER_ITERATION
 
 
-def allowance(geometry: Smooth, loose: bool) -> float:
+def allowance(geometry: SecondOrderSet, loose: bool) -> float:
     """The bytes that Newton's method may take, in keeping with how the model is held."""
     if geometry.external:
         copies = 0.25

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from ..problem import Problem, model_of
-from .lower import build_primal
-from .upper import build_dual
+from capmodel.model.problem import Problem, model_of
+
+from .dual_program import build_dual
+from .primal_program import build_primal
 
 __all__ = ["dual", "primal"]
 

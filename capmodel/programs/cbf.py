@@ -4,8 +4,9 @@ import itertools
 
 import numpy as np
 
-from ..errors import ModelError
-from ..problem import Problem, model_of
+from capmodel.base.errors import ModelError
+from capmodel.model.problem import Problem, model_of
+
 from .standard import Form, Standard, standard_form
 
 

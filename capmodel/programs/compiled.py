@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..certificate import Proposal
-from ..information import Array
-from ..matrices.entries import values
-from ..problem import Model, require_rows
-from ..sets.geometry import Conic, Listed, Piece, Smooth
-from ..sets.intersection import require_conic_memory
-from ..sets.pattern import Pattern, common
+from capmodel.base.information import Array
+from capmodel.model.geometry.intersection import require_conic_memory
+from capmodel.model.geometry.pattern import Pattern, common
+from capmodel.model.geometry.roles import ConicForm, ConicSet, FiniteFamily, SecondOrderSet
+from capmodel.model.problem import Model, require_rows
+from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import values
 
 # A solver's zeros are noise of about this size, and q must not be smaller than the noise in Q.
 _NOISE = 1e-14
@@ -30,10 +30,10 @@ class Compiled:
 def size(model: Model) -> int:
     """The program's exponential cones, with its dense coefficients counted in."""
     geometry = model.geometry
-    if isinstance(geometry, Listed):
+    if isinstance(geometry, FiniteFamily):
         return int(sum(geometry.shape) + geometry.nonzeros // _COEFFICIENTS_PER_CONE)
-    assert isinstance(geometry, Conic)
-    parameters = geometry.domain.size if isinstance(geometry, Smooth) else 0
+    assert isinstance(geometry, ConicSet)
+    parameters = geometry.domain.size if isinstance(geometry, SecondOrderSet) else 0
     return int(np.count_nonzero(values(geometry.mask)) * (1 + parameters / _COEFFICIENTS_PER_CONE))
 
 
@@ -42,9 +42,9 @@ def require_room(model: Model) -> None:
     require_conic_memory(size(model), "This problem")
 
 
-def cone_pattern(model: Model) -> tuple[Conic, Pattern]:
+def cone_pattern(model: Model) -> tuple[ConicSet, Pattern]:
     """The set, and the entries that get a cone: those that can be nonzero, of usable inputs."""
-    assert isinstance(model.geometry, Conic)
+    assert isinstance(model.geometry, ConicSet)
     return model.geometry, Pattern(common(model.geometry.mask, model.budgets.usable[:, None]))
 
 
@@ -54,7 +54,7 @@ def vector(value: Any) -> Array:
 
 def reached_outputs(model: Model) -> tuple[Pattern, Any, Array]:
     """The pairs (s, m) that a usable input can reach, those columns of [Q¹, …, Qˢ], and H(Qˢₙ)."""
-    assert isinstance(model.geometry, Listed)
+    assert isinstance(model.geometry, FiniteFamily)
     wide, entropies = model.geometry.side_by_side()
     reached = model.budgets.usable.astype(float) @ wide > 0
     return Pattern(reached.reshape(len(entropies), -1)), wide[:, np.flatnonzero(reached)], entropies
@@ -65,7 +65,7 @@ def output(given: Any) -> Array:
 
 
 def entrywise_proposals(
-    model: Model, piece: Piece, p: Array, q: Array, prices: Array, entries: Array, scores: Array
+    model: Model, form: ConicForm, p: Array, q: Array, prices: Array, entries: Array, scores: Array
 ) -> list[Proposal]:
     """The solver's own scores, which keep the most digits, and then those of its channel.
 
@@ -76,9 +76,11 @@ def entrywise_proposals(
     has_cone = cones.to(pattern, np.ones(cones.size)) > 0
     scores = values(pattern.matrix(np.where(has_cone, cones.to(pattern, scores), -np.inf), -np.inf))
     point: Array | None
-    if piece.parameters is not None:
-        point = piece.parameters()
+    if form.parameters is not None:
+        point = form.parameters()
     else:
         # A row-wise set finds the best member for q exactly.
-        point = None if isinstance(model.geometry, Smooth) else values(pattern.matrix(entries))
+        point = (
+            None if isinstance(model.geometry, SecondOrderSet) else values(pattern.matrix(entries))
+        )
     return [Proposal(p, q, prices, point, scores), Proposal(p, q, prices, point)]

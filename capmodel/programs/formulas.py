@@ -7,10 +7,10 @@ import re
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
-from ..channel import Channel
-from ..problem import Problem
-from ..sets import Affine, Ball, Box, Hull, KLBall, Scenarios
-from ..sets.base import parts_of
+from capmodel.model.channel import Channel
+from capmodel.model.problem import Problem
+from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall, Scenarios
+from capmodel.model.sets.base import parts_of
 
 # A formula, and the indices for which it holds.
 Line: TypeAlias = tuple[str, str]

@@ -5,12 +5,13 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from ..errors import ModelError
-from ..information import Array
-from ..problem import Model
-from ..solvers import clarabel_form
-from .lower import build_primal
-from .upper import build_dual
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array
+from capmodel.model.problem import Model
+from capmodel.numerics.conic_solvers import clarabel_form
+
+from .dual_program import build_dual
+from .primal_program import build_primal
 
 Form: TypeAlias = Literal["primal", "dual"]
 BUILDERS = {"primal": build_primal, "dual": build_dual}

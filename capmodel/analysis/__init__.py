@@ -1,0 +1,1 @@
+"""Checking and explaining a problem or its result, and closed forms to compare with."""

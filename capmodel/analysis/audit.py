@@ -1,0 +1,204 @@
+"""Evaluate a result's certificate again, in floating point, and compare it with the claims."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.information import EPS, FLOOR, Array, most_information, nats_per, normalized
+from capmodel.base.labels import alike
+from capmodel.driver.pricing import slope_at
+from capmodel.model.geometry.intersection import IntersectionGeometry
+from capmodel.model.geometry.roles import FiniteFamily, Member
+from capmodel.model.problem import Problem, model_of
+from capmodel.model.slopes import kinks
+from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like
+from capmodel.numerics.matrices.external import External
+from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound
+from capmodel.proof.result import Result
+
+# How far an entry may be from a member's: by rounding, or by a solver's tolerance.
+_ROUNDING, _SOLVERS_TOLERANCE = 1e-12, 1e-6
+
+
+@dataclass
+class Audit:
+    """Bounds in nats, which hold whatever the result claims; and what is wrong with the claims."""
+
+    lower: float
+    upper: float
+    reasons: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    evaluated: bool = False
+
+
+def slack(problem: Problem) -> float:
+    """The nats by which two evaluations of one certificate may differ."""
+    return 1e-11 + 100 * EPS * sum(model_of(problem).geometry.shape)
+
+
+def audit(problem: Problem, result: Result) -> Audit:
+    model = model_of(problem)
+    found = Audit(0.0, most_information(min(problem.shape), "nats"), _misfits(problem, result))
+    if found.reasons:
+        return found
+    found.evaluated = True
+    geometry, below, above = model.geometry, result.certificate.lower, result.certificate.upper
+    if geometry.external:
+        geometry.external.require_unchanged()
+        found.notes += filter(None, [geometry.external.caveat])
+    member = geometry.member_near(above.channel, above.parameters)
+    on_trust = isinstance(geometry, IntersectionGeometry) and not (
+        above.proven and member.solver_error is None
+    )
+    allowed = _SOLVERS_TOLERANCE if on_trust else _ROUNDING
+    if not (distance := _distance(member.matrix, above.channel)) <= allowed:
+        found.reasons.append(
+            f"The certificate's channel is not in the problem's set: an entry is {distance:.1e} "
+            "from that of the member found near it."
+        )
+    elif on_trust and isinstance(geometry, IntersectionGeometry):
+        member = geometry.trusted(above.channel)
+
+    q = normalized(np.maximum(above.output_distribution, FLOOR**2))
+    upper = upper_bound(model, member, q, above.prices * model.budgets.scale, complete=True)
+    # Written so that a NaN loses.
+    found.upper = upper.nats if upper.nats < math.inf else found.upper
+    sides = [] if upper.proven else ["upper"]
+
+    p = below.input_distribution
+    faults = _input_faults(problem, p, "The certificate's input")
+    found.reasons += faults
+    if not faults and below.nats > 0:
+        scores = None if below.scores is None else values_like(member.matrix, below.scores)
+        lower = lower_bound(geometry, member, normalized(p), scores, below.split)
+        found.lower = lower.nats if lower.nats > 0 else 0.0
+        sides += [] if lower.proven else ["lower"]
+    found.notes += [f"The {side} bound rests on a solver's tolerance." for side in sides]
+    found.reasons += _disagreements(problem, result, member, allowed)
+    return found
+
+
+def _input_faults(problem: Problem, p: Array, name: str) -> list[str]:
+    """Why ``p`` is no distribution within the budgets."""
+    if p.min() < 0 or abs(p.sum() - 1) > _ROUNDING:
+        return [f"{name} is no distribution: its sum is {p.sum():.9g}, its least {p.min():.3g}."]
+    costs = [(k, problem.costs[k]) for k in model_of(problem).budgets.overspent(p)]
+    return [
+        f"{name} is over budget: cost {k} averages {p @ cost.per_input:.9g}, which exceeds "
+        f"{cost.budget:.9g} by {p @ (cost.per_input - cost.budget):.1e}."
+        for k, cost in costs
+    ]
+
+
+def _misfits(problem: Problem, result: Result) -> list[str]:
+    """What keeps the result from being evaluated on this problem at all."""
+    certificate: Any = result.certificate
+    below, above = getattr(certificate, "lower", None), getattr(certificate, "upper", None)
+    if not (isinstance(below, LowerBound) and isinstance(above, UpperBound)):
+        return ["The result has no certificate."]
+    figures = result.value, result.lower, result.upper, result.gap, below.nats, above.nats
+    if not all(isinstance(x, float | int) for x in figures):
+        return ["A bound of the result is no double."]
+    (inputs, outputs), costs = problem.shape, (len(problem.costs),)
+    wide = model_of(problem).geometry.shape
+    parts: list[tuple[str, Any, tuple[int, ...]]] = [
+        ("input_distribution", result.input_distribution, (inputs,)),
+        ("output_distribution", result.output_distribution, (outputs,)),
+        ("worst_case", result.worst_case, problem.shape),
+        ("prices", result.prices, costs),
+        ("certificate's input", below.input_distribution, (inputs,)),
+        ("certificate's channel", above.channel, wide),
+        ("certificate's output", above.output_distribution, wide[1:]),
+        ("certificate's prices", above.prices, costs),
+        *(("certificate's scores", x, wide) for x in (below.scores,) if x is not None),
+        *(("certificate's split", x, wide) for x in below.split),
+    ]
+    if above.parameters is not None:
+        parts.append(("certificate's parameters", above.parameters, (np.size(above.parameters),)))
+    for name, part, shape in parts:
+        if (own := getattr(part, "shape", None)) != shape:
+            return [f"The result is not this problem's: the {name} has shape {own}, not {shape}."]
+        # Another type would be evaluated with its own precision, or read in its own order.
+        external = len(shape) == 2 and model_of(problem).geometry.external and not _in_memory(part)
+        if not (external or _is_doubles(part)):
+            return [f"The {name} is no array of doubles, dense or in CSR form."]
+        # A slope may be infinite.
+        if not external and name != "prices" and not np.isfinite(values(part)).all():
+            return [f"The {name} holds a number that is not finite."]
+    if above.prices.min(initial=0) < 0 or above.output_distribution.min() < 0:
+        return ["The certificate has a negative price or probability."]
+    labels = problem.channels.inputs, problem.channels.outputs
+    if any(
+        a and b and not alike(a, b)
+        for a, b in zip(labels, (result.inputs, result.outputs), strict=True)
+    ):
+        return ["The result is not this problem's: its labels are others."]
+    return []
+
+
+def _is_doubles(part: Any) -> bool:
+    plain = (
+        part.format == "csr" and part.has_canonical_format if is_sparse(part) else _in_memory(part)
+    )
+    return bool(plain and part.dtype == np.float64)
+
+
+def _in_memory(matrix: Any) -> bool:
+    return is_sparse(matrix) or type(matrix) is np.ndarray
+
+
+def _distance(a: Matrix | External, b: Any) -> float:
+    """The largest difference of two entries or, outside memory, of two random products."""
+    a = a.given if isinstance(a, External) else a
+    if a is b:
+        return 0.0
+    if not (_in_memory(a) and _in_memory(b)):
+        probe = np.random.default_rng(0).uniform(-1, 1, a.shape[1])
+        return float(np.abs(np.asarray(a @ probe) - np.asarray(b @ probe)).max())
+    if is_sparse(a) or is_sparse(b):
+        return float(abs(csr(a) - csr(b)).max())
+    return float(np.abs(a - b).max())
+
+
+def _disagreements(problem: Problem, result: Result, member: Member, allowed: float) -> list[str]:
+    """Where the result's fields say something else than its certificate."""
+    below, above, unit = result.certificate.lower, result.certificate.upper, nats_per(result.units)
+    reasons, p = [], result.input_distribution
+    if not np.array_equal(p, below.input_distribution):
+        reasons += _input_faults(problem, p, "input_distribution")
+        reasons.append("input_distribution is not the certificate's.")
+    geometry = model_of(problem).geometry
+    worst, output = geometry.report(
+        member.matrix, above.output_distribution, below.input_distribution
+    )
+    if not _distance(worst, result.worst_case) <= allowed:
+        reasons.append("worst_case is not the member of the set that the certificate names.")
+    for name, claimed, stored in (
+        ("lower", result.lower, below.nats / unit),
+        ("value", result.value, below.nats / unit),
+        ("upper", result.upper, above.nats / unit),
+        ("gap", result.gap, above.nats / unit - below.nats / unit),
+        ("output_distribution", result.output_distribution, output),
+        ("prices", result.prices, _expected_prices(problem, result, member)),
+    ):
+        if not np.allclose(claimed, stored, rtol=1e-13, atol=1e-14):
+            reasons.append(f"{name} is not the certificate's.")
+    return reasons
+
+
+def _expected_prices(problem: Problem, result: Result, member: Member) -> Array:
+    """The certificate's; or, for a budget that shuts inputs out, the result's if it is the slope.
+
+    Finding a set's slope takes an engine, so there any price from 0 up passes.
+    """
+    model, unit = model_of(problem), nats_per(result.units)
+    prices, p = result.certificate.upper.prices / unit, result.certificate.lower.input_distribution
+    for k in kinks(model.budgets):
+        slope = claimed = result.prices[k]
+        if isinstance(model.geometry, FiniteFamily) and not _input_faults(problem, p, ""):
+            slope = slope_at(problem, k, member, p) / unit
+        if claimed >= 0 and math.isclose(claimed, slope, rel_tol=1e-6, abs_tol=1e-300):
+            prices[k] = claimed
+    return prices

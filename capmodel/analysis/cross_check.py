@@ -1,0 +1,243 @@
+"""The verb ``cross_check``: every engine, and users' own solvers, side by side."""
+
+import numbers
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from capmodel.base.display import as_html, outward, printable
+from capmodel.base.errors import CapmodelError, ModelError, ProofError
+from capmodel.base.information import Units, most_information, nats_per
+from capmodel.base.validation import gap_to_reach, real_number
+from capmodel.driver.options import Options
+from capmodel.engines import BlahutArimoto, Conic, FirstOrder, MirrorProx, Newton, Smoothing
+from capmodel.engines.base import Engine
+from capmodel.model.problem import Problem, model_of
+from capmodel.programs.standard import Form
+from capmodel.proof.result import Result
+
+from .check_input import distribution_for, judged
+from .verify import verify
+
+Solver = Callable[[Problem], Any]
+
+SECONDS_EACH = 10.0
+# A wide bracket agrees with anything, so one may span at most this many times tol.
+_WIDEST = 10
+_FORMS: tuple[tuple[Form, str], ...] = (("primal", "P"), ("dual", "D"))
+_SOLVERS: tuple[Literal["clarabel", "scs", "mosek"], ...] = ("clarabel", "scs", "mosek")
+_ENGINES: dict[str, Engine] = {
+    **{f"{s} ({letter})": Conic(s, form=f) for s in _SOLVERS for f, letter in _FORMS},
+    **{
+        engine.name: engine
+        for engine in (
+            *(Newton(), FirstOrder(), MirrorProx()),
+            *(BlahutArimoto(), Smoothing()),
+        )
+    },
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One engine's or solver's answer. A user's bare figure is both ``lower`` and ``upper``."""
+
+    name: str
+    status: str  # a result's; or "claimed", "failed" or "unavailable"
+    lower: float | None = None
+    upper: float | None = None
+    iterations: int | None = None
+    seconds: float | None = None
+    agrees: bool | None = None  # None if it did not run, or gave no answer that could be judged
+    reason: str = ""
+    result: Result | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CrossCheck:
+    """``lower`` and ``upper`` are the best bounds that any engine proved."""
+
+    ok: bool  # at least two finished, and all that ran agree
+    lower: float
+    upper: float
+    units: Units
+    rows: tuple[Row, ...]
+    reasons: tuple[str, ...]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        table = self._table()
+        widths = [max(len(row[j]) for row in table) for j in range(len(table[0]) - 1)]
+        lines = ["  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in table]
+        return "\n".join([*lines, self._verdict()])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._table()) + as_html([["verdict", self._verdict()]])
+
+    def _verdict(self) -> str:
+        ran = sum(row.agrees is not None for row in self.rows)
+        if not self.ok:
+            return printable(f"FAILED: {' '.join(self.reasons)}")
+        low, high = outward(self.lower, self.upper)
+        return f"ok: {ran} of {len(self.rows)} ran, and all agree on [{low}, {high}] {self.units}"
+
+    def _table(self) -> list[list[str]]:
+        table = [["", "lower", "upper", "iterations", "seconds", "status"]]
+        for row in self.rows:
+            bounds = ["", ""]
+            if row.lower is not None and row.upper is not None:
+                bounds = list(outward(row.lower, row.upper))
+            status = "DISAGREES" if row.agrees is False else row.status
+            table.append(
+                [
+                    printable(row.name),
+                    *bounds,
+                    "" if row.iterations is None else f"{row.iterations:,}",
+                    "" if row.seconds is None else f"{row.seconds:.3f}",
+                    printable(f"{status}: {row.reason}" if row.reason else status),
+                ]
+            )
+        return table
+
+
+def cross_check(
+    problem: Problem,
+    solvers: Mapping[str, Solver] | Iterable[Solver] | Solver = (),
+    *,
+    tol: float = 1e-6,
+    units: Units = "bits",
+    time_limit: float | None = SECONDS_EACH,
+) -> CrossCheck:
+    """Run (P), (D) and every other engine on ``problem``, each for up to ``time_limit`` seconds.
+
+    Each of ``solvers`` is called with the problem, and returns the capacity in ``units``, a tuple
+    (lower, upper), an input distribution, a pair of the capacity and that, or a ``Result``. It
+    agrees if it is within ``tol`` of what the engines prove, and no wider than ten times ``tol``.
+    An answer in another form counts as a failure of that solver, not as a disagreement.
+
+    >>> check = cross_check(Problem([[1, 0], [0.5, 0.5]]), {"mine": lambda problem: 0.5})
+    >>> check.ok, [row.name for row in check.rows if row.agrees is False]
+    (False, ['mine'])
+    """
+    return compare(problem, solvers, tol, Options.checked(units=units, time_limit=time_limit))
+
+
+def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> CrossCheck:
+    # Imported here, so that the first row does not pay for it.
+    import cvxpy  # noqa: F401
+
+    model_of(problem)
+    tol, theirs, rows = gap_to_reach(tol), _named(solvers), []
+    for name, engine in _ENGINES.items():
+        rows.append(_run(name, problem, replace(options, engine=engine, traced=True)))
+        if rows[-1].status == "interrupted":
+            break
+    results = [row.result for row in rows if row.result is not None]
+    if not results:
+        most = most_information(min(problem.shape), options.units)
+        return CrossCheck(False, 0.0, most, options.units, tuple(rows), ("No engine ran.",))
+    lower, upper = max(r.lower for r in results), min(r.upper for r in results)
+    best = replace(min(results, key=lambda r: r.gap), lower=lower, upper=upper)
+    rows = [
+        replace(r, agrees=r.result.lower <= upper and lower <= r.result.upper) if r.result else r
+        for r in rows
+    ]
+    rows += [_ask(name, solver, problem, best, tol) for name, solver in theirs.items()]
+
+    reasons = [f"{row.name} disagrees." for row in rows if row.agrees is False]
+    reasons += [
+        f"{row.name} failed." for row in rows[len(rows) - len(theirs) :] if row.agrees is None
+    ]
+    # A bracket that is still wide agrees with anything.
+    if sum(row.status in ("optimal", "claimed") for row in rows) < 2:
+        reasons.append("Fewer than two finished; raise time_limit.")
+    elif theirs and upper - lower > _WIDEST * tol:
+        reasons.append("The engines' bracket is too wide to judge by; raise time_limit or tol.")
+    return CrossCheck(not reasons, lower, upper, options.units, tuple(rows), tuple(reasons))
+
+
+def _named(solvers: Any) -> dict[str, Solver]:
+    if isinstance(solvers, Mapping):
+        named = {str(name): solver for name, solver in solvers.items()}
+    else:
+        named = {}
+        for solver in solvers if isinstance(solvers, Iterable) else [solvers]:
+            name = getattr(solver, "__name__", "solver").strip("<>")
+            named[f"{name} {len(named) + 1}" if name in named else name] = solver
+    if not all(map(callable, named.values())):
+        raise ModelError("solvers holds what is no function; give functions that take a Problem.")
+    return named
+
+
+def _run(name: str, problem: Problem, options: Options) -> Row:
+    try:
+        result = options.run(problem, None, repeated=False)
+    except ProofError:
+        raise
+    except CapmodelError as error:
+        return Row(name, "unavailable", reason=str(error).partition(";")[0])
+    if result.status == "engine_failed":
+        return Row(name, "failed", seconds=result.seconds, reason=" ".join(result.notes))
+    return Row(
+        name,
+        result.status,
+        result.lower,
+        result.upper,
+        result.iterations,
+        result.seconds,
+        result=result,
+    )
+
+
+def _ask(name: str, solver: Solver, problem: Problem, best: Result, tol: float) -> Row:
+    started = time.perf_counter()
+    try:
+        answer = solver(problem)
+    except Exception as error:
+        return Row(name, "failed", reason=f"{type(error).__name__}: {error}")
+    row = Row(name, "claimed", seconds=time.perf_counter() - started)
+    try:
+        lower, upper, reasons = _judge(answer, problem, best, tol)
+    except ModelError as error:
+        return replace(row, status="failed", reason=f"Its answer is in the wrong form. {error}")
+    if upper - lower > _WIDEST * tol:
+        reasons.append(
+            f"Its bracket is {upper - lower:.2g} {best.units} wide, too wide to confirm anything "
+            f"at a tol of {tol:g}; narrow it or raise tol (an input goes in a list, not a tuple)."
+        )
+    if isinstance(answer, Result):
+        row = replace(row, iterations=answer.iterations, result=answer)
+    return replace(row, lower=lower, upper=upper, agrees=not reasons, reason=" ".join(reasons))
+
+
+def _judge(
+    answer: Any, problem: Problem, best: Result, tol: float
+) -> tuple[float, float, list[str]]:
+    """The bracket that ``answer`` claims, and what is wrong with it."""
+    if isinstance(answer, Result):
+        scale = nats_per(answer.units) / nats_per(best.units)
+        return answer.lower * scale, answer.upper * scale, list(verify(problem, answer).reasons)
+    parts = list(answer) if isinstance(answer, tuple) and len(answer) == 2 else [answer]
+    scalar = [isinstance(x, numbers.Number) or getattr(x, "ndim", 1) == 0 for x in parts]
+    figures = [real_number(x, "The answer") for x, s in zip(parts, scalar, strict=True) if s]
+    reasons: list[str] = []
+    if answer is None or scalar == [False, False] or isinstance(answer, bool | np.bool_):
+        raise ModelError(f"It returned {answer!r:.40}; return the capacity, an input, or both.")
+    for p in (x for x, s in zip(parts, scalar, strict=True) if not s):
+        check = judged(problem, distribution_for(problem, p), best, tol + best.upper - best.lower)
+        reasons, figures = list(check.reasons), figures or [check.lower]
+    lower, upper = figures[0], figures[-1]
+    miss = max(lower - best.upper, best.lower - upper)
+    if lower > upper:
+        raise ModelError("Its first figure is above its second; return an input as a list.")
+    if miss > tol and any(scalar):
+        other = nats_per("nats" if best.units == "bits" else "bits") / nats_per(best.units)
+        mixed_up = abs(lower * other - best.lower) < 1e-4 * best.lower
+        hint = f" It looks as if it were not in {best.units}." if mixed_up else ""
+        reasons.insert(0, f"It is {miss:.2g} {best.units} outside the proven bracket.{hint}")
+    return lower, upper, reasons

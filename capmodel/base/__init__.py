@@ -1,0 +1,1 @@
+"""Errors, validation, labels, display, the machine, and the bracket that all results share."""

@@ -1,0 +1,113 @@
+"""The options of a solve, and running one problem with them."""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from capmodel.base.bracket import Snapshot
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Units, nats_per
+from capmodel.base.labels import labels_of
+from capmodel.base.threads import one_blas_thread
+from capmodel.base.validation import flag, gap_to_reach, real_number
+from capmodel.engines.base import INTERIOR_POINT_TOL, Engine
+from capmodel.engines.choice import choose, named
+from capmodel.model.problem import Problem, model_of
+from capmodel.proof.result import Result
+
+from .loop import Run
+from .pricing import with_slopes
+from .progress import Bar
+from .tracker import BoundTracker
+from .warm_start import proposal_from
+
+
+@dataclass(frozen=True)
+class Options:
+    """``solve``'s options, checked once for any number of problems."""
+
+    engine: Engine | None  # None for "auto"
+    tol: float | None
+    units: Units
+    seconds: float
+    report: Callable[[Snapshot], object] | None
+    bar: bool
+    traced: bool = False  # the history has enough entries to plot
+    outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
+
+    @classmethod
+    def checked(
+        cls,
+        engine: str | Engine = "auto",
+        tol: float | None = None,
+        units: Units = "bits",
+        time_limit: float | None = None,
+        progress: bool | Callable[[Snapshot], object] | None = None,
+    ) -> "Options":
+        nats_per(units)
+        unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
+        seconds = math.inf if unlimited else real_number(time_limit, "time_limit")
+        if seconds < 0:
+            raise ModelError(f"time_limit is {seconds:g}; use zero or more seconds, or None.")
+        if progress is None:
+            progress = sys.stderr is not None and sys.stderr.isatty()
+        report = progress if callable(progress) else None
+        bar = report is None and flag(progress, "progress")
+        tol = None if tol is None else gap_to_reach(tol)
+        return cls(named(engine), tol, units, seconds, report, bar, traced=report is not None)
+
+    def run(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
+        """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
+        model, tol = model_of(problem), self.tol
+        proposal = None if start is None else proposal_from(start, problem)
+        engines = choose(self.engine, model, tol, nats_per(self.units), repeated)
+        tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
+        bar = Bar(tol, self.units) if self.bar else None
+        try:
+            labels = labels_of(problem.channels)
+            run = Run(
+                model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
+            )
+            result = run.solve(engines, proposal, self.outlast_interrupt)
+        finally:
+            if bar is not None:
+                bar.close()
+        unasked = self.tol is None and self.engine is None
+        if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
+            result = replace(result, notes=(*result.notes, loose_default(tol, "so large a model")))
+        try:
+            return with_slopes(problem, result, self.seconds)
+        except KeyboardInterrupt:
+            if not self.outlast_interrupt:
+                raise
+            return with_slopes(problem, result, 0.0)
+
+
+def loose_default(tol: float, reason: str) -> str:
+    """The note for a run that is optimal only by a default wider than the usual one."""
+    shown = np.format_float_scientific(tol, trim="-", exp_digits=1)
+    return f"The default tol for {reason} is {shown}, not 1e-8; give a smaller tol to go on."
+
+
+@contextlib.contextmanager
+def tracked_run(
+    tol: float,
+    units: Units,
+    time_limit: float | None,
+    progress: bool | Callable[[Snapshot], object] | None,
+) -> Iterator[BoundTracker]:
+    """A further family's run, with these options checked as ``solve`` checks them."""
+    options = Options.checked(units=units, time_limit=time_limit, progress=progress)
+    tol = gap_to_reach(tol)
+    bar = Bar(tol, units) if options.bar else None
+    try:
+        # Overflow and NaN in a method are no news: its bounds discard what they spoil.
+        with np.errstate(all="ignore"), one_blas_thread:
+            yield BoundTracker(tol, units, options.seconds, options.report, bar)
+    finally:
+        if bar is not None:
+            bar.close()

@@ -1,0 +1,185 @@
+"""Many problems: side by side on an executor, or in turn with warm starts."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor, Future
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.errors import BatchError, ConvergenceWarning, ModelError
+from capmodel.base.labels import alike
+from capmodel.base.validation import real_array
+from capmodel.model.cost import Cost
+from capmodel.model.problem import Problem
+from capmodel.proof.result import Result
+
+from .options import Options
+from .shortfall import shortfall
+
+_OPTIONS = ("engine", "tol", "units", "time_limit", "progress")
+
+
+def solve_many(
+    problems: Iterable[Any], *, executor: Executor | None = None, **options: Any
+) -> list[Result]:
+    """The result of each problem, in order. A channel or a set stands for its ``Problem``.
+
+    ``executor`` is any from ``concurrent.futures``, or a Dask client or its ``get_executor()``;
+    without one, the problems are solved here in turn. ``options`` are those of ``solve``, for each
+    problem. If any fail, the rest are still solved, and a ``BatchError`` holds their results.
+
+    >>> [round(result.value, 3) for result in solve_many([[[1, 0], [0, 1]], [[1, 0], [0.5, 0.5]]])]
+    [1.0, 0.322]
+    """
+    settings = _options({"progress": False} | options)
+    listed = _listed(problems, "problems", "a list of Problems or channels")
+    if executor is None:
+        outcomes = [_attempt(settings, problem) for problem in listed]
+    else:
+        outcomes = _gather(_executor(executor), settings, listed)
+    return _results(outcomes)
+
+
+def sweep(build: Callable[[Any], Any], values: Iterable[Any], **options: Any) -> list[Result]:
+    """The result of ``build(value)`` for each value, each solve starting from the one before.
+
+    ``build`` returns a ``Problem``, a channel or a set. Failures are as in ``solve_many``.
+
+    >>> from capmodel import Ball
+    >>> results = sweep(lambda radius: Ball([[1, 0], [0, 1]], radius, norm=1), [0, 0.22, 1])
+    >>> [round(result.value, 2) for result in results]
+    [1.0, 0.5, 0.0]
+    """
+    if not callable(build):
+        raise ModelError(
+            "build is not a function; give one from a value to a problem, such as "
+            "lambda radius: KLBall(channel, radius)."
+        )
+    return _results(in_turn(build, _listed(values, "values", "a list"), _options(options)))
+
+
+def cost_curve(
+    channels: Any,
+    per_input: Any,
+    budgets: Any,
+    *,
+    costs: Iterable[Cost] | Cost = (),
+    **options: Any,
+) -> list[Result]:
+    """The capacity under ``Cost(per_input, budget)`` and any other ``costs``, for each budget.
+
+    Each result's ``prices[0]`` is the curve's slope there.
+
+    >>> [round(r.value, 3) for r in cost_curve([[1, 0], [0, 1]], [0, 1], [0, 0.11, 0.5])]
+    [0.0, 0.5, 1.0]
+    """
+    limits = [Cost(per_input, budget) for budget in real_array(budgets, "budgets", 1)]
+    base = Problem(channels, costs=costs)
+
+    def build(limit: Cost) -> Problem:
+        return Problem(base.channels, costs=[limit, *base.costs])
+
+    # What is wrong at the largest budget is wrong at all, and is said once.
+    build(max(limits, key=lambda limit: limit.budget))
+    return _results(in_turn(build, limits, _options(options)))
+
+
+def _options(options: dict[str, Any]) -> Options:
+    if unknown := [name for name in options if name not in _OPTIONS]:
+        raise TypeError(f"There is no option {unknown[0]!r} here; use {', '.join(_OPTIONS)}.")
+    return Options.checked(**options)
+
+
+def _listed(given: Any, name: str, wanted: str) -> list[Any]:
+    if isinstance(given, str) or not np.iterable(given):
+        raise ModelError(f"{name} is a {type(given).__name__}; give {wanted}.")
+    return list(given)
+
+
+def _as_problem(given: Any) -> Problem:
+    return given if isinstance(given, Problem) else Problem(given)
+
+
+def _attempt(options: Options, given: Any) -> Result | Exception:
+    try:
+        return options.run(_as_problem(given), None, repeated=True)
+    except Exception as error:
+        return error
+
+
+def in_turn(
+    build: Callable[[Any], Any], values: Sequence[Any], options: Options
+) -> list[Result | Exception]:
+    """Each value's result or error; fewer, if the options outlast a Ctrl-C and one comes."""
+    outcomes: list[Result | Exception] = []
+    last: Result | None = None
+    for value in values:
+        try:
+            problem = _as_problem(build(value))
+            inputs = problem.shape[0], problem.channels.inputs
+            fits = last and alike((len(last.input_distribution), last.inputs), inputs)
+            last = options.run(problem, last if fits else None, repeated=True)
+            outcomes.append(last)
+            if last.status == "interrupted":
+                break
+        except Exception as error:
+            outcomes.append(error)
+        except KeyboardInterrupt:
+            if not options.outlast_interrupt:
+                raise
+            break
+    return outcomes
+
+
+def _executor(given: Any) -> Any:
+    if hasattr(given, "get_executor"):
+        # Without this, Dask hashes each problem and merges equal ones.
+        return given.get_executor(pure=False)
+    if not hasattr(given, "submit"):
+        raise ModelError(
+            f"executor is a {type(given).__name__}; give one from concurrent.futures, a Dask "
+            "client, or None."
+        )
+    return given
+
+
+def _gather(executor: Any, options: Options, problems: Sequence[Any]) -> list[Result | Exception]:
+    """A problem that cannot be sent, and a worker that dies, count as that problem's failure."""
+    futures: list[Future[Result | Exception]] = []
+    try:
+        for problem in problems:
+            try:
+                futures.append(executor.submit(_attempt, options, problem))
+            except Exception as error:
+                futures.append(Future())
+                futures[-1].set_exception(error)
+        return [_outcome(future) for future in futures]
+    except BaseException:
+        for future in futures:
+            future.cancel()
+        raise
+
+
+def _outcome(future: Future[Result | Exception]) -> Result | Exception:
+    try:
+        return future.result()
+    except Exception as error:
+        return error
+
+
+def _results(outcomes: Sequence[Result | Exception]) -> list[Result]:
+    solved = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Result)}
+    errors = {i: outcome for i, outcome in enumerate(outcomes) if not isinstance(outcome, Result)}
+    if errors:
+        raise BatchError([solved.get(i) for i in range(len(outcomes))], errors) from errors[
+            min(errors)
+        ]
+    if short := [i for i, result in solved.items() if result.status != "optimal"]:
+        warnings.warn(
+            f"{len(short)} of {len(solved)} runs stopped short. Run {short[0]} "
+            f"{shortfall(solved[short[0]])}",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    return list(solved.values())

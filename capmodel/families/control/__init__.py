@@ -1,0 +1,1 @@
+"""Markov decision processes on continuous spaces, by approximate linear programming."""

@@ -1,0 +1,1 @@
+"""The distribution nearest to a reference, among those with about the measured moments."""

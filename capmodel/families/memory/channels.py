@@ -1,0 +1,106 @@
+"""Textbook channels with memory."""
+
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, cell_chances
+from capmodel.base.machine import require_memory
+from capmodel.base.validation import nonnegative_array, probability, real_array, rising
+
+from .channel import MOST_STATES, FiniteStateChannel
+
+# Sums of taps that differ by less than this share of the largest are one sum.
+_RESOLUTION = 1e-12
+
+
+def gilbert_elliott(
+    p_good: float, p_bad: float, error_good: float, error_bad: float
+) -> FiniteStateChannel:
+    """A binary symmetric channel that is good (state 0) or bad (state 1), whatever is sent.
+
+    ``p_good`` is the chance of turning good after a bad use, and ``p_bad`` of turning bad after a
+    good one. A bit is flipped with the chance ``error_good`` or ``error_bad``.
+    """
+    good, bad = probability(p_good, "p_good"), probability(p_bad, "p_bad")
+    errors = probability(error_good, "error_good"), probability(error_bad, "error_bad")
+    flips = np.array([[[1 - error, error], [error, 1 - error]] for error in errors])
+    moves = np.array([[1 - bad, bad], [good, 1 - good]])
+    return FiniteStateChannel(flips[..., None] * moves[:, None, None, :])
+
+
+def post(alpha: float) -> FiniteStateChannel:
+    """The previous output is the state. An input that differs from it flips with chance alpha."""
+    alpha = probability(alpha, "alpha")
+    law = np.array([[[1, 0], [alpha, 1 - alpha]], [[1 - alpha, alpha], [0, 1]]])
+    _, _, y = np.indices(law.shape)
+    return _unifilar(law, y)
+
+
+def trapdoor() -> FiniteStateChannel:
+    """The input joins the bit in a box. Either leaves, by a fair coin; the other is the state."""
+    s, x, y = np.indices((2, 2, 2))
+    return _unifilar(0.5 * (y == s) + 0.5 * (y == x), s ^ x ^ y)
+
+
+def ising() -> FiniteStateChannel:
+    """The output is the input or the one before it, which is the state, by a fair coin."""
+    s, x, y = np.indices((2, 2, 2))
+    return _unifilar(0.5 * (y == s) + 0.5 * (y == x), x)
+
+
+def intersymbol(
+    taps: Any, *, sigma: float = 0, thresholds: Any = None, levels: Any = (-1, 1)
+) -> FiniteStateChannel:
+    """Σ taps[i]·levels[the input i uses ago], plus Gaussian noise, in a cell of ``thresholds``.
+
+    By default they lie midway between the noiseless sums, which then name the outputs. A sum that
+    equals a threshold counts as above it. The state is the earlier inputs, the latest as its last
+    digit.
+
+    >>> intersymbol([1, -1]).outputs
+    (-2.0, 0.0, 2.0)
+    """
+    taps, levels = real_array(taps, "taps", 1), real_array(levels, "levels", 1)
+    sigma = float(nonnegative_array(sigma, "sigma", 0))
+    inputs = len(levels)
+    if inputs < 2:
+        raise ModelError("levels has one entry; give the amplitude of each of two or more inputs.")
+    if len(taps) > MOST_STATES or (states := inputs ** (len(taps) - 1)) > MOST_STATES:
+        raise ModelError(
+            f"{len(taps):,} taps on {inputs} levels make more than {MOST_STATES:,} states; drop "
+            "the smallest taps."
+        )
+    words = np.arange(states * inputs)
+    with np.errstate(all="ignore"):
+        sums = levels[words[:, None] // inputs ** np.arange(len(taps)) % inputs] @ taps
+        noise = _RESOLUTION * np.abs(taps).sum() * np.abs(levels).max()
+    if not noise < 1e280:
+        raise ModelError("The sums of taps and levels overflow; scale them down, with sigma.")
+    names = None
+    if thresholds is None:
+        ordered = np.sort(sums)
+        distinct = ordered[np.diff(ordered, prepend=-np.inf) > 4 * noise]
+        edges = (distinct[1:] + distinct[:-1]) / 2
+        names = [float(f"{x:.14g}") if abs(x) > noise else 0.0 for x in distinct]
+    else:
+        edges = rising(thresholds, "thresholds")
+    require_memory(
+        40.0 * len(words) * (len(edges) + 1) * states, "The kernel", "use fewer thresholds or taps"
+    )
+    if sigma:
+        with np.errstate(over="ignore"):
+            law = cell_chances(edges, sums, sigma)
+    else:
+        law = 1.0 * (
+            np.searchsorted(edges, sums + noise, "right")[:, None] == range(len(edges) + 1)
+        )
+    after = (words % states).reshape(states, inputs, 1)
+    return _unifilar(law.reshape(states, inputs, -1), after, names)
+
+
+def _unifilar(law: Array, after: Any, outputs: Any = None) -> FiniteStateChannel:
+    """``law[s, x, y]`` is the chance of y, and ``after[s, x, y]`` the next state."""
+    kernel = law[..., None] * (after[..., None] == np.arange(len(law)))
+    return FiniteStateChannel(kernel, outputs=outputs)

@@ -1,0 +1,1 @@
+"""Stationary points of games that need not be convex."""

@@ -1,0 +1,1 @@
+"""Power control on parallel Gaussian channels: water-filling, a jammer, and fairness."""

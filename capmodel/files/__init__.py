@@ -1,1 +1,0 @@
-"""Reading users' files and writing results. Nothing here evaluates what it reads."""

@@ -1,0 +1,1 @@
+"""Files in and out, and plots. Nothing here evaluates what it reads."""

@@ -1,0 +1,159 @@
+"""The verbs ``read_channel``, ``read_channels`` and ``read_counts``."""
+
+import contextlib
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from capmodel.base.errors import ModelError
+from capmodel.base.validation import flag
+from capmodel.families.measured.counts import Counts
+from capmodel.model.channel import Channel
+
+from .parsers.blocks import blocks_of
+from .parsers.content import as_table, read_content
+from .parsers.hints import Hints, Remarks
+from .parsers.long_text import LongText
+from .parsers.source import Source, member_of, members, open_source
+from .parsers.table import Table
+from .tables import request as requests
+from .tables.matrix import Matrix
+from .tables.one_table import one_table
+from .tables.request import Layout, Name, Request
+
+
+def read_channel(file: Any, *, normalize: bool = False, **hints: Any) -> Channel:
+    """The channel in a CSV, TSV, text, xlsx, npy, npz, mat, Matrix Market or JSON file.
+
+    ``file`` is a path, "-" for standard input, or an open file. Rows are inputs, unless
+    ``transpose=True``. ``normalize`` divides each row by its sum. Labels, titles and totals are
+    recognised; where a file is ambiguous, the error names the hint that settles it: ``key``,
+    ``range``, ``header``, ``index``, ``totals``, ``fill_missing``, ``decimal``, ``delimiter``,
+    ``encoding``. A file with a row for each pair takes ``input``, ``output``, ``count``, ``where``
+    and ``layout``, as in ``read_counts``; here ``count`` may also name probabilities.
+
+    >>> import io
+    >>> read_channel(io.StringIO("sent;low;high\\noff;90%;10%\\non;0,2;0,8")).outputs
+    ('low', 'high')
+    """
+    with remarking() as remarks:
+        return ChannelReader.checked(normalize, hints, remarks).one(open_source(file))
+
+
+def read_channels(file: Any, *, normalize: bool = False, **hints: Any) -> list[Channel]:
+    """The same for several matrices, to make ``Scenarios`` or a ``Hull`` of.
+
+    They are a stack, the tables of a text or a sheet, the files in a zip, or a list of files.
+    """
+    with remarking() as remarks:
+        reader = ChannelReader.checked(normalize, hints, remarks)
+        files = file if isinstance(file, list | tuple) else [file]
+        return [channel for each in files for channel in reader.all(open_source(each))]
+
+
+def read_counts(
+    file: Any,
+    *,
+    input: Name | Sequence[Name] | None = None,
+    output: Name | Sequence[Name] | None = None,
+    count: Name | None = None,
+    where: Mapping[Any, Any] | None = None,
+    bins: Any = None,
+    seed: int = 0,
+    layout: Layout | None = None,
+    **hints: Any,
+) -> Counts:
+    """Counts from a table of them, from a log of samples, or from a column of samples an input.
+
+    For a log, ``input`` and ``output`` are columns, by name or by number from 1; a list of
+    columns makes their tuple the label. ``count`` is one that says how often the row occurred.
+    ``where`` maps columns to the value, or the list of values, to keep. ``bins`` and ``seed`` are
+    as in ``tabulate``. ``layout`` is "counts", "log" or "wide", where that is in doubt. ``file``
+    and ``hints`` are as in ``read_channel``.
+
+    >>> import io
+    >>> read_counts(io.StringIO("x,y\\na,0\\na,1\\nb,1"), input="x", output="y").matrix.tolist()
+    [[1, 1], [0, 1]]
+    """
+    request = Request.checked(input, output, count, where, layout, bins, seed)
+    with remarking() as remarks:
+        return counts_in(open_source(file), request, Hints.checked(hints), remarks)
+
+
+@contextlib.contextmanager
+def remarking() -> Iterator[Remarks]:
+    """The reader's doubts become warnings, or part of the error that they may explain."""
+    remarks = Remarks()
+    try:
+        yield remarks
+    except ModelError as error:
+        raise remarks.explaining(error) from None
+    for warning in remarks.warnings:
+        warnings.warn(warning, stacklevel=4)
+
+
+def counts_in(source: Source, request: Request, hints: Hints, remarks: Remarks) -> Counts:
+    content = read_content(source, hints, remarks, request.sampled)
+    found = one_table(content, source.name, request, hints, remarks, whole=True)
+    if isinstance(found, Matrix):
+        return Counts(found.values, inputs=found.row_labels, outputs=found.column_labels)
+    return found.counts(request, remarks)
+
+
+@dataclass(frozen=True)
+class ChannelReader:
+    normalize: bool
+    request: Request
+    hints: Hints
+    remarks: Remarks
+
+    @classmethod
+    def checked(cls, normalize: Any, given: dict[str, Any], remarks: Remarks) -> "ChannelReader":
+        request = Request.checked(**{k: v for k, v in given.items() if k in requests.NAMES})
+        hints = {k: v for k, v in given.items() if k not in requests.NAMES}
+        return cls(flag(normalize, "normalize"), request, Hints.checked(hints), remarks)
+
+    def one(self, source: Source) -> Channel:
+        return self._channel(self._content(source), source.name, alone=True)
+
+    def all(self, source: Source, split: bool = True) -> list[Channel]:
+        """Without ``split``, only a stack is taken apart."""
+        if split and source.format == "zip" and self.hints.key is None:
+            return [each for name in members(source) for each in self.all(member_of(source, name))]
+        content, name = self._content(source), source.name
+        parts = content if getattr(content, "ndim", 2) == 3 else None
+        split = split and not (self.hints.range or self.request.sampled)
+        if split and isinstance(content, LongText) and content.may_have_gaps():
+            content = as_table(content, name)
+        if split and isinstance(content, Table) and len(blocks := blocks_of(content)) > 1:
+            parts = [block.table for block in blocks]
+        if parts is None:
+            return [self._channel(content, name, alone=not split)]
+        reader, channels = replace(self, hints=replace(self.hints, key=None)), []
+        for position, part in enumerate(parts):
+            try:
+                channels.append(reader._channel(part, name, alone=False))
+            except ModelError as error:
+                raise ModelError(f"In matrix {position} of {name}: {error}") from None
+        return channels
+
+    def _content(self, source: Source) -> Any:
+        return read_content(source, self.hints, self.remarks, self.request.sampled)
+
+    def _channel(self, content: Any, name: str, alone: bool) -> Channel:
+        """Only a channel that is ``alone`` can do without an input."""
+        found = one_table(content, name, self.request, self.hints, self.remarks, whole=False)
+        matrix = found if isinstance(found, Matrix) else found.matrix(self.remarks)
+        unsettled = self.hints.transpose is None and isinstance(found, Matrix)
+        if self.normalize and unsettled and matrix.looks_transposed():
+            self.remarks.warnings.append(
+                f"The columns of {name} sum to 1, and its rows do not; if the columns are the "
+                "inputs, add --transpose."
+            )
+        if self.normalize and alone:
+            matrix = matrix.without_empty_rows(self.remarks)
+        channel = matrix.channel(self.normalize)
+        if channel.shape[0] == 1:
+            self.remarks.steps.append(f"{name} has one row, and one input carries nothing.")
+        return channel

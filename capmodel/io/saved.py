@@ -1,0 +1,210 @@
+"""The saved file: a problem with its result and certificate, exactly. See docs/files.md."""
+
+import base64
+import math
+import re
+import typing
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.bracket import Snapshot, Status
+from capmodel.base.errors import ModelError
+from capmodel.base.information import EPS, Array, Units
+from capmodel.base.labels import Labels, sides
+from capmodel.base.machine import require_memory
+from capmodel.base.validation import freeze
+from capmodel.model.channel import Channel
+from capmodel.model.cost import Cost
+from capmodel.model.problem import Problem, model_of
+from capmodel.model.sets import Affine
+from capmodel.model.sets.base import Intersection, UncertaintySet
+from capmodel.numerics.matrices.entries import Matrix, csr
+from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
+from capmodel.proof.result import Result, require_result_of
+
+from .json_out import INFINITY, KINDS, to_json
+from .parsers.json_in import parse_json
+from .parsers.source import TOO_LARGE, damaged
+
+VERSION = 2
+
+
+def is_saved(text: str) -> bool:
+    """Whether ``text`` says that it is one. Tools that sort keys put the mark further in."""
+    return text[:99].lstrip().startswith("{") and bool(
+        re.search(r'"format"\s*:\s*"capmodel"', text)
+    )
+
+
+def saved_text(problem: Problem, result: Result | None) -> str:
+    model_of(problem)
+    if result is not None:
+        require_result_of(problem, result)
+    document = {"format": "capmodel", "version": VERSION, "problem": problem, "result": result}
+    try:
+        return to_json(document, packed=True) + "\n"
+    except ValueError as error:
+        if isinstance(error, ModelError):
+            raise
+        raise ModelError("A file cannot hold a NaN or infinite label; use text for it.") from None
+
+
+def parse_saved(text: str, name: str) -> tuple[Problem, Result | None]:
+    document = parse_json(text, name)
+    with damaged(name, "capmodel"):
+        if (version := _typed(document["version"], int)) > VERSION:
+            raise ModelError(
+                f"{name} has format version {version}, and this capmodel reads up to {VERSION}; "
+                "upgrade capmodel."
+            )
+        if version < 1:
+            raise ValueError(f"version {version}")
+        stored = document["problem"]
+        costs = [Cost(_array(cost["per_input"]), cost["budget"]) for cost in stored["costs"]]
+        problem = Problem(_model(stored["channels"]), costs=costs)
+        if document["result"] is None:
+            return problem, None
+        result = _result(document["result"])
+        require_result_of(problem, result)
+        return problem, result
+
+
+def _typed(value: Any, kind: Any) -> Any:
+    """``value``, which must be of the type ``kind``, or one of a ``Literal``'s."""
+    if kind is float and type(value) in (int, float) and math.isfinite(value):
+        return float(value)
+    if (type(value) is kind and kind is not float) or value in typing.get_args(kind):
+        return value
+    raise ValueError(f"{value!r:.40} is out of place")
+
+
+def _array(stored: Any) -> Array:
+    if isinstance(stored, dict):
+        data = base64.b64decode(stored["base64"], validate=True)
+        array = np.frombuffer(data, "<f8").reshape(stored["shape"])
+    elif INFINITY in _typed(stored, list):
+        array = np.array([math.inf if x == INFINITY else _typed(x, float) for x in stored])
+    elif (array := np.array(stored)).dtype.kind not in "if":
+        raise ValueError("an array holds more than numbers")
+    array = array.astype(np.float64)
+    freeze(array)
+    return array
+
+
+def _matrix(stored: Any) -> Matrix:
+    if not (isinstance(stored, dict) and "rows" in stored):
+        return _array(stored)
+    shape = tuple(_typed(length, int) for length in stored["shape"])
+    require_memory(64.0 * sum(shape), f"A matrix of shape {shape}", TOO_LARGE)
+    places = tuple(_array(stored[side]).astype(np.int64) for side in ("rows", "columns"))
+    matrix = csr((_array(stored["values"]), places), shape=shape)
+    freeze(matrix)
+    return matrix
+
+
+def _label(stored: Any) -> Hashable:
+    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
+
+
+def _labels(stored: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
+    given = stored["inputs"], stored["outputs"]
+    return sides(shape, (None, None), *(x and list(map(_label, _typed(x, list))) for x in given))
+
+
+def _channel(matrix: Matrix, **labels: Labels) -> Channel:
+    channel = Channel(matrix, **labels)
+    # Rows that were rescaled once could be rescaled again, in their last digit.
+    if 0 < abs(channel.matrix - matrix).max() <= matrix.shape[1] * EPS:
+        channel._set(_held=matrix, matrix=matrix)
+    return channel
+
+
+def _model(stored: dict[str, Any]) -> Any:
+    kind, names = KINDS[stored["kind"]]
+    if kind is Channel:
+        matrix = _matrix(stored["matrix"])
+        return _channel(matrix, **_labels(stored, matrix.shape))
+    if kind is Intersection:
+        parts = [_model(part) for part in stored["parts"]]
+        return Intersection(
+            *(
+                p
+                for part in parts
+                for p in (part._parts() if isinstance(part, UncertaintySet) else [part])
+            )
+        )
+    if kind is Affine:
+        model = _affine(stored)
+    else:
+        model = kind(**{name: _argument(name, stored[name]) for name in names})
+    model._set(**_labels(stored, model.shape))
+    return model
+
+
+def _argument(name: str, stored: Any) -> Any:
+    if name == "channels":
+        return list(map(_model, stored))
+    if name == "center":
+        return _model(stored)
+    return _matrix(stored) if isinstance(stored, list | dict) else stored
+
+
+def _affine(stored: dict[str, Any]) -> Affine:
+    center, listed = _matrix(stored["center"]), stored["directions"]
+    sparse = isinstance(listed, list) and isinstance(listed[0], dict)
+    directions = tuple(map(_matrix, listed)) if sparse else _array(listed)
+    base = center if stored["domain"] == "simplex" else _channel(center)
+    model = Affine(base, directions, domain=stored["domain"], nonnegative=stored["nonnegative"])
+    # As with a channel's rows.
+    model._set(directions=directions)
+    return model
+
+
+def _optional(stored: Any) -> Any:
+    return None if stored is None else _matrix(stored)
+
+
+def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
+    return Certificate(
+        LowerBound(
+            _typed(lower["nats"], float),
+            _array(lower["input_distribution"]),
+            _optional(lower["scores"]),
+            tuple(map(_matrix, lower["split"])),
+            _typed(lower["proven"], bool),
+        ),
+        UpperBound(
+            _typed(upper["nats"], float),
+            _matrix(upper["channel"]),
+            _optional(upper["parameters"]),
+            _array(upper["output_distribution"]),
+            _array(upper["prices"]),
+            _typed(upper["proven"], bool),
+        ),
+    )
+
+
+def _scalars(stored: dict[str, Any], **kinds: Any) -> dict[str, Any]:
+    return {name: _typed(stored[name], kind) for name, kind in kinds.items()}
+
+
+def _result(stored: dict[str, Any]) -> Result:
+    p, q = _array(stored["input_distribution"]), _array(stored["output_distribution"])
+    shared: dict[str, Any] = {"lower": float, "upper": float, "seconds": float, "engine": str}
+    certificate = _certificate(**stored["certificate"])
+    return Result(
+        **_scalars(
+            stored, value=float, gap=float, units=Units, status=Status, iterations=int, **shared
+        ),
+        input_distribution=p,
+        output_distribution=q,
+        worst_case=_matrix(stored["worst_case"]),
+        prices=_array(stored["prices"]),
+        certificate=certificate,
+        proven=certificate.lower.proven and certificate.upper.proven,
+        history=tuple(Snapshot(**_scalars(s, iteration=int, **shared)) for s in stored["history"]),
+        notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
+        **_labels(stored, (len(p), len(q))),
+    )

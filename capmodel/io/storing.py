@@ -1,0 +1,81 @@
+"""The verbs ``save``, ``load`` and ``export``."""
+
+from typing import Any
+
+from capmodel.base.bracket import Bracket
+from capmodel.base.errors import ModelError
+from capmodel.model.channel import Channel
+from capmodel.model.problem import Problem
+from capmodel.programs.cbf import cbf_text
+from capmodel.programs.standard import Form
+from capmodel.proof.result import Result, require_result
+
+from .atomic import writable, write_whole
+from .declaration import Declaration
+from .parsers.decoding import beginning, decode
+from .parsers.hints import Remarks
+from .parsers.source import Source, open_source
+from .reading import remarking
+from .saved import is_saved, parse_saved, saved_text
+from .toml_problem import is_toml, parse_toml
+
+
+def save(file: Any, problem: Problem, result: Result | None = None) -> None:
+    """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
+
+    Every number is kept exactly. The file is written whole or not at all.
+    """
+    if isinstance(problem, Bracket):
+        require_result(problem)
+    writable(file)
+    write_whole(file, saved_text(problem, result))
+
+
+def load(file: Any) -> tuple[Problem, Result | None]:
+    """The problem and the result that ``save`` wrote; or a TOML file's problem, and None.
+
+    The result's bounds are taken as they stand in the file.
+    """
+    with remarking() as remarks:
+        source = open_source(file)
+        if (found := stored_in(source, remarks)) is None:
+            raise ModelError(
+                f"{source.name} is neither a saved problem nor a TOML file; to make one from "
+                "a matrix, use capmodel solve --save (or read_channel and save, in Python)."
+            )
+        return (found.problem(), None) if isinstance(found, Declaration) else found
+
+
+def stored_in(
+    source: Source, remarks: Remarks
+) -> Declaration | tuple[Problem, Result | None] | None:
+    """What a TOML file declares or a saved file holds; None for any other file."""
+    if source.format != "text":
+        return None
+    start, own = beginning(source, None), Remarks()
+    if not (start.lstrip().startswith("{") or is_toml(source, start)):
+        return None
+    text = decode(source, None, own)
+    if is_saved(text):
+        return parse_saved(text, source.name)
+    if not is_toml(source, text):
+        return None
+    if own.warnings:
+        remarks.warnings.append(f"{source.name} is not UTF-8, so it is read as Windows-1252.")
+    return parse_toml(source, text, remarks)
+
+
+def declared(problem: Problem) -> Declaration:
+    channels = problem.channels
+    if isinstance(channels, Channel):
+        return Declaration(channels, costs=problem.costs)
+    return Declaration(None, (channels,), problem.costs)
+
+
+def export(file: Any, problem: Problem, *, form: Form = "primal") -> None:
+    """Write (P), or with ``form="dual"`` (D), to the path ``file`` in the Conic Benchmark Format.
+
+    Its optimal value is the capacity in nats. Comments say where the named variables are.
+    """
+    writable(file)
+    write_whole(file, cbf_text(problem, form))

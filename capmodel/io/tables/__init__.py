@@ -1,0 +1,1 @@
+"""What cells mean: labels, totals, a matrix or a log of samples."""

@@ -1,0 +1,252 @@
+"""A whole problem from a TOML file. See docs/files.md."""
+
+import contextlib
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from capmodel.base.errors import ModelError
+from capmodel.base.validation import flag, nearest, real_array
+from capmodel.driver.options import Options
+from capmodel.model.channel import Channel
+from capmodel.model.cost import Cost
+from capmodel.model.sets import Affine, Box, Hull, Scenarios
+from capmodel.model.sets.base import UncertaintySet
+
+from .declaration import Around, Declaration
+from .parsers.content import read_content
+from .parsers.hints import NAMES, Hints, Remarks
+from .parsers.numerals import is_numeral, value_of
+from .parsers.source import Source, open_source
+from .parsers.table import require_room_for_cells
+from .reading import ChannelReader
+from .tables import request
+from .tables.matrix import Matrix, matrix_of
+
+_MATRIX_KEYS = ("matrix", "file", *NAMES)
+_FILE_KEYS = (*NAMES, *request.NAMES)
+_CHANNEL_KEYS = (*_MATRIX_KEYS, *request.NAMES, "normalize", "inputs", "outputs")
+# For each kind of set, the keys that it needs and those that it may have.
+_SETS = {
+    "box": ((), ("absolute", "relative", "lower", "upper")),
+    "ball": (("radius",), ("norm",)),
+    "kl": (("radius",), ("reverse", "units")),
+    "affine": (("directions",), ("domain", "nonnegative")),
+    "hull": (("channels",), ()),
+    "scenarios": (("channels",), ()),
+}
+_SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", "center": "channel"}
+_DEEPEST = 30
+_KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
+_DOTTED = re.compile(rf"(?m)(?:^|[{{,])[ \t[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{_DEEPEST}}}")
+_SECTION = re.compile(r"^[ \t]*(\[\[? ?(channel|set|cost) ?\]|channel[ .]*(=|file|matrix))", re.M)
+
+
+def is_toml(source: Source, text: str) -> bool:
+    return source.suffix == ".toml" or bool(_SECTION.search(text[:4096]))
+
+
+def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration:
+    # Python's parser takes time and memory by the square of a key's length.
+    if _DOTTED.search(text):
+        raise ModelError(f"{source.name} has a key of more than {_DEEPEST} parts; shorten it.")
+    require_room_for_cells(source.name, len(text), 0, text.count(",") + text.count("\n"))
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        windows = " Write paths with / or in 'single quotes'." if "\\" in text else ""
+        raise ModelError(
+            f"{source.name} is not valid TOML ({error}); correct it.{windows}"
+        ) from None
+    _require_shallow(document, source.name)
+    return _Reader(source, remarks).declaration(document)
+
+
+def _require_shallow(value: Any, name: str, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise ModelError(f"{name} nests its keys or lists more than {_DEEPEST} deep; flatten it.")
+    for part in value.values() if isinstance(value, dict) else value:
+        if isinstance(part, dict | list):
+            _require_shallow(part, name, depth + 1)
+
+
+def _keys(table: Any, needed: Sequence[str], allowed: Sequence[str]) -> dict[str, Any]:
+    known = [*needed, *allowed]
+    if not isinstance(table, dict):
+        raise ModelError(f"It is {table!r:.40}; write a table with the keys {', '.join(known)}.")
+    for key in table:
+        if key not in known:
+            raise ModelError(
+                f"The key {key!r:.60} is unknown{nearest(_SYNONYMS.get(key) or key, known)}; use "
+                f"{', '.join(known)}."
+            )
+    if absent := [key for key in needed if key not in table]:
+        raise ModelError(f"The key {absent[0]!r} is missing; add it.")
+    return table
+
+
+def _numbers(value: Any, depth: int = 0) -> Any:
+    """Nested lists in which text such as "1/3" is a number, and true is none."""
+    if isinstance(value, list) and depth < 4:
+        return [_numbers(item, depth + 1) for item in value]
+    if isinstance(value, bool):
+        raise ModelError(f"{str(value).lower()} stands where a number should; write the number.")
+    return (
+        value_of(value)
+        if isinstance(value, str) and is_numeral(value) and "," not in value
+        else value
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    source: Source
+    remarks: Remarks
+
+    @contextlib.contextmanager
+    def _within(self, section: str) -> Iterator[None]:
+        try:
+            yield
+        except ModelError as error:
+            raise ModelError(f"In {section}{self.source.name}: {error}") from None
+
+    def declaration(self, document: dict[str, Any]) -> Declaration:
+        with self._within(""):
+            _keys(document, (), ("channel", "set", "cost", "solve"))
+            if "channel" not in document and not document.get("set"):
+                raise ModelError("There is no channel; add [channel] with a matrix or a file.")
+        with self._within("[channel] of "):
+            center = self._channel(document["channel"]) if "channel" in document else None
+        sets, costs = [], []
+        for section, table in _each(document, "set"):
+            with self._within(section):
+                sets.append(self._set(table, center))
+        for section, table in _each(document, "cost"):
+            with self._within(section):
+                _keys(table, ("per_input", "budget"), ())
+                costs.append(Cost(_numbers(table["per_input"]), _numbers(table["budget"])))
+        with self._within("[solve] of "):
+            options = _keys(document.get("solve", {}), (), ("engine", "tol", "units", "time_limit"))
+            options = {key: _numbers(value) for key, value in options.items()}
+            Options.checked(**options)
+        with self._within(""):
+            around = any(isinstance(part, Around | Affine) for part in sets)
+            if center is not None and sets and not around:
+                raise ModelError(
+                    "No set is built around [channel], so it would be ignored; remove it, or "
+                    "list it among the set's channels."
+                )
+        return Declaration(center, tuple(sets), tuple(costs), options)
+
+    def _table(self, value: Any, allowed: Sequence[str]) -> dict[str, Any]:
+        """A path is short for {file = path}, and a list for {matrix = list}."""
+        if not isinstance(value, dict):
+            return {"file" if isinstance(value, str) else "matrix": value}
+        _keys(value, (), allowed)
+        if ("file" in value) == ("matrix" in value):
+            raise ModelError("Give either matrix or file.")
+        if "matrix" in value and (
+            idle := [k for k in _FILE_KEYS if k in value and k != "transpose"]
+        ):
+            raise ModelError(f"The key {idle[0]!r} is for a file, not a matrix; remove it.")
+        return value
+
+    def _opened(self, table: dict[str, Any]) -> tuple[Source, Hints]:
+        if not isinstance(table["file"], str):
+            raise ModelError(f"file is {table['file']!r:.60}; give a path in quotes.")
+        # "~" and absolute paths override the folder.
+        path = (
+            table["file"] if table["file"].startswith("~") else self.source.folder / table["file"]
+        )
+        return open_source(path), Hints.checked({k: table[k] for k in NAMES if k in table})
+
+    def _inline(self, table: dict[str, Any]) -> Matrix:
+        matrix = Matrix(real_array(_numbers(table["matrix"]), "matrix", 2, row="input"))
+        return matrix.transposed() if flag(table.get("transpose", False), "transpose") else matrix
+
+    def _channels(self, value: Any, split: bool = True) -> list[Channel]:
+        table = self._table(value, _CHANNEL_KEYS)
+        normalize = flag(table.get("normalize", False), "normalize")
+        if "matrix" in table:
+            found = [self._inline(table).channel(normalize)]
+        else:
+            hints = {key: table[key] for key in _FILE_KEYS if key in table}
+            reader = ChannelReader.checked(normalize, hints, self.remarks)
+            found = reader.all(self._opened(table)[0], split)
+        labels = {side: table.get(side) for side in ("inputs", "outputs")}
+        for side, given in labels.items():
+            if given is not None and not (
+                isinstance(given, list)
+                and all(isinstance(x, str | int | float) and x == x for x in given)
+            ):
+                raise ModelError(f"{side} is {given!r:.60}; give a list of names or numbers.")
+        return [Channel(channel, **labels) for channel in found]
+
+    def _channel(self, value: Any) -> Channel:
+        found = self._channels(value, split=False)
+        if len(found) != 1:
+            raise ModelError(
+                f"The file holds {len(found):,} matrices; pick one by ending key with /0, or give "
+                'them all as the channels of a [set] with kind = "scenarios".'
+            )
+        return found[0]
+
+    def _values(self, value: Any, stack: bool = False) -> Any:
+        """Numbers that are written out, or that a file holds."""
+        if not isinstance(value := _numbers(value), str | dict):
+            return value
+        table = self._table(value, _MATRIX_KEYS)
+        if "matrix" in table:
+            return self._inline(table).values
+        source, hints = self._opened(table)
+        content = read_content(source, hints, self.remarks)
+        if stack and getattr(content, "ndim", 0) == 3:
+            return content.swapaxes(1, 2) if hints.transpose else content
+        if stack:
+            raise ModelError(
+                f"{source.name} holds no stack of matrices; save one, or write them out."
+            )
+        return matrix_of(content, source.name, hints, self.remarks, whole=False).values
+
+    def _set(self, table: Any, center: Channel | None) -> Around | UncertaintySet:
+        every = list(dict.fromkeys(key for keys in _SETS.values() for key in (*keys[0], *keys[1])))
+        kind = _keys(table, ("kind",), every)["kind"]
+        if not isinstance(kind, str) or kind not in _SETS:
+            raise ModelError(
+                f"There is no kind {kind!r:.60}{nearest(str(kind), _SETS)}; use {', '.join(_SETS)}."
+            )
+        _keys(table, ("kind", *_SETS[kind][0]), _SETS[kind][1])
+        given = {key: value for key, value in table.items() if key != "kind"}
+        if "channels" in given:
+            listed = (
+                given["channels"] if isinstance(given["channels"], list) else [given["channels"]]
+            )
+            channels = [channel for value in listed for channel in self._channels(value)]
+            return Hull(channels) if kind == "hull" else Scenarios(channels)
+        for key in given.keys() & {"absolute", "relative", "lower", "upper", "directions"}:
+            given[key] = self._values(given[key], stack=key == "directions")
+        for key in given.keys() & {"radius", "norm"}:
+            given[key] = _numbers(given[key])
+        if given.keys() == {"lower", "upper"}:
+            return Box(**given)
+        if kind == "box" and (not given or given.keys() & {"lower", "upper"}):
+            raise ModelError("A box takes lower and upper, or else absolute or relative.")
+        if center is None:
+            raise ModelError(
+                f"This {kind} set needs a centre; add [channel] with a matrix or a file."
+            )
+        if kind == "affine":
+            return Affine(center, **given)
+        # Built once here, so that an error names its section.
+        Around(kind, given).built(center)
+        return Around(kind, given)
+
+
+def _each(document: dict[str, Any], name: str) -> list[tuple[str, Any]]:
+    """[name] or each [[name]], with the words that place it."""
+    tables = document.get(name, [])
+    if not isinstance(tables, list):
+        return [(f"[{name}] of ", tables)]
+    return [(f"[[{name}]] {number} of ", table) for number, table in enumerate(tables, 1)]

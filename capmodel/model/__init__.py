@@ -1,0 +1,1 @@
+"""What a user states: channels, sets of them, costs and problems; and an engine's proposal."""

@@ -1,0 +1,165 @@
+"""A discrete memoryless channel that is known exactly."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, Units
+from capmodel.base.labels import Labels, is_xarray, labels_of, sides
+from capmodel.base.validation import Immutable, times
+from capmodel.numerics.matrices.cluster import Clustered
+from capmodel.numerics.matrices.entries import Matrix, is_sparse
+from capmodel.numerics.matrices.external import External
+from capmodel.numerics.matrices.operator import Operator
+from capmodel.numerics.matrices.reading import nonnegative_matrix, stochastic
+from capmodel.numerics.matrices.streamed import Mapped
+
+
+class Channel(Immutable):
+    """A matrix whose entry [n, m] is the probability of output m given input n.
+
+    ``matrix`` may be nested lists, an array, a SciPy sparse matrix, which stays sparse, or a data
+    frame, whose labels are kept. These are copied. A ``numpy.memmap`` or a ``dask.array`` stays
+    where it is, and must not change. ``inputs`` and ``outputs`` name the rows and the columns.
+
+    >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"]).inputs
+    ('off', 'on')
+    """
+
+    matrix: Any
+    inputs: Labels
+    outputs: Labels
+    _held: Matrix | External
+
+    def __init__(
+        self,
+        matrix: Any,
+        *,
+        inputs: Iterable[Hashable] | None = None,
+        outputs: Iterable[Hashable] | None = None,
+    ) -> None:
+        self._hold(_read(matrix, "the channel"), labels_of(matrix), inputs, outputs)
+
+    @classmethod
+    def from_operator(
+        cls,
+        operator: Any,
+        row_entropies: Any,
+        *,
+        units: Units = "bits",
+        inputs: Iterable[Hashable] | None = None,
+        outputs: Iterable[Hashable] | None = None,
+    ) -> "Channel":
+        """The channel Q of a SciPy ``LinearOperator``, whose matvec is Q·v and rmatvec is pᵀQ.
+
+        ``row_entropies`` holds H(Qₙ) for each input, in ``units``. The row sums and a few rows
+        are checked; the rest is taken on trust, as a result's ``notes`` say.
+
+        >>> from scipy.sparse.linalg import aslinearoperator
+        >>> Channel.from_operator(aslinearoperator(np.array([[1, 0], [0.5, 0.5]])), [0, 1])
+        <Channel 2×2>
+        """
+        channel = cls.__new__(cls)
+        channel._hold(Operator(operator, row_entropies, units), (None, None), inputs, outputs)
+        return channel
+
+    def _hold(
+        self, held: Any, own: tuple[Labels, Labels], inputs: Any = None, outputs: Any = None
+    ) -> None:
+        self._set(
+            _held=held,
+            matrix=held.given if isinstance(held, External) else held,
+            **sides(held.shape, own, inputs, outputs),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of inputs and of outputs."""
+        return int(self._held.shape[0]), int(self._held.shape[1])
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        held: Any = self._held.loaded() if isinstance(self._held, External) else self._held
+        return np.array(held.toarray() if is_sparse(held) else held, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        return f"<Channel {times(self.shape)}>"
+
+
+def _read(matrix: Any, name: str) -> Matrix | External:
+    if isinstance(matrix, Channel):
+        return matrix._held
+    if is_xarray(matrix):
+        matrix = matrix.data
+    if isinstance(matrix, np.memmap) and matrix.base is not None:
+        return Mapped(matrix, name)
+    if hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk"):
+        return Clustered(matrix, name)
+    if hasattr(matrix, "_divergence"):
+        raise ModelError(
+            f"{name} has a continuous input; call continuous.capacity, or make a matrix of it "
+            "with continuous.discretize."
+        )
+    if hasattr(matrix, "unifilar"):
+        raise ModelError(f"{name} has a state; call memory.capacity.")
+    if hasattr(matrix, "matvec"):
+        raise ModelError(
+            f"{name} is a LinearOperator, which does not tell the entropies of its rows; write "
+            "Channel.from_operator(operator, row_entropies)."
+        )
+    remedy = "a probability is zero or more"
+    return stochastic(nonnegative_matrix(matrix, name, remedy=remedy), name)
+
+
+def held_by(channel: Channel) -> Matrix | External:
+    """What the engines multiply by."""
+    return channel._held
+
+
+def as_channel(value: Any, name: str) -> Channel:
+    """``value`` as a channel, called ``name`` in errors."""
+    if isinstance(value, Channel):
+        return value
+    channel = Channel.__new__(Channel)
+    channel._hold(_read(value, name), labels_of(value))
+    return channel
+
+
+def in_memory(value: Any, name: str) -> Channel:
+    """The same, for a set, whose members have to be in memory in any case."""
+    channel = as_channel(value, name)
+    held = channel._held
+    if not isinstance(held, External):
+        return channel
+    if not isinstance(held, Mapped):
+        raise ModelError(
+            f"{name} is {held.kind}, and a set needs its entries in memory; give it as an array "
+            "or a sparse matrix."
+        )
+    held.require_unchanged()
+    loaded = Channel.__new__(Channel)
+    loaded._hold(held.loaded(), labels_of(channel))
+    return loaded
+
+
+def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
+    """One or more channels of one shape."""
+    single = isinstance(values, Channel) or hasattr(type(values), "columns") or is_sparse(values)
+    if single or not np.iterable(values):
+        raise ModelError(f"{owner} takes a list of channels; put yours in a list.")
+    channels = tuple(in_memory(v, f"channel {i}") for i, v in enumerate(values))
+    if not channels:
+        raise ModelError(f"{owner} of no channels is an empty set; give at least one channel.")
+    require_same_shape([c.shape for c in channels], [f"channel {i}" for i in range(len(channels))])
+    return channels
+
+
+def require_same_shape(shapes: Sequence[tuple[int, ...]], names: Sequence[str]) -> None:
+    """Refuse matrices that differ in shape."""
+    for shape, name in zip(shapes, names, strict=True):
+        if shape != shapes[0]:
+            raise ModelError(
+                f"The shape of {name} is {times(shape)} and that of {names[0]} is "
+                f"{times(shapes[0])}; give them the same inputs and outputs."
+            )

@@ -1,0 +1,175 @@
+"""Sets whose rows vary independently. All their oracles follow from a projection of q."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from capmodel.base.information import FLOOR, TINY, Array, Indices, Mask, log, row_dot
+from capmodel.numerics.matrices.entries import (
+    Matrix,
+    by_column,
+    by_row,
+    like,
+    reduce_rows,
+    row_dots,
+    row_entropies,
+    values,
+)
+
+from .domains import NO_PARAMETERS
+from .roles import (
+    ConicSet,
+    Curvature,
+    FirstOrderOracle,
+    Member,
+    Minimum,
+    SecondOrderOracle,
+    SecondOrderSet,
+)
+
+# The values of W and of each F, where the Hessian of pₙ·dₙ in dq/q is pₙ·diag(Qₙ − Wₙ) + Σ FₙᵀFₙ.
+# It is empty if no row can move.
+HessianFactors: TypeAlias = list[Array]
+
+_MOST_PROJECTIONS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """For each row's set, the member Qₙ that minimises D(Qₙ‖q)."""
+
+    rows: Array
+    hessian_factors: Callable[[Array], HessianFactors]  # given p
+    warm: Any = None
+
+
+class RowWise(SecondOrderSet, ConicSet):
+    """A product of one convex set of distributions per input. Its points are matrices' values."""
+
+    domain = NO_PARAMETERS
+    effort = 30.0
+
+    @abstractmethod
+    def take(self, inputs: Indices) -> "RowWise": ...
+
+    @abstractmethod
+    def project(self, q: Array, warm: Any) -> Projection:
+        """``q`` is a positive distribution, or one for each row."""
+
+    @abstractmethod
+    def repair(self, rows: Array) -> Array:
+        """A member near ``rows``."""
+
+    def matrix(self, point: Array) -> Matrix:
+        return point
+
+    def member(self, q: Array, point: Array | None) -> Member:
+        proposed = self.project(q, None).rows if point is None else point
+        matrix = self.matrix(self.repair(proposed))
+        return Member(matrix, row_entropies(matrix), proposed)
+
+    def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
+        projection = self.project(q / q.sum(), warm)
+        rows = self.matrix(projection.rows)
+
+        def curvature(p: Array) -> Curvature:
+            parts = [like(rows, part) for part in projection.hessian_factors(p)]
+            diagonal = p @ rows - (p @ parts[0] if parts else 0.0)
+            return Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
+
+        divergences = -row_entropies(rows) - rows @ np.log(q)
+        return SecondOrderOracle(divergences, rows, self.no_slopes(), curvature, projection.warm)
+
+    def respond(
+        self,
+        p: Array,
+        parameters: Array,
+        before: FirstOrderOracle | None = None,
+        accuracy: float = 0.0,
+    ) -> FirstOrderOracle:
+        """Alternate q = pQ with projecting q, which lowers I(p, Q) each time."""
+        local = before.local if before else None
+        following = p @ (local.rows if local else self.matrix(self.center))
+        for _ in range(_MOST_PROJECTIONS):
+            q = np.maximum(following, FLOOR)
+            local = self.local(q, parameters, local.warm if local else None)
+            following = p @ local.rows
+            if np.sum((following - q) ** 2 / q) <= accuracy**2:
+                break
+        assert local is not None
+        return FirstOrderOracle(q, local.divergences, local.slopes, local)
+
+    def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
+        rows = self.matrix(point)
+        q = p @ rows
+        ratios = log(point) - by_column(rows, log(q))
+        ratios *= values(self.mask)
+        return q, row_dots(rows, ratios), by_row(rows, p) * ratios
+
+    def prox(self, point: Array, step: Array) -> Array:
+        rows = self.matrix(point)
+        target = log(point) - self.shape[0] * step
+        target -= by_row(rows, reduce_rows(np.maximum, rows, target))
+        np.exp(target, out=target)
+        target /= by_row(rows, reduce_rows(np.add, rows, target))
+        return self.nearest(np.maximum(target, FLOOR))
+
+    def nearest(self, target: Array) -> Array:
+        """The member whose rows are nearest to those of the positive values ``target``."""
+        return self.project(target, None).rows
+
+    def distance(self, a: Array, b: Array) -> float:
+        """The rows' mean relative entropy."""
+        return float(np.vdot(a, log(a) - log(b))) / self.shape[0]
+
+
+class DenseRows(RowWise):
+    """A row-wise set that works on all its rows at once, as dense arrays."""
+
+    @property
+    def stored(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @abstractmethod
+    def row_minima(self, scores: Array) -> Array:
+        """For each row, at most min ⟨scores, Qₙ⟩. Scores lie in [0, 1] with 0 attained on ``mask``.
+
+        A search must end by evaluating a dual bound, which holds wherever the search stops.
+        """
+
+    def minimum(self, p: Array, scores: Array) -> Minimum:
+        mask = self.mask
+        full = bool(mask.all())
+        least = (scores if full else np.where(mask, scores, np.inf)).min(axis=1)
+        scaled = scores - least[:, None]
+        if not full:
+            scaled *= mask
+        spread = np.maximum(scaled.max(axis=1), FLOOR)
+        scaled /= spread[:, None]
+        return Minimum(float(p @ (least + spread * np.fmax(self.row_minima(scaled), 0.0))))
+
+    def distributions(self, entries: Any) -> Any:
+        """The CVXPY constraint that each row sums to 1."""
+        return self.pattern.row_sums @ entries == 1
+
+
+def curved(p: Array, inverse_diagonal: Array, normal: Array, active: Mask) -> HessianFactors:
+    """The factors for a projection onto sets with one smooth constraint each.
+
+    With W the ``inverse_diagonal`` of the Lagrangian's Hessian, and C = [1, normal] the
+    constraints' gradients, a row's Hessian is diag(Q − W) + W·C·(Cᵀ·W·C)⁻¹·Cᵀ·W.
+    """
+    total = inverse_diagonal.sum(axis=1)
+    centred = normal - (row_dot(inverse_diagonal, normal) / total)[:, None]
+    along = inverse_diagonal * centred
+    along *= (np.sqrt(p * active) / np.sqrt(np.maximum(row_dot(along, centred), TINY)))[:, None]
+    return [inverse_diagonal, inverse_diagonal * np.sqrt(p / total)[:, None], along]
+
+
+def clipped(p: Array, *moving: Array) -> HessianFactors:
+    """The factors where each of ``moving`` is proportional to q and keeps its total."""
+    factors = [part * np.sqrt(p / np.maximum(part.sum(axis=1), TINY))[:, None] for part in moving]
+    return [sum(moving[1:], moving[0]), *factors]

@@ -1,0 +1,189 @@
+"""Channels that depend linearly on a few parameters."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import EPS, TINY, Array
+from capmodel.base.labels import labels_of
+from capmodel.base.validation import ROW_SUM_TOLERANCE, first, flag, freeze, place, real_array
+from capmodel.model.channel import Channel, as_channels, in_memory, require_same_shape
+from capmodel.model.geometry.directions import DenseDirections, SparseDirections
+from capmodel.model.geometry.domains import Domain, Simplex, UnitBall, UnitBox
+from capmodel.model.geometry.parametric import Parametric
+from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.singleton import Singleton
+from capmodel.numerics.matrices.entries import (
+    Matrix,
+    by_row,
+    csr,
+    is_sparse,
+    like,
+    locate,
+    trimmed,
+    union,
+    values,
+    values_at,
+)
+from capmodel.numerics.matrices.reading import real_matrix, stochastic
+
+from .base import UncertaintySet
+
+_DOMAINS: dict[str, type[Domain]] = {"box": UnitBox, "ball": UnitBall, "simplex": Simplex}
+
+
+class Affine(UncertaintySet):
+    """The channels center + Σₛ ξₛ·directions[s], for every ξ in ``domain``.
+
+    The domain is "box" (each |ξₛ| ≤ 1), "ball" (‖ξ‖₂ ≤ 1) or "simplex" (ξ ≥ 0 and Σξ = 1).
+    ``nonnegative`` adds ξ ≥ 0. Every member must be a channel. The centre and the directions may
+    each be sparse.
+
+    >>> Affine([[0.7, 0.3], [0.3, 0.7]], [[[-0.15, 0.15], [0.15, -0.15]]])
+    <Affine 2×2>
+    """
+
+    center: Any
+    directions: Any  # an array, or a tuple of sparse matrices
+    domain: str
+    nonnegative: bool
+
+    def __init__(
+        self,
+        center: Any,
+        directions: Any,
+        *,
+        domain: Literal["box", "ball", "simplex"] = "box",
+        nonnegative: bool = False,
+    ) -> None:
+        if not isinstance(domain, str) or domain not in _DOMAINS:
+            raise ModelError(f'domain is {domain!r}; use "box", "ball" or "simplex".')
+        # Over a simplex ξ = 0 is no member, so the centre need not be a channel.
+        if domain == "simplex" and not isinstance(center, Channel):
+            base = real_matrix(center, "center")
+        else:
+            base = in_memory(center, "center").matrix
+        directions = list(directions) if isinstance(directions, Iterator) else directions
+        slopes = _read(directions, base)
+        space = _DOMAINS[domain](len(slopes), flag(nonnegative, "nonnegative"))
+        with np.errstate(over="ignore", invalid="ignore"):
+            geometry = _geometry(base, slopes, space)
+        for slope in slopes:
+            freeze(slope)
+        self._set(center=base, directions=slopes, domain=domain, nonnegative=bool(nonnegative))
+        listed = directions if isinstance(directions, list | tuple) else ()
+        self._describe(geometry, *labels_of(center, *listed))
+
+
+class Hull(UncertaintySet):
+    """Every mixture of ``channels``. For exactly one of them, see ``Scenarios``.
+
+    >>> Hull([[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]])
+    <Hull 2×2>
+    """
+
+    channels: tuple[Channel, ...]
+
+    def __init__(self, channels: Iterable[Any]) -> None:
+        self._set(channels=as_channels(channels, "Hull"))
+        geometry = _mixtures([channel.matrix for channel in self.channels])
+        self._describe(geometry, *labels_of(*self.channels))
+
+
+def _read(directions: Any, center: Matrix) -> Any:
+    """A dense array, or a tuple of sparse matrices if any of them or the centre is sparse."""
+    if is_sparse(directions) and directions.ndim == 3:
+        count, inputs, outputs = directions.shape
+        tall = directions.reshape((count * inputs, outputs)).tocsr()
+        directions = [tall[s * inputs : (s + 1) * inputs] for s in range(count)]
+    if isinstance(directions, list | tuple) and any(map(is_sparse, directions)):
+        names = [f"direction {s}" for s in range(len(directions))]
+        slopes = tuple(csr(real_matrix(d, name)) for d, name in zip(directions, names, strict=True))
+        require_same_shape([center.shape, *(slope.shape for slope in slopes)], ["center", *names])
+        return slopes
+    if is_sparse(directions):
+        raise ModelError("directions is one sparse matrix; put it in a list of directions.")
+    stack = real_array(directions, "directions", 3)
+    require_same_shape([center.shape, stack.shape[1:]], ["center", "each direction"])
+    return tuple(map(csr, stack)) if is_sparse(center) else stack
+
+
+def _geometry(center: Matrix, slopes: Any, domain: Domain) -> SecondOrderSet:
+    if np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE:
+        for s, slope in enumerate(slopes):
+            _require_balanced(slope.sum(axis=1), s)
+    if isinstance(domain, Simplex):
+        _checked(center, slopes, domain)
+        if not is_sparse(slopes[0]):
+            return _mixtures([_vertex(center, slopes, s) for s in range(len(slopes))])
+        # All the vertices would take a multiple of the memory, so the rest are measured from one.
+        pivot = min(range(len(slopes)), key=lambda s: slopes[s].nnz)
+        center, slopes = _vertex(center, slopes, pivot), [s - slopes[pivot] for s in slopes]
+        for s, slope in enumerate(slopes):
+            _require_balanced(slope.sum(axis=1), s)
+    for slope in slopes:
+        _balance(slope)
+    geometry = (_parametric if isinstance(domain, Simplex) else _checked)(center, slopes, domain)
+    return geometry if any(values(slope).any() for slope in slopes) else Singleton(center)
+
+
+def _vertex(center: Matrix, slopes: Any, s: int) -> Matrix:
+    vertex = center + slopes[s]
+    np.maximum(values(vertex), 0.0, out=values(vertex))
+    return stochastic(trimmed(vertex), f"center + direction {s}")
+
+
+def _parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    if not is_sparse(slopes[0]):
+        return Parametric(center, DenseDirections(slopes), domain)
+    from scipy.sparse import vstack
+
+    if is_sparse(center):
+        places = union(center, *slopes)
+        center = like(places, values_at(places, center))
+    return Parametric(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
+
+
+def _mixtures(vertices: Sequence[Matrix]) -> SecondOrderSet:
+    shape = vertices[0].shape
+    if any(map(is_sparse, vertices)):
+        stack, zeros = tuple(map(csr, vertices)), csr(shape)
+    else:
+        stack, zeros = np.array(vertices), np.zeros(shape)  # type: ignore[assignment]
+    if not any(values(vertex != stack[0]).any() for vertex in stack[1:]):
+        return Singleton(vertices[0])
+    return _parametric(zeros, stack, Simplex(len(stack)))
+
+
+def _require_balanced(sums: Array, s: int) -> None:
+    if not (balanced := np.abs(sums) <= ROW_SUM_TOLERANCE).all():
+        (row,) = first(~balanced)
+        raise ModelError(
+            f"The affine set leaves the simplex: row {row} of direction {s} sums to "
+            f"{sums[row]:.9g}; make each row of a direction sum to 0."
+        )
+
+
+def _balance(direction: Matrix) -> None:
+    """Remove float32 rounding from the row sums in place, keeping zeros."""
+    sums = direction.sum(axis=1)
+    if (off := np.abs(sums) > 4 * EPS).any():
+        own, sizes = values(direction), np.maximum(abs(direction).sum(axis=1), TINY)
+        own -= np.abs(own) * by_row(direction, off * sums / sizes)
+
+
+def _checked(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    """The geometry, if no member has a negative entry."""
+    geometry = _parametric(center, slopes, domain)
+    base = values(geometry.base)
+    least = base + geometry.directions.least(domain)
+    # A set that touches zero may cross it by rounding.
+    if not (inside := least >= -4 * EPS * (1 + domain.size * np.abs(base))).all():
+        index, value = locate(like(geometry.base, least), ~inside)
+        raise ModelError(
+            f"The affine set leaves the simplex: the entry{place(index)} falls to "
+            f"{value:.6g}; shrink the directions, or move the centre away from 0."
+        )
+    return geometry

@@ -1,0 +1,107 @@
+"""A Dask array whose blocks of rows stay where they are, while vectors travel."""
+
+import itertools
+import os
+import sys
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, Indices
+from capmodel.base.machine import memory
+
+from .reading import require_matrix
+from .streamed import Streamed, row_times, times_column
+
+# Partial outputs are added up on the workers, this many at a time.
+_FAN_IN = 8
+STAYS = (
+    "The channel is a Dask array, which stays on its workers, and this needs its rows here; use "
+    'the engine "first-order", or pass array.compute() as the channel.'
+)
+
+
+def _setting() -> tuple[int, str | None]:
+    """This process, and its current Dask client if it has one."""
+    try:
+        return os.getpid(), sys.modules["distributed"].default_client().id
+    except (KeyError, ValueError):
+        return os.getpid(), None
+
+
+def _add(*vectors: Array) -> Array:
+    return np.asarray(np.sum(vectors, axis=0))
+
+
+def _task(function: Callable[..., Any], *arguments: Any) -> Any:
+    from dask import delayed
+
+    return delayed(function, pure=False)(*arguments)
+
+
+def _constant(value: Any) -> Any:
+    """``value`` as a node of the graph, which is sent once however many tasks use it."""
+    from dask import delayed
+
+    return delayed(value, name=f"vector-{uuid.uuid4().hex}", traverse=False)
+
+
+class Clustered(Streamed):
+    """Dask's scheduler computes a block again when it is lost with its worker."""
+
+    kind = "a Dask array"
+    movable = False
+
+    def __init__(self, given: Any, name: str) -> None:
+        if np.isnan(given.shape).any():
+            raise ModelError(f"{name} has chunks of unknown size; call its compute_chunk_sizes().")
+        require_matrix(given, name)
+        self._maker = os.getpid()
+        self._placed: tuple[tuple[int, str | None], Any, list[Any]] | None = None
+        edges = itertools.accumulate(given.chunks[0], initial=0)
+        super().__init__(given, list(itertools.starmap(slice, itertools.pairwise(edges))), name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_placed": None}
+
+    def _scheduler(self) -> dict[str, str]:
+        """A forked process inherits Dask's thread pool without its threads."""
+        process, client = _setting()
+        return {} if client or process == self._maker else {"scheduler": "synchronous"}
+
+    def _parts(self) -> list[Any]:
+        """The blocks, placed anew whenever the client has changed."""
+        setting = _setting()
+        if self._placed is None or self._placed[0] != setting:
+            array = self.given.rechunk({1: -1})
+            # With no cluster, an array too large for memory is computed afresh in each pass.
+            if setting[1] or array.nbytes < memory() / 2:
+                array = array.persist(**self._scheduler())
+            self._placed = setting, array, list(array.to_delayed().ravel())
+        return self._placed[2]
+
+    def _compute(self, tasks: list[Any]) -> list[Any]:
+        from dask import compute
+
+        return list(compute(*tasks, optimize_graph=False, traverse=False, **self._scheduler()))
+
+    def _tasks(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return [_task(function, *pair) for pair in zip(self._parts(), arguments, strict=True)]
+
+    def _each(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        return self._compute(self._tasks(function, arguments))
+
+    def _right(self, vector: Array) -> Array:
+        return np.concatenate(self._each(times_column, [_constant(vector)] * len(self._blocks)))
+
+    def _left(self, vector: Array) -> Array:
+        tasks = self._tasks(row_times, [vector[rows] for rows in self._blocks])
+        while len(tasks) > 1:
+            tasks = [_task(_add, *tasks[i : i + _FAN_IN]) for i in range(0, len(tasks), _FAN_IN)]
+        return np.asarray(self._compute(tasks)[0])
+
+    def _rows(self, inputs: Indices) -> Array:
+        raise ModelError(STAYS)

@@ -1,0 +1,96 @@
+"""A matrix that is read one block of rows at a time: a memory map here, a Dask array elsewhere."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, Indices, log
+
+from .entries import Matrix, csr, is_sparse, like, row_blocks, values
+from .external import External
+from .reading import require_finite, require_matrix, require_nonnegative
+
+# Long enough for BLAS and the disk to stream, and small beside any computer's memory.
+_MAPPED_BLOCK_ENTRIES = 2**19
+
+
+class Scan(NamedTuple):
+    sums: Array
+    entropies: Array
+    nonzeros: int
+    whole: bool
+
+
+def _floats(block: Any) -> Matrix:
+    return csr(block, dtype=np.float64) if is_sparse(block) else np.asarray(block, np.float64)
+
+
+def scan(block: Any, where: tuple[str, int]) -> Scan | ModelError:
+    """Check a block and summarise it. An error is returned, so that no worker logs a crash."""
+    block, (name, first_row) = _floats(block), where
+    if is_sparse(block) and not block.has_canonical_format:
+        block = block.copy()
+        block.sum_duplicates()
+    try:
+        require_finite(block, name, first_row)
+        require_nonnegative(block, name, "a probability is zero or more", first_row)
+    except ModelError as error:
+        return error
+    own = values(block)
+    with np.errstate(all="ignore"):
+        sums = block.sum(axis=1)
+        entropies = np.log(sums) - like(block, own * log(own)).sum(axis=1) / sums
+    return Scan(sums, entropies, int(np.count_nonzero(own)), bool((own == np.round(own)).all()))
+
+
+def times_column(block: Any, vector: Array) -> Array:
+    return np.asarray(_floats(block) @ vector)
+
+
+def row_times(block: Any, vector: Array) -> Array:
+    return np.asarray(vector @ _floats(block))
+
+
+class Streamed(External):
+    def __init__(self, given: Any, blocks: Sequence[slice], name: str) -> None:
+        self.given, self.shape, self._blocks = given, given.shape, blocks
+        scans = self._each(scan, [(name, rows.start) for rows in blocks])
+        for found in scans:
+            if isinstance(found, ModelError):
+                raise found
+        sums, entropies, nonzeros, whole = zip(*scans, strict=True)
+        self.entropies, self.nonzeros = np.concatenate(entropies), sum(nonzeros)
+        self._accept(np.concatenate(sums), name, all(whole))
+
+    @abstractmethod
+    def _each(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        """function(block, argument), for each block."""
+
+
+class Mapped(Streamed):
+    kind = "a memory-mapped array"
+
+    def __init__(self, given: Any, name: str) -> None:
+        require_matrix(given, name)
+        # A view of our own can be made read-only.
+        view, blocks = given.view(), row_blocks(len(given), given.size, _MAPPED_BLOCK_ENTRIES)
+        super().__init__(view, list(blocks), name)
+
+    def _each(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
+        pairs = zip(self._blocks, arguments, strict=True)
+        return [function(self.given[rows], argument) for rows, argument in pairs]
+
+    def _right(self, vector: Array) -> Array:
+        return np.concatenate(self._each(times_column, [vector] * len(self._blocks)))
+
+    def _left(self, vector: Array) -> Array:
+        total = np.zeros(self.shape[1])
+        for rows in self._blocks:
+            total += row_times(self.given[rows], vector[rows])
+        return total
+
+    def _rows(self, inputs: Indices) -> Array:
+        return np.asarray(self.given[inputs], np.float64)

@@ -1,0 +1,294 @@
+"""Each built-in set in exact arithmetic, from its public attributes alone.
+
+Doubles seldom sum to exactly 1, so a row of a given channel stands for that row divided by its
+sum. Floating-point searches only choose the dual points, at which any choice gives a bound.
+"""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from capmodel.base.information import Array
+from capmodel.model.channel import Channel
+from capmodel.model.geometry.radial import Radial
+from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall
+from capmodel.model.sets.ball import OneNormRows, TwoNormRows
+from capmodel.numerics.matrices.entries import Matrix
+
+from .exact import (
+    ONE,
+    ZERO,
+    Row,
+    above,
+    below,
+    distribution,
+    divergence,
+    dot,
+    mixed,
+    rational,
+    row_of,
+    total,
+)
+
+
+class ExactSet(ABC):
+    @abstractmethod
+    def support(self, n: int) -> set[int]:
+        """At least the columns in which row n of a member can be positive."""
+
+    @abstractmethod
+    def minimum(self, weights: list[Row]) -> Any:
+        """A rational that is at most the least Σ weightsₙₘ·Qₙₘ of any member Q."""
+
+
+class ExactRows(ExactSet):
+    """A set whose rows vary independently."""
+
+    @abstractmethod
+    def pull(self, n: int, row: Row) -> Row:
+        """A member near the distribution ``row``."""
+
+    @abstractmethod
+    def row_minimum(self, n: int, weights: Row) -> Any:
+        """``weights`` has an entry for each column of the support."""
+
+    def holds(self, n: int, row: Row) -> bool:
+        return self.pull(n, row) == row
+
+    def minimum(self, weights: list[Row]) -> Any:
+        rows = ((n, own) for n, own in enumerate(weights) if own)
+        return total(
+            below(self.row_minimum(n, {m: own.get(m, ZERO) for m in self.support(n)}))
+            for n, own in rows
+        )
+
+
+class ExactChannel(ExactRows):
+    def __init__(self, matrix: Matrix) -> None:
+        self.rows = [distribution(row_of(matrix, n)) for n in range(matrix.shape[0])]
+
+    def support(self, n: int) -> set[int]:
+        return set(self.rows[n])
+
+    def pull(self, n: int, row: Row) -> Row:
+        return self.rows[n]
+
+    def row_minimum(self, n: int, weights: Row) -> Any:
+        return dot(weights, self.rows[n])
+
+
+class ExactBox(ExactRows):
+    """A row whose bounds leave it no room is the bound that is in the way, divided by its sum."""
+
+    def __init__(self, box: Box) -> None:
+        self.bounds: list[tuple[Row, Row]] = []
+        for n in range(box.shape[0]):
+            lower, upper = row_of(box.lower, n), row_of(box.upper, n)
+            if total(lower.values()) >= 1:
+                lower = upper = distribution(lower)
+            elif total(upper.values()) <= 1:
+                lower = upper = distribution(upper)
+            self.bounds.append(({m: lower.get(m, ZERO) for m in upper}, upper))
+
+    def support(self, n: int) -> set[int]:
+        return set(self.bounds[n][1])
+
+    def pull(self, n: int, row: Row) -> Row:
+        lower, upper = self.bounds[n]
+        row = {m: min(max(row.get(m, ZERO), lower[m]), upper[m]) for m in upper}
+        missing = 1 - total(row.values())
+        wall = upper if missing > 0 else lower
+        return mixed(row, wall, missing and missing / (total(wall.values()) - 1 + missing))
+
+    def row_minimum(self, n: int, weights: Row) -> Any:
+        """The spare mass fills the lowest weights."""
+        lower, upper = self.bounds[n]
+        spare, least = 1 - total(lower.values()), dot(weights, lower)
+        for m in sorted(weights, key=weights.__getitem__):
+            added = min(spare, upper[m] - lower[m])
+            spare, least = spare - added, least + added * weights[m]
+        return least
+
+
+class _ExactBall(ExactRows):
+    search: type[Radial]
+
+    def __init__(self, ball: Ball | KLBall, nats: Array) -> None:
+        self.centers, self.outputs = ExactChannel(ball.center.matrix).rows, ball.shape[1]
+        self.radii, self._nats = [arb(r) for r in ball.radius.tolist()], nats
+
+    @abstractmethod
+    def distance(self, row: Row, center: Row) -> Any:
+        """A ball around a function that is convex in ``row``, and 0 at ``center``."""
+
+    @abstractmethod
+    def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
+        """The dual bound for ``scores`` in [0, 1], of which one is 0."""
+
+    def support(self, n: int) -> set[int]:
+        fixed = self.search.keeps_zeros or self.radii[n].is_zero()
+        return set(self.centers[n] if fixed else range(self.outputs))
+
+    def pull(self, n: int, row: Row) -> Row:
+        center, radius, support = self.centers[n], self.radii[n], self.support(n)
+        # So small a radius is below what the balls resolve.
+        if not (row.keys() & support) or radius < 1e-45:
+            return center
+        row = distribution({m: x for m, x in row.items() if m in support})
+        if not self.distance(row, center).is_finite():
+            row = mixed(row, center, rational(1e-290))
+        if row == center or (distance := self.distance(row, center)) <= radius:
+            return row
+        # By convexity, a row that keeps this share of its offset is inside.
+        kept = below(radius / distance.upper()) * (1 - rational(2.0**-100))
+        return mixed(center, row, min(max(kept, ZERO), ONE))
+
+    def row_minimum(self, n: int, weights: Row) -> Any:
+        center, least = self.centers[n], min(weights.values())
+        if self.radii[n].is_zero() or not (spread := max(weights.values()) - least):
+            return dot(weights, center)
+        scores = {m: (x - least) / spread for m, x in weights.items()}
+        floats = [
+            np.array([[float(arb(r.get(m, ZERO))) for m in scores]]) for r in (center, scores)
+        ]
+        (dual,) = self.search(floats[0], self._nats[n : n + 1]).multipliers(floats[1])
+        return least + spread * max(below(self.bound(scores, center, self.radii[n], dual)), ZERO)
+
+
+class ExactOneNorm(_ExactBall):
+    search = OneNormRows
+
+    def distance(self, row: Row, center: Row) -> Any:
+        return arb(total(map(abs, _offsets(row, center))))
+
+    def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
+        level = rational(max(dual, 0.0))
+        return dot({m: min(x, level) for m, x in scores.items()}, center) - radius * level / 2
+
+
+class ExactTwoNorm(_ExactBall):
+    search = TwoNormRows
+
+    def distance(self, row: Row, center: Row) -> Any:
+        return arb(total(x * x for x in _offsets(row, center))).sqrt()
+
+    def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
+        y = {m: min(x, rational(guess)) for (m, x), guess in zip(scores.items(), dual, strict=True)}
+        mean = total(y.values()) / len(y)
+        return dot(y, center) - radius * arb(total((x - mean) ** 2 for x in y.values())).sqrt()
+
+
+def _offsets(row: Row, center: Row) -> list[Any]:
+    return [row.get(m, ZERO) - center.get(m, ZERO) for m in row.keys() | center.keys()]
+
+
+class ExactKL(_ExactBall):
+    def __init__(self, ball: KLBall) -> None:
+        super().__init__(ball, ball._nats())
+        self.search, self.reverse = ball._kind(), ball.reverse
+        if ball.units == "bits":
+            self.radii = [radius * arb(2).log() for radius in self.radii]
+
+    def distance(self, row: Row, center: Row) -> Any:
+        return divergence(center, row) if self.reverse else divergence(row, center)
+
+    def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
+        if not (x := arb(float(dual))) > 0:
+            return ZERO
+        if self.reverse:
+            return (sum((x + scores[m]).log() * c for m, c in center.items()) - radius).exp() - x
+        mean = sum(((-x * scores[m]).exp() * c for m, c in center.items()), arb(0))
+        return -(mean.log() + radius) / x
+
+
+class ExactParametric(ExactSet):
+    """The rows of base + Σ ξₛ·directionₛ, each made a distribution, which only mends rounding."""
+
+    def __init__(
+        self, base: list[Row], directions: list[list[Row]], domain: str, signed: bool
+    ) -> None:
+        self.base, self.directions, self.domain, self.signed = base, directions, domain, signed
+
+    def support(self, n: int) -> set[int]:
+        return set(self.base[n]).union(*(direction[n] for direction in self.directions))
+
+    def at(self, parameters: Array) -> list[Row]:
+        """The member whose ξ is near ``parameters``."""
+        low = -1.0 if self.signed else 0.0
+        xi = [rational(x) for x in np.clip(parameters, low, 1.0)]
+        size = ONE
+        if self.domain == "ball":
+            size = max(above(arb(total(x * x for x in xi)).sqrt()), ONE)
+        elif self.domain == "simplex":
+            xi = xi if any(xi) else [ONE] * len(xi)
+            size = total(xi)
+        rows = [dict(row) for row in self.base]
+        for weight, direction in zip(xi, self.directions, strict=True):
+            for row, moves in zip(rows, direction, strict=True):
+                for m, x in moves.items():
+                    row[m] = row.get(m, ZERO) + x * weight / size
+        return list(map(distribution, rows))
+
+    def _least(self, slopes: list[Any]) -> Any:
+        """At most the least ⟨slopes, ξ⟩."""
+        if self.domain == "simplex":
+            return min(slopes)
+        felt = [abs(x) for x in slopes if self.signed or x < 0]
+        if self.domain == "box":
+            return -total(felt)
+        return -above(arb(total(x * x for x in felt)).sqrt())
+
+    def _mending(self, n: int) -> Any:
+        """At least the 1-norm by which any row n moves as it is made a distribution."""
+        if self.domain == "simplex":
+            return ZERO
+        rows = [direction[n] for direction in self.directions]
+        sums = abs(total(self.base[n].values()) - 1) + total(abs(total(r.values())) for r in rows)
+        lowest = (
+            self.base[n].get(m, ZERO) + self._least([row.get(m, ZERO) for row in rows])
+            for m in set().union(*rows)
+        )
+        return sums - 2 * total(x for x in lowest if x < 0)
+
+    def minimum(self, weights: list[Row]) -> Any:
+        def value(rows: list[Row]) -> Any:
+            return total(below(dot(own, row)) for own, row in zip(weights, rows, strict=True))
+
+        def exact(rows: list[Row]) -> Any:
+            return total(dot(own, row) for own, row in zip(weights, rows, strict=True))
+
+        mending = total(
+            above(self._mending(n) * max(map(abs, own.values())))
+            for n, own in enumerate(weights)
+            if own
+        )
+        slopes = list(map(value if self.domain == "simplex" else exact, self.directions))
+        return value(self.base) + self._least(slopes) - mending
+
+
+def exact_set(part: Any) -> ExactSet:
+    """The exact form of a channel or of a convex built-in set."""
+    if isinstance(part, Channel):
+        return ExactChannel(part.matrix)
+    if isinstance(part, Box):
+        return ExactBox(part)
+    if isinstance(part, KLBall):
+        return ExactKL(part)
+    if isinstance(part, Ball):
+        return (ExactOneNorm if part.norm == 1 else ExactTwoNorm)(part, np.minimum(part.radius, 2))
+    inputs = range(part.shape[0])
+    if isinstance(part, Hull):
+        vertices = [ExactChannel(channel.matrix).rows for channel in part.channels]
+        return ExactParametric([{} for _ in inputs], vertices, "simplex", False)
+    assert isinstance(part, Affine)
+    base = [row_of(part.center, n) for n in inputs]
+    directions = [[row_of(direction, n) for n in inputs] for direction in part.directions]
+    if part.domain != "simplex":
+        return ExactParametric(base, directions, part.domain, not part.nonnegative)
+    half = ONE / 2
+    vertices = [
+        [distribution(mixed(base[n], moves[n], half)) for n in inputs] for moves in directions
+    ]
+    return ExactParametric([{} for _ in inputs], vertices, "simplex", False)

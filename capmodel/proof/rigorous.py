@@ -1,0 +1,222 @@
+"""Both bounds of a certificate as theorems: exact rationals, and balls around each logarithm."""
+
+import math
+from typing import Any
+
+import numpy as np
+from flint import arb, ctx
+
+from capmodel.base.information import TINY, Array, nats_per
+from capmodel.base.threads import Lock
+from capmodel.model.channel import Channel
+from capmodel.model.geometry.intersection import IntersectionGeometry
+from capmodel.model.problem import Problem, model_of
+from capmodel.model.sets import Box, KLBall, Scenarios
+from capmodel.model.sets.base import parts_of
+from capmodel.model.sets.boxed import BoxedRows
+from capmodel.model.sets.kl import boxed_rows
+from capmodel.numerics.matrices.entries import Matrix, dense
+
+from .certificate import LowerBound, UpperBound
+from .exact import (
+    BITS,
+    ZERO,
+    Row,
+    Unproven,
+    above,
+    affordable,
+    below,
+    distribution,
+    divergence,
+    double,
+    excesses,
+    mixed,
+    rational,
+    row_of,
+    stored,
+    total,
+)
+from .exact_sets import ExactBox, ExactChannel, ExactParametric, ExactRows, exact_set
+from .result import Result
+
+# The score of an entry that the certificate takes to be 0.
+_LEAST_SCORE = math.log(TINY)
+# flint has one precision for the whole process, so proofs take turns.
+_PRECISION = Lock()
+_SHARES = (0.0, *np.logspace(-16, -3, 14))
+
+
+def prove(problem: Problem, result: Result) -> tuple[float, float, list[str]]:
+    """The bounds in the result's units, and why one of them is only the trivial bound."""
+    reasons = []
+    with _PRECISION, ctx.workprec(BITS):
+        proof = _Proof(problem, result.certificate.lower, result.certificate.upper)
+        lower, upper = ZERO, above(arb(min(problem.shape)).log())
+        try:
+            lower = max(proof.lower(), ZERO)
+        except Unproven as error:
+            reasons.append(str(error))
+        try:
+            upper = proof.upper()
+        except Unproven as error:
+            reasons.append(str(error))
+        unit = arb(1) if nats_per(result.units) == 1 else arb(2).log()
+        return double(below(lower / unit), -np.inf), double(above(upper / unit), np.inf), reasons
+
+
+class _Proof:
+    def __init__(self, problem: Problem, lower: LowerBound, upper: UpperBound) -> None:
+        self._problem, self._lower, self._upper = problem, lower, upper
+        self._geometry, self._excess = model_of(problem).geometry, excesses(problem.costs)
+        self._inputs = range(problem.shape[0])
+        channels = problem.channels
+        if isinstance(channels, Channel | Scenarios):
+            listed = channels.channels if isinstance(channels, Scenarios) else [channels]
+            self._listed = [ExactChannel(channel.matrix).rows for channel in listed]
+        else:
+            self._listed = []
+            self._given = parts_of(channels)
+            self._parts = list(map(exact_set, self._given))
+
+    def lower(self) -> Any:
+        p = affordable(self._lower.input_distribution, self._excess)
+        if self._listed:
+            return min(_information(p, rows) for rows in self._listed)
+        if not self._lower.nats > 0:
+            return ZERO
+        weights = self._weighted_scores(p)
+        shares = self._shares(weights)
+        for share in shares:
+            for own, taken in zip(weights, share, strict=True):
+                for m in own.keys() & taken.keys():
+                    own[m] -= taken[m]
+        # Where no member of the intersection is positive, a part may have any weight.
+        if len(split := self._lower.split) == len(self._parts) > 1:
+            weights = [row_of(split[0], n) | weights[n] for n in self._inputs]
+        return total(
+            part.minimum(own) for part, own in zip(self._parts, [weights, *shares], strict=True)
+        )
+
+    def _weighted_scores(self, p: Row) -> list[Row]:
+        """At most pₙ·Gₙₘ, for scores G with Σₙ pₙ·exp(Gₙₘ) = 1 in each column."""
+        scores: dict[int, Row] = {}
+        sums: Row = {}
+        for n, chance in p.items():
+            if self._lower.scores is None:
+                given = {m: math.log(x) for m, x in stored(self._upper.channel, n) if x > 0}
+            else:
+                given = dict(stored(self._lower.scores, n))
+            scores[n] = {m: arb(given.get(m, _LEAST_SCORE)) for m in self._support(n)}
+            for m, score in scores[n].items():
+                sums[m] = sums.get(m, 0) + score.exp() * chance
+        shifts = {m: own.log() for m, own in sums.items()}
+        # An unused input has the weight 0 in every entry, which the parts' shares must add up to.
+        return [
+            {m: below((score - shifts[m]) * p[n]) for m, score in scores[n].items()}
+            if n in p
+            else dict.fromkeys(self._support(n), ZERO)
+            for n in self._inputs
+        ]
+
+    def _support(self, n: int) -> set[int]:
+        return set.intersection(*(part.support(n) for part in self._parts))
+
+    def _shares(self, weights: list[Row]) -> list[list[Row]]:
+        """The weights of each part but the first, which takes the rest. Any split gives a bound."""
+        if len(self._lower.split) == len(self._parts):
+            return [[row_of(share, n) for n in self._inputs] for share in self._lower.split[1:]]
+        if len(self._parts) == 1 or isinstance(self._geometry, IntersectionGeometry):
+            return [[{} for _ in self._inputs] for _ in self._parts[1:]]
+        box, ball = sorted(self._given, key=lambda part: isinstance(part, KLBall))
+        assert isinstance(box, Box)
+        assert isinstance(ball, KLBall)
+        scores = np.zeros(self._problem.shape)
+        for n, own in enumerate(weights):
+            scores[n, list(own)] = [float(arb(x)) for x in own.values()]
+        rows = boxed_rows(box.lower, box.upper, ball.center.matrix, ball._nats())
+        share = _ball_share(rows, scores)
+        share = share if self._given[1] is ball else scores - share
+        return [[row_of(share, n) for n in self._inputs]]
+
+    def upper(self) -> Any:
+        q, parameters = self._upper.output_distribution, self._upper.parameters
+        # Scenarios have an output distribution each.
+        stack = np.maximum(q, TINY).reshape(-1, self._problem.shape[1])
+        outputs = ExactChannel(stack).rows
+        members = self._listed or [self._member()]
+        weights = {0: rational(1.0)}
+        if len(outputs) > 1 and parameters is not None:
+            weights = distribution(dict(enumerate(map(rational, parameters[: len(outputs)]))))
+        prices = list(map(rational, np.maximum(self._upper.prices, 0.0)))
+        return max(
+            above(sum(divergence(members[s][n], outputs[s]) * w for s, w in weights.items()))
+            - total(price * own[n] for price, own in zip(prices, self._excess, strict=True))
+            for n in self._inputs
+        )
+
+    def _member(self) -> list[Row]:
+        """An exact member near the certificate's channel."""
+        row_wise = [part for part in self._parts if isinstance(part, ExactRows)]
+        # A box goes last, because only it can have entries with no room.
+        row_wise.sort(key=lambda part: isinstance(part, ExactBox))
+        named = [k for k, part in enumerate(self._parts) if isinstance(part, ExactParametric)]
+        if len(named) > 1:
+            raise Unproven("No member of two affine sets or hulls at once can be shown exactly.")
+        if not named:
+            inner = self._inner_rows()
+            return [self._row(n, row_wise, inner) for n in self._inputs]
+        part = self._parts[named[0]]
+        assert isinstance(part, ExactParametric)
+        own, inner = self._upper.parameters, np.zeros(len(part.directions))
+        if (
+            isinstance(self._geometry, IntersectionGeometry)
+            and self._geometry.inner[1][named[0]] is not None
+        ):
+            inner = self._geometry.inner[1][named[0]]
+        own = own if own is not None and own.shape == inner.shape else inner
+        for share in _SHARES:
+            rows = part.at(own + share * (inner - own))
+            if all(other.holds(n, rows[n]) for other in row_wise for n in self._inputs):
+                return rows
+        raise _no_interior()
+
+    def _inner_rows(self) -> Matrix:
+        """A channel well inside an intersection."""
+        geometry: Any = self._geometry
+        if isinstance(geometry, IntersectionGeometry):
+            return geometry.pattern.matrix(geometry.inner[0])
+        return self._upper.channel if len(self._parts) == 1 else dense(geometry.center)
+
+    def _row(self, n: int, parts: list[ExactRows], inner: Matrix) -> Row:
+        given = distribution(row_of(self._upper.channel, n))
+        for share in _SHARES:
+            row = mixed(given, distribution(row_of(inner, n)), rational(share)) if share else given
+            for part in parts:
+                row = part.pull(n, row)
+            if all(part.holds(n, row) for part in parts[:-1]):
+                return row
+        raise _no_interior()
+
+
+def _information(p: Row, rows: list[Row]) -> Any:
+    """At most I(p, Q), as H(pQ) − Σ pₙ·H(Qₙ)."""
+    output: Row = {}
+    information = arb(0)
+    for n, chance in p.items():
+        for m, x in rows[n].items():
+            joint = arb(x) * chance
+            output[m] = output.get(m, 0) + joint
+            information += joint * arb(x).log()
+    return below(information - sum(x * x.log() for x in output.values()))
+
+
+def _ball_share(rows: BoxedRows, scores: Array) -> Array:
+    least = scores.min(axis=1, keepdims=True)
+    spread = np.maximum(scores.max(axis=1, keepdims=True) - least, TINY)
+    mu, r = rows.ball_share((scores - least) / spread)
+    share: Array = np.where(rows.pinned[:, None], scores, spread * mu[:, None] * r)
+    return share
+
+
+def _no_interior() -> Unproven:
+    return Unproven("The intersection has too little interior to show a member of it exactly.")
