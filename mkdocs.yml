@@ -28,7 +28,7 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_", "!^(check|steps|steps_from|default_aim|default_tol)$"]
+            filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse)$"]
 nav:
   - capmodel: index.md
   - Discrete channels:
@@ -42,6 +42,7 @@ nav:
       - checking.md
       - programs.md
       - derivation.md
+      - extending.md
       - special.md
       - plots.md
       - command.md

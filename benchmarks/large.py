@@ -23,7 +23,7 @@ CHANNELS = {
 class Unaccelerated(BlahutArimoto):
     """The plain step, alternated with a set's projection."""
 
-    def check(self, model):
+    def require(self, model):
         pass
 
 

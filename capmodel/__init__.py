@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         power,
         quantum,
         special,
+        testing,
     )
     from .analysis.check_input import InputCheck, check_input
     from .analysis.cross_check import CrossCheck, cross_check
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from .model.channel import Channel
     from .model.cost import Cost
     from .model.problem import Problem
-    from .model.sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios
+    from .model.sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios, UncertaintySet
     from .programs import dual, primal
     from .proof.result import Result
 else:
@@ -57,7 +58,7 @@ else:
             ".model.channel": "Channel",
             ".model.cost": "Cost",
             ".model.problem": "Problem",
-            ".model.sets": "Affine Ball Box ConvexSet Hull KLBall Scenarios",
+            ".model.sets": "Affine Ball Box ConvexSet Hull KLBall Scenarios UncertaintySet",
             ".programs": "dual primal",
             ".proof.result": "Result",
         },
@@ -88,6 +89,7 @@ __all__ = [
     "RateDistortion",
     "Result",
     "Scenarios",
+    "UncertaintySet",
     "Verification",
     "capacity",
     "channels",
@@ -120,5 +122,6 @@ __all__ = [
     "special",
     "sweep",
     "tabulate",
+    "testing",
     "verify",
 ]

@@ -23,9 +23,12 @@ def on_page_markdown(markdown, **_):
 
 
 class Doctests(griffe.Extension):
-    """To Markdown, >>> would start a quotation."""
+    """Docstrings as Markdown, in which >>> would start a quotation."""
 
     def on_instance(self, *, obj, **_):
         if obj.docstring:
             examples = r"(?m)^>>> .*(\n.+)*"
-            obj.docstring.value = re.sub(examples, r"```pycon\n\g<0>\n```", obj.docstring.value)
+            text = re.sub(examples, r"```pycon\n\g<0>\n```", obj.docstring.value)
+            # NumPy's sections would be headings of the page, and their entries one paragraph.
+            text = re.sub(r"(?m)^(\w+)\n-{3,}$", r"**\1**\n", text)
+            obj.docstring.value = re.sub(r"(?m)^(?!>>>|\.\.\.)(\S.*)\n    (?=\S)", r"- \1: ", text)

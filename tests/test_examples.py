@@ -20,6 +20,7 @@ BLOCKS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_example(path, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -27,6 +28,7 @@ def test_example(path, capsys, tmp_path, monkeypatch):
     assert capsys.readouterr().out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", BLOCKS)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -50,6 +52,7 @@ def test_the_manuals_commands(tmp_path, monkeypatch):
     assert {main(command.split()) for command in commands} == {0}
 
 
+@pytest.mark.slow
 def test_the_notebook(tmp_path):
     # In a process of its own, because Jupyter's client leaves event loops and sockets behind.
     code = (
@@ -63,3 +66,12 @@ def test_the_notebook(tmp_path):
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stderr
     assert (done.stdout.count("image/png"), done.stdout.count("text/latex")) == (4, 1)
+
+
+@pytest.mark.slow
+def test_the_output_on_extending_is_real(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("page.py").write_text("\n".join(BLOCKS["extending.md"]), encoding="utf-8")
+    runpy.run_path("page.py")
+    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
+    assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))

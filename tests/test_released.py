@@ -10,6 +10,7 @@ RELEASED = Path(__file__).with_name("released")
 DIGESTS = {"0.1.0": "847a5041e315f166a75ae64817c70c74189a2d7c70dce2cda4a8190bae2da2dd"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted(RELEASED.glob("*/*.py")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )

@@ -4,9 +4,14 @@ After an addition, run this file as a script to record it. No recorded line may 
 """
 
 import inspect
+import os
+import re
 import subprocess
 import sys
+import typing
 from pathlib import Path
+
+import pytest
 
 import capmodel as cm
 from capmodel.analysis.cross_check import Row
@@ -28,7 +33,9 @@ RETURNED = {
     "memory.PacedAscent.iterates()[]": ascent.Iterate,
 }
 # The driver's side of an engine.
-INTERNAL = {"check", "default_aim", "default_tol", "steps", "steps_from"}
+INTERNAL = {"default_aim", "guess", "pulse", "require", "steps", "steps_from"}
+# Recorded lines that named keywords have since replaced, and the function whose keywords they took.
+SPELT_OUT = {"capacity(2: **options)": (cm.capacity, cm.solve)}
 
 
 def arguments(name, function):
@@ -59,6 +66,8 @@ def names(module, prefix=""):
         elif inspect.isclass(value):
             returned = issubclass(value, Exception) or getattr(value, "__dataclass_params__", None)
             takes_settings = module is cm.engines or name.endswith("Ascent")
+            if value in (cm.engines.Engine, cm.engines.RunContext):
+                takes_settings, returned = False, True
             yield from members(prefix + name, value, takes_settings or not returned)
         else:
             yield from arguments(prefix + name, value)
@@ -68,6 +77,10 @@ def surface():
     lines = set(names(cm))
     for name, kind in RETURNED.items():
         lines.update(members(name, kind, False))
+    for line, (function, source) in SPELT_OUT.items():
+        _, *options = inspect.signature(source).parameters.values()
+        if set(options) <= set(inspect.signature(function).parameters.values()):
+            lines.add(line)
     for name, command in commands.commands.items():
         flags = (flag for p in command.params for flag in (*p.opts, *p.secondary_opts))
         lines.update(f"$ capmodel {name} {flag}" for flag in flags)
@@ -88,6 +101,47 @@ def test_starting_loads_nothing_heavy():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.returncode, done.stderr.strip()) == (0, "")
+
+
+def test_no_public_argument_is_untyped():
+    def functions(module):
+        for value in (getattr(module, name) for name in module.__all__):
+            if inspect.ismodule(value):
+                yield from functions(value)
+            elif inspect.isclass(value):
+                own = inspect.getmembers(value, inspect.isroutine)
+                yield from (f for name, f in own if name[0] != "_" or name == "__init__")
+            else:
+                yield value
+
+    untyped = [
+        f"{function.__qualname__}({name})"
+        for function in functions(cm)
+        for name, annotation in getattr(function, "__annotations__", {}).items()
+        if annotation is typing.Any and name not in ("return", "worst_case")
+    ]
+    assert not untyped
+
+
+@pytest.mark.slow
+def test_a_type_checker_follows_the_public_modules(tmp_path):
+    pytest.importorskip("mypy")
+    (tmp_path / "use.py").write_text(
+        "import capmodel as cm\n"
+        "from capmodel.continuous import Poisson\n"
+        "from capmodel.errors import ModelError\n"
+        "from capmodel.sets import KLBall\n"
+        "ball: cm.UncertaintySet = KLBall([[1, 0], [0.5, 0.5]], 0.1) & cm.channels.z(0.5)\n"
+        "gap: float = cm.capacity(ball, tol=1e-6).gap + cm.continuous.capacity(Poisson(1)).gap\n"
+        "error: ValueError = ModelError(cm.special.robust_bsc(0, 0.1))\n"
+        "cm.capacity(ball, tolerance=1e-6)\n"
+        "cm.solve_many([ball], units='bytes')\n"
+        "cm.memory.trapdoor().capacity\n"
+    )
+    env = os.environ | {"MYPYPATH": str(Path(cm.__file__).parents[1])}
+    command = [sys.executable, "-m", "mypy", "--strict", "--follow-imports=silent", "use.py"]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=env)
+    assert re.findall(r"^use.py:(\d+): error", done.stdout, re.M) == ["8", "9", "10"], done.stdout
 
 
 if __name__ == "__main__":

@@ -9,8 +9,9 @@ import numpy as np
 from capmodel.base.information import EPS, FLOOR, Array, most_information, nats_per, normalized
 from capmodel.base.labels import alike
 from capmodel.driver.pricing import slope_at
+from capmodel.model.geometry.base import Member
+from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.geometry.intersection import IntersectionGeometry
-from capmodel.model.geometry.roles import FiniteFamily, Member
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.slopes import kinks
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.base.display import Report, listed, outward, proven_digits
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units, nats_per, normalized
+from capmodel.base.information import Array, ArrayLike, Units, nats_per, normalized
 from capmodel.base.labels import Labels, axes_of, require_same_order
 from capmodel.base.validation import (
     ROW_SUM_TOLERANCE,
@@ -62,7 +62,7 @@ class InputCheck(Report):
 
 
 def check_input(
-    problem: Problem, p: Any, *, tol: float = 1e-6, units: Units = "bits"
+    problem: Problem, p: ArrayLike | Result, *, tol: float = 1e-6, units: Units = "bits"
 ) -> InputCheck:
     """The rate that the input distribution ``p`` guarantees, and how far that is below capacity.
 

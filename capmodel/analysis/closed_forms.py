@@ -10,6 +10,7 @@ from capmodel.base.errors import EngineError, ModelError
 from capmodel.base.information import (
     FLOOR,
     Array,
+    ArrayLike,
     Units,
     divergences,
     entropies,
@@ -20,13 +21,14 @@ from capmodel.base.information import (
 )
 from capmodel.base.validation import nonnegative_array, real_number
 from capmodel.driver.solve import solve
-from capmodel.engines.base import Engine, RunContext, Step, Steps
-from capmodel.model.channel import Channel, in_memory
-from capmodel.model.geometry.roles import ConicSet, SecondOrderSet
+from capmodel.engines.base import BuiltInEngine, RunContext, Step, Steps
+from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.geometry.conic import ConicSet
+from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.problem import Model, Problem, model_of
 from capmodel.model.proposal import Proposal
-from capmodel.model.sets import Scenarios
+from capmodel.model.sets.base import UncertaintySet, cases_of
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import values
 from capmodel.numerics.matrices.reading import densified
@@ -63,7 +65,7 @@ def _from_uniform(row: Array, units: Units) -> float:
     return float(divergences(row, np.full(len(row), 1 / len(row)))) / nats_per(units)
 
 
-def is_weakly_symmetric(channel: Any) -> bool:
+def is_weakly_symmetric(channel: ChannelLike) -> bool:
     """Whether the rows are permutations of each other, and the columns have equal sums.
 
     >>> is_weakly_symmetric([[1 / 3, 1 / 6, 1 / 2], [1 / 3, 1 / 2, 1 / 6]])
@@ -74,7 +76,7 @@ def is_weakly_symmetric(channel: Any) -> bool:
     return bool(max(spreads) <= _ROUNDING)
 
 
-def weakly_symmetric(channel: Any, *, units: Units = "bits") -> float:
+def weakly_symmetric(channel: ChannelLike, *, units: Units = "bits") -> float:
     """The capacity log M − H(row) of a weakly symmetric channel; the uniform input reaches it."""
     return _from_uniform(_symmetric(channel)[0], units)
 
@@ -88,7 +90,7 @@ def _symmetric(channel: Any) -> Array:
     return matrix
 
 
-def symmetric_kl(channel: Any, radius: float, *, units: Units = "bits") -> float:
+def symmetric_kl(channel: ChannelLike, radius: float, *, units: Units = "bits") -> float:
     """The capacity of ``KLBall(channel, radius)`` around a symmetric channel, in one variable.
 
     The worst row is ∝ row^β, with the β in [0, 1] at which it is ``radius`` from the given one.
@@ -116,7 +118,7 @@ def symmetric_kl(channel: Any, radius: float, *, units: Units = "bits") -> float
     return _from_uniform(worst[0], units)
 
 
-def uniform_bound(channels: Any, *, units: Units = "bits") -> float:
+def uniform_bound(channels: ChannelLike | UncertaintySet, *, units: Units = "bits") -> float:
     """Corollary 1's upper bound: min over the set of maxₙ D(Qₙ‖the mean of Q's rows).
 
     It is evaluated at a member, so it holds whatever the solver does. It is the capacity if the
@@ -125,8 +127,8 @@ def uniform_bound(channels: Any, *, units: Units = "bits") -> float:
     >>> round(uniform_bound([[1, 0], [0.5, 0.5]]), 4)
     0.415
     """
-    if isinstance(channels, Scenarios):
-        return min(uniform_bound(channel, units=units) for channel in channels.channels)
+    if isinstance(channels, UncertaintySet) and (cases := cases_of(channels)):
+        return min(uniform_bound(channel, units=units) for channel in cases)
     unit, model = nats_per(units), model_of(Problem(channels))
     geometry, mean = model.geometry, np.full(model.geometry.shape[0], 1 / model.geometry.shape[0])
     point = None if isinstance(geometry, Singleton) else _flattest(model)
@@ -151,12 +153,12 @@ def _flattest(model: Model) -> Array:
         raise EngineError(
             "Clarabel found no member of the set; use capacity, whose upper is lower."
         )
-    if form.parameters is not None and isinstance(geometry, SecondOrderSet):
+    if form.parameters is not None and isinstance(geometry, FirstOrderSet):
         return form.parameters()
     return values(pattern.matrix(entries.value))
 
 
-def input_from_output(channel: Any, output_distribution: Any) -> Array:
+def input_from_output(channel: ChannelLike, output_distribution: ArrayLike) -> Array:
     """The best input among those that give this output; for the optimal output, an optimal input.
 
     The optimal output is unique. Among the inputs that give it, a linear program finds the one
@@ -187,7 +189,7 @@ def input_from_output(channel: Any, output_distribution: Any) -> Array:
     return normalized(np.maximum(best.x[:inputs], 0.0))
 
 
-def two_outputs(channel: Any, *, units: Units = "bits") -> Result:
+def two_outputs(channel: ChannelLike, *, units: Units = "bits") -> Result:
     """The capacity of a channel with two outputs, by Eisenberg's method of finitely many steps.
 
     >>> result = two_outputs([[1 / 2, 1 / 2], [1 / 3, 2 / 3], [3 / 8, 5 / 8]], units="nats")
@@ -202,13 +204,13 @@ def two_outputs(channel: Any, *, units: Units = "bits") -> Result:
 
 
 @dataclass(frozen=True)
-class _Eisenberg(Engine):
+class _Eisenberg(BuiltInEngine):
     """Move the output towards the row furthest from it, until one on the other side is as far."""
 
     name = "eisenberg"
     default_tol = 1e-11
 
-    def check(self, model: Model) -> None:
+    def require(self, model: Model) -> None:
         assert isinstance(model.geometry, Singleton)
 
     def steps(self, model: Model, context: RunContext) -> Steps:

@@ -4,17 +4,19 @@ import numbers
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
 from capmodel.base.display import as_html, outward, printable
-from capmodel.base.errors import CapmodelError, ModelError, ProofError
+from capmodel.base.errors import CapmodelError, ModelError, OracleError, ProofError
 from capmodel.base.information import Units, most_information, nats_per
 from capmodel.base.validation import gap_to_reach, real_number
 from capmodel.driver.options import Options
-from capmodel.engines import BlahutArimoto, Conic, FirstOrder, MirrorProx, Newton, Smoothing
+from capmodel.engines import Conic
 from capmodel.engines.base import Engine
+from capmodel.engines.choice import NAMED
+from capmodel.engines.user import name_of
 from capmodel.model.problem import Problem, model_of
 from capmodel.programs.standard import Form
 from capmodel.proof.result import Result
@@ -22,7 +24,7 @@ from capmodel.proof.result import Result
 from .check_input import distribution_for, judged
 from .verify import verify
 
-Solver = Callable[[Problem], Any]
+Solver: TypeAlias = Callable[[Problem], object] | Engine
 
 SECONDS_EACH = 10.0
 # A wide bracket agrees with anything, so one may span at most this many times tol.
@@ -31,13 +33,7 @@ _FORMS: tuple[tuple[Form, str], ...] = (("primal", "P"), ("dual", "D"))
 _SOLVERS: tuple[Literal["clarabel", "scs", "mosek"], ...] = ("clarabel", "scs", "mosek")
 _ENGINES: dict[str, Engine] = {
     **{f"{s} ({letter})": Conic(s, form=f) for s in _SOLVERS for f, letter in _FORMS},
-    **{
-        engine.name: engine
-        for engine in (
-            *(Newton(), FirstOrder(), MirrorProx()),
-            *(BlahutArimoto(), Smoothing()),
-        )
-    },
+    **{name: engine for name, engine in NAMED.items() if name not in _SOLVERS},
 }
 
 
@@ -118,7 +114,8 @@ def cross_check(
     Each of ``solvers`` is called with the problem, and returns the capacity in ``units``, a tuple
     (lower, upper), an input distribution, a pair of the capacity and that, or a ``Result``. It
     agrees if it is within ``tol`` of what the engines prove, and no wider than ten times ``tol``.
-    An answer in another form counts as a failure of that solver, not as a disagreement.
+    An answer in another form counts as a failure of that solver, not as a disagreement. A solver
+    may also be an ``engines.Engine``, which is run to ``tol``.
 
     >>> check = cross_check(Problem([[1, 0], [0.5, 0.5]]), {"mine": lambda problem: 0.5})
     >>> check.ok, [row.name for row in check.rows if row.agrees is False]
@@ -147,7 +144,12 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
         replace(r, agrees=r.result.lower <= upper and lower <= r.result.upper) if r.result else r
         for r in rows
     ]
-    rows += [_ask(name, solver, problem, best, tol) for name, solver in theirs.items()]
+    for name, solver in theirs.items():
+        if isinstance(solver, Engine):
+            own = replace(options, engine=solver, tol=tol, traced=True)
+            rows.append(_judged(_run(name, problem, own), best, tol))
+        else:
+            rows.append(_ask(name, solver, problem, best, tol))
 
     reasons = [f"{row.name} disagrees." for row in rows if row.agrees is False]
     reasons += [
@@ -167,17 +169,20 @@ def _named(solvers: Any) -> dict[str, Solver]:
     else:
         named = {}
         for solver in solvers if isinstance(solvers, Iterable) else [solvers]:
-            name = getattr(solver, "__name__", "solver").strip("<>")
+            own = name_of(solver) if isinstance(solver, Engine) else None
+            name = own or getattr(solver, "__name__", "solver").strip("<>")
             named[f"{name} {len(named) + 1}" if name in named else name] = solver
-    if not all(map(callable, named.values())):
-        raise ModelError("solvers holds what is no function; give functions that take a Problem.")
+    if not all(callable(x) or isinstance(x, Engine) for x in named.values()):
+        raise ModelError(
+            "solvers holds what is no function; give engines, or functions that take a Problem."
+        )
     return named
 
 
 def _run(name: str, problem: Problem, options: Options) -> Row:
     try:
         result = options.run(problem, None, repeated=False)
-    except ProofError:
+    except (ProofError, OracleError):
         raise
     except CapmodelError as error:
         return Row(name, "unavailable", reason=str(error).partition(";")[0])
@@ -194,7 +199,21 @@ def _run(name: str, problem: Problem, options: Options) -> Row:
     )
 
 
-def _ask(name: str, solver: Solver, problem: Problem, best: Result, tol: float) -> Row:
+def _judged(row: Row, best: Result, tol: float) -> Row:
+    """A user's engine. Its bracket is proven, so it can only be too wide."""
+    if row.result is None:
+        return row
+    if row.result.gap <= _WIDEST * tol:
+        return replace(
+            row, agrees=row.result.lower <= best.upper and best.lower <= row.result.upper
+        )
+    reason = f"It ended as {row.status} with a gap of {row.result.gap:.2g} {best.units}."
+    return replace(row, agrees=False, reason=reason)
+
+
+def _ask(
+    name: str, solver: Callable[[Problem], object], problem: Problem, best: Result, tol: float
+) -> Row:
     started = time.perf_counter()
     try:
         answer = solver(problem)

@@ -12,10 +12,13 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import nats_per
 from capmodel.base.spelling import encodable
 from capmodel.engines.choice import automatic
+from capmodel.model.geometry.conic import has_primal
 from capmodel.model.problem import Model, Problem, model_of
+from capmodel.model.sets.base import formulas_of, parts_of
+from capmodel.model.sets.formulas import Line
 from capmodel.numerics.matrices.entries import dense
 from capmodel.programs.compiled import size
-from capmodel.programs.formulas import Line, as_latex, as_text, data_of, dual_lines, primal_lines
+from capmodel.programs.formulas import as_latex, as_text, data_of, dual_lines, primal_lines
 from capmodel.programs.standard import Form, standard_form
 
 # Counting the cones of a larger program would take CVXPY many seconds.
@@ -54,11 +57,10 @@ def explain(problem: Problem) -> Explanation:
     rows: list[tuple[str, Line]] = [("", (f'"{sizes}; values are in nats"', ""))]
     cones: dict[str, dict[str, int]] = {}
     for form, (title, verb) in _TITLES.items():
-        if form == "primal" and not model.geometry.built_in:
-            rows += [
-                ("", ("", "")),
-                (title, ('"needs a support function, which a ConvexSet lacks"', "")),
-            ]
+        if form == "primal" and not has_primal(model.geometry):
+            lacks = next(x for x in parts_of(problem.channels) if not formulas_of(x).support)
+            words = f'"needs a support function, which the {type(lacks).__name__} lacks"'
+            rows += [("", ("", "")), (title, (words, ""))]
             continue
         objective, *constraints = (primal_lines if form == "primal" else dual_lines)(problem)
         rows += [("", ("", "")), (f"{title} {verb}", objective)]

@@ -10,7 +10,8 @@ from capmodel.base.extras import require_extra
 from capmodel.base.information import Units, most_information, nats_per
 from capmodel.base.validation import flag
 from capmodel.model.channel import Channel, in_memory
-from capmodel.model.geometry.roles import ConicSet, SecondOrderSet
+from capmodel.model.geometry.conic import ConicSet
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Problem, model_of
 from capmodel.numerics.matrices.entries import values
 from capmodel.proof.result import Result, require_result
@@ -90,9 +91,10 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
 def _exact_form(problem: Problem) -> Problem:
     """``problem`` with its entries in memory, if exact arithmetic can take it."""
     require_extra("flint", "rigorous", "A rigorous check")
+    from capmodel.proof.exact_sets import require_exact
+
+    require_exact(problem.channels)
     geometry = model_of(problem).geometry
-    if not geometry.built_in:
-        raise ModelError("A ConvexSet's bounds rest on a solver; verify it without rigorous.")
     if isinstance(geometry, SecondOrderSet):
         entries = geometry.stored * max(
             geometry.domain.size if isinstance(geometry, ConicSet) else 1, 1

@@ -37,6 +37,10 @@ class ConvergenceWarning(UserWarning):
     """A run stopped before its gap reached ``tol``. Its bounds still hold."""
 
 
+class OracleError(ModelError):
+    """A method of a user's own set is at fault, so no other engine would fare better."""
+
+
 class ProofError(CapmodelError):
     """Two proven bounds cross, so one of the proofs is at fault."""
 
@@ -44,8 +48,8 @@ class ProofError(CapmodelError):
     def between(cls, lower: float, upper: float) -> "ProofError":
         return cls(
             f"The proven bounds cross: the lower is {lower:.12g} nats and the upper {upper:.12g}, "
-            "so neither can be trusted. This is a bug in capmodel, unless a function or an "
-            "operator of yours is inconsistent; please report it with the problem."
+            "so neither can be trusted. This is a bug in capmodel, unless a function, a set or "
+            "an operator of yours is inconsistent; please report it with the problem."
         )
 
 

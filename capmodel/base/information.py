@@ -1,18 +1,25 @@
 """Entropies, divergences and units. Everything inside capmodel is in nats."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import numpy as np
+import numpy.typing
 from numpy.typing import NDArray
 
 from .errors import ModelError
 
 Array: TypeAlias = NDArray[np.float64]
+# Type checkers take a list that mixes whole numbers and floats for a list of objects.
+ArrayLike: TypeAlias = numpy.typing.ArrayLike | Sequence[object]
 Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.intp]
 Units: TypeAlias = Literal["bits", "nats"]
 
+# Allowances for rounding are counted in u = EPS/2, the relative error of one operation. A sum of K
+# terms errs by K·u of their sizes' sum, in any order, and a logarithm or an exponential by at most
+# 8u. The counts are of first order in u, and each is then rounded up generously.
 EPS = float(np.finfo(np.float64).eps)
 # Stands in for zero under a logarithm, where the term's weight is zero too.
 TINY = 1e-300

@@ -56,7 +56,7 @@ OLD_PATHS = {
     "series": "driver.series",
     "sets.affine": "model.sets.affine model.sets.hull",
     "sets.ball": "model.sets.ball",
-    "sets.base": "model.sets.base",
+    "sets.base": "model.sets.base model.sets.intersection",
     "sets.box": "model.sets.box",
     "sets.custom": "model.sets.convex",
     "sets.kl": "model.sets.kl",

@@ -16,7 +16,7 @@ from capmodel.io.parsers.source import open_source
 from capmodel.io.reading import ChannelReader
 from capmodel.io.storing import declared, stored_in
 from capmodel.io.tables.request import Request
-from capmodel.model.sets import Hull, Scenarios
+from capmodel.model.sets.registry import flagged
 
 from .options import costs_of, hints_of, request_of, solve_options_of
 from .printing import say
@@ -51,11 +51,11 @@ def echo_of(model: Any) -> str:
 
 def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     """The options add to what a problem file declares, or take its place."""
-    costs, stacked = costs_of(given), given["scenarios"] or given["hull"]
+    costs, lists = costs_of(given), flagged(radial=False)
+    stacked = [kind for kind in lists if given[kind.name]]
     if len(given["file"]) > 1 and not stacked:
-        raise ModelError(
-            f"There are {len(given['file'])} files; give one, or add --scenarios or --hull."
-        )
+        flags = " or ".join(f"--{kind.name}" for kind in lists)
+        raise ModelError(f"There are {len(given['file'])} files; give one, or add {flags}.")
     keys = given["key"] if stacked else given["key"][-1:]
     readers = [
         ChannelReader(given["normalize"], request_of(given), hints_of(given, key), remarks)
@@ -65,8 +65,9 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     for_matrix = (
         stacked or given["normalize"] or (hints, readers[0].request) != (Hints(), Request())
     )
-    if given["scenarios"] and given["hull"]:
-        raise ModelError("--scenarios and --hull are two different sets; choose one.")
+    if len(stacked) > 1:
+        a, b = (kind.name for kind in stacked[:2])
+        raise ModelError(f"--{a} and --{b} are two different sets; choose one.")
     for source in map(open_source, given["file"]):
         stored = None if hints.encoding else stored_in(source, remarks)
         if stored is not None and for_matrix:
@@ -82,11 +83,11 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
             found = Declaration(readers[0].one(source))
     if stacked:
         remarks.steps.append(f"Read a stack of {counted(len(channels), 'channel')}.")
-        found = Declaration(None, (Hull(channels) if given["hull"] else Scenarios(channels),))
+        found = Declaration(None, (stacked[0].cls(channels),))
     options = found.options | solve_options_of(given)
-    for kind in ("box", "ball", "kl"):
-        if given[kind] is not None:
-            found = found.with_radius(kind, given[kind], options.get("units", "bits"))
+    for kind in flagged(radial=True):
+        if given[kind.name] is not None:
+            found = found.with_radius(kind, given[kind.name], options.get("units", "bits"))
     return replace(found, costs=(*found.costs, *costs), options=options)
 
 

@@ -14,6 +14,7 @@ from capmodel.io.parsers import hints
 from capmodel.io.parsers.numerals import value_of
 from capmodel.io.tables.request import LAYOUTS, Request
 from capmodel.model.cost import Cost
+from capmodel.model.sets.registry import flagged
 
 from .printing import say
 
@@ -88,11 +89,11 @@ problem_options = _group(
     file_options,
     log_options,
     click.option("--normalize", is_flag=True, help="Divide each input's row by its sum."),
-    _radius("--box", help="Each entry may be off by R."),
-    _radius("--ball", help="Each row may be off by R in the 2-norm."),
-    _radius("--kl", help="Each row may be off by a relative entropy of R, in --units."),
-    click.option("--scenarios", is_flag=True, help="The channel is one of the files' matrices."),
-    click.option("--hull", is_flag=True, help="The channel is a mixture of the files' matrices."),
+    *(_radius(f"--{kind.name}", help=kind.cls._flag) for kind in flagged(radial=True)),
+    *(
+        click.option(f"--{kind.name}", is_flag=True, help=kind.cls._flag)
+        for kind in flagged(radial=False)
+    ),
     cost_options,
 )
 run_options = _group(
@@ -117,7 +118,7 @@ class Subcommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         values, _, order = self.make_parser(ctx).parse_args(list(args))
-        stacked = values.get("scenarios") is True or values.get("hull") is True
+        stacked = any(values.get(kind.name) is True for kind in flagged(radial=False))
         for option, uses in Counter(order).items():
             switch = getattr(option, "is_flag", False) and not option.secondary_opts
             gathers = option.multiple and (option.name != "key" or stacked)

@@ -18,6 +18,7 @@ from capmodel.io.atomic import write_whole
 from capmodel.io.declaration import Around, Declaration
 from capmodel.io.parsers.numerals import value_of
 from capmodel.model.problem import Problem
+from capmodel.model.sets.registry import flagged
 from capmodel.proof.result import Result
 
 from . import INTERRUPTED
@@ -28,6 +29,8 @@ from .printing import aside, say, show
 
 _MOST_VALUES = 100_000
 _MOST_INPUTS = 1_000
+_RADIAL = {kind.name: kind for kind in flagged(radial=True)}
+_NAMES = ", ".join(_RADIAL)
 
 
 @click.command("sweep", cls=Subcommand)
@@ -35,7 +38,7 @@ _MOST_INPUTS = 1_000
     "--vary",
     required=True,
     metavar="WHAT",
-    help="box, ball, kl, radius (of a TOML file's set) or budget; budget2 is the second cost's.",
+    help=f"{_NAMES}, radius (of a TOML file's set) or budget; budget2 is the second cost's.",
 )
 @click.option("--values", required=True, metavar="LIST", help="A,B,C, or FROM:TO:COUNT.")
 @click.option("-o", "--out", metavar="FILE", help="Write the CSV there. [standard output]")
@@ -111,7 +114,7 @@ def _points(text: str) -> list[float]:
 
 def _cost_number(vary: str) -> int:
     if (match := re.fullmatch(r"budget([1-9]\d{0,3})?", vary)) is None:
-        raise ModelError(f"--vary is {vary!r:.60}; use box, ball, kl, radius or budget.")
+        raise ModelError(f"--vary is {vary!r:.60}; use {_NAMES}, radius or budget.")
     return int(match[1] or 1)
 
 
@@ -119,20 +122,21 @@ def _builder(
     declaration: Declaration, vary: str, points: list[float]
 ) -> Callable[[float], Problem]:
     units = None if vary == "radius" else declaration.options.get("units", "bits")
+    kind = _RADIAL.get(vary)
     if vary == "radius":
-        kinds = [part.kind for part in declaration.sets if isinstance(part, Around)]
+        kinds = [x.kind for x in declaration.sets if isinstance(x, Around) and x.kind.radial]
         if len(kinds) != 1:
             raise ModelError(
                 f"The problem has {len(kinds)} sets with a radius; name the one to vary, as in "
-                "--vary kl, --vary ball or --vary box."
+                f"{' or '.join(f'--vary {name}' for name in _RADIAL)}."
             )
-        vary = kinds[0]
-    if vary in ("box", "ball", "kl"):
+        kind = kinds[0]
+    if kind is not None:
         if min(points) < 0:
             raise ModelError(
                 f"--values holds the negative radius {min(points):g}; use zero or more."
             )
-        return lambda radius: declaration.with_radius(vary, radius, units).problem()
+        return lambda radius: declaration.with_radius(kind, radius, units).problem()
     if (number := _cost_number(vary)) > len(declaration.costs):
         raise ModelError(f"There is no cost {number} whose budget could vary; add a --cost.")
     return lambda budget: declaration.with_budget(number - 1, budget).problem()

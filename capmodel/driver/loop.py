@@ -8,12 +8,15 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 import numpy as np
 
 from capmodel.base.bracket import Snapshot, Status
-from capmodel.base.errors import CapmodelError, ProofError
-from capmodel.base.information import Units
+from capmodel.base.errors import CapmodelError, OracleError, ProofError
+from capmodel.base.information import ArrayLike, Units
 from capmodel.base.labels import Labels
-from capmodel.engines.base import Engine, RunContext, Step, Steps
+from capmodel.engines.base import BuiltInEngine, RunContext, Step, Steps
+from capmodel.engines.fixed_input import worst_channel
+from capmodel.engines.user import input_for
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import Matrix
 from capmodel.proof.certificate import Certificate, certify, first_certificate
 from capmodel.proof.result import Result
 
@@ -36,13 +39,13 @@ class _Failure(Exception):
 def _as_failure() -> Iterator[None]:
     try:
         yield
-    except (ProofError, _Failure):
+    except (ProofError, OracleError, _Failure):
         raise
     except Exception as error:
         raise _Failure(error if isinstance(error, CapmodelError) else repr(error)) from error
 
 
-def _checked_steps(engine: Engine, model: Model, context: RunContext) -> Steps:
+def _checked_steps(engine: BuiltInEngine, model: Model, context: RunContext) -> Steps:
     """The engine's steps and its ending. Anything else that it does is a failure."""
     with _as_failure():
         if not isinstance(steps := engine.steps(model, context), Generator):
@@ -94,8 +97,14 @@ class Run(BoundTracker):
         p = self._best.lower.input_distribution
         return Proposal(p, upper.output_distribution, prices, upper.parameters)
 
+    def worst_case(self, p: ArrayLike) -> Matrix:
+        return worst_channel(self._model.geometry, input_for(self._model, p, "p"))
+
     def solve(
-        self, engines: Sequence[Engine], start: Proposal | None, outlast_interrupt: bool = False
+        self,
+        engines: Sequence[BuiltInEngine],
+        start: Proposal | None,
+        outlast_interrupt: bool = False,
     ) -> Result:
         """Each engine in turn, until the gap is closed or the time is up.
 
@@ -119,7 +128,7 @@ class Run(BoundTracker):
             self._require_unchanged()
             return self._result(status)
 
-    def _in_turn(self, engines: Sequence[Engine], start: Proposal | None) -> Status:
+    def _in_turn(self, engines: Sequence[BuiltInEngine], start: Proposal | None) -> Status:
         status: Status = "stalled"
         if start is not None:
             before, started = self.gap, self.seconds
@@ -138,7 +147,7 @@ class Run(BoundTracker):
         if external := self._model.geometry.external:
             external.require_unchanged()
 
-    def _drive(self, engine: Engine) -> Status:
+    def _drive(self, engine: BuiltInEngine) -> Status:
         self._working = engine.name
         try:
             status = self._follow(engine)
@@ -150,7 +159,7 @@ class Run(BoundTracker):
         # Only the certificate can tell that a run is optimal.
         return "stalled" if status == "optimal" else status
 
-    def _follow(self, engine: Engine) -> Status:
+    def _follow(self, engine: BuiltInEngine) -> Status:
         """Take the engine's steps, and certify some of them and the last."""
         checked_at, stepped = self.seconds, False
         with contextlib.closing(_checked_steps(engine, self._model, self)) as steps:

@@ -16,6 +16,7 @@ from capmodel.base.threads import one_blas_thread
 from capmodel.base.validation import flag, gap_to_reach, real_number
 from capmodel.engines.base import INTERIOR_POINT_TOL, Engine
 from capmodel.engines.choice import choose, named
+from capmodel.engines.user import adapted
 from capmodel.model.problem import Problem, model_of
 from capmodel.proof.result import Result
 
@@ -64,7 +65,8 @@ class Options:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
         model, tol = model_of(problem), self.tol
         proposal = None if start is None else proposal_from(start, problem)
-        engines = choose(self.engine, model, tol, nats_per(self.units), repeated)
+        chosen = None if self.engine is None else adapted(self.engine, problem)
+        engines = choose(chosen, model, tol, nats_per(self.units), repeated)
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         bar = Bar(tol, self.units) if self.bar else None
         try:

@@ -16,8 +16,9 @@ from capmodel.base.information import EPS, TINY, Array, nats_per, normalized
 from capmodel.engines.choice import choose
 from capmodel.model.budgets import presolve_budgets
 from capmodel.model.cost import ROUNDING_ERRORS
-from capmodel.model.geometry.roles import FiniteFamily, Member
-from capmodel.model.geometry.rowwise import RowWise
+from capmodel.model.geometry.base import Member
+from capmodel.model.geometry.conic import FiniteFamily
+from capmodel.model.geometry.rowwise import FirstOrderRows
 from capmodel.model.problem import Model, Problem, model_of
 from capmodel.model.slopes import divergences, kinks, relaxed, right_slope
 from capmodel.numerics.matrices.entries import by_column, values
@@ -57,7 +58,7 @@ def with_slopes(problem: Problem, result: Result, time_limit: float) -> Result:
 def slope_at(problem: Problem, k: int, member: Member, p: Array) -> float:
     """Of cost k in nats, if ``member`` is the worst case for the optimal input ``p``."""
     geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
-    if isinstance(geometry, RowWise) and not isinstance(geometry, FiniteFamily):
+    if isinstance(geometry, FirstOrderRows):
         # No solve fixes the rows of inputs that are not in use.
         member = geometry.member(normalized(np.maximum(p @ member.matrix, TINY)), None)
     gains = divergences(geometry, member.matrix, member.entropies, p, budgets.usable)

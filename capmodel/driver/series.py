@@ -1,27 +1,47 @@
 """Many problems: side by side on an executor, or in turn with warm starts."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
+from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import BatchError, ConvergenceWarning, ModelError
+from capmodel.base.information import ArrayLike, Units
 from capmodel.base.labels import alike
 from capmodel.base.validation import real_array
+from capmodel.engines.base import Engine
+from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
+from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
 from .options import Options
 from .shortfall import shortfall
 
-_OPTIONS = ("engine", "tol", "units", "time_limit", "progress")
+ProblemLike: TypeAlias = Problem | ChannelLike | UncertaintySet
+Value = TypeVar("Value")
+
+
+class SolveOptions(TypedDict, total=False):
+    engine: str | Engine
+    tol: float | None
+    units: Units
+    time_limit: float | None
+    progress: bool | Callable[[Snapshot], object] | None
+
+
+_OPTIONS = tuple(SolveOptions.__annotations__)
 
 
 def solve_many(
-    problems: Iterable[Any], *, executor: Executor | None = None, **options: Any
+    problems: Iterable[ProblemLike],
+    *,
+    executor: Executor | None = None,
+    **options: Unpack[SolveOptions],
 ) -> list[Result]:
     """The result of each problem, in order. A channel or a set stands for its ``Problem``.
 
@@ -32,7 +52,7 @@ def solve_many(
     >>> [round(result.value, 3) for result in solve_many([[[1, 0], [0, 1]], [[1, 0], [0.5, 0.5]]])]
     [1.0, 0.322]
     """
-    settings = _options({"progress": False} | options)
+    settings = _options({"progress": False, **options})
     listed = _listed(problems, "problems", "a list of Problems or channels")
     if executor is None:
         outcomes = [_attempt(settings, problem) for problem in listed]
@@ -41,7 +61,9 @@ def solve_many(
     return _results(outcomes)
 
 
-def sweep(build: Callable[[Any], Any], values: Iterable[Any], **options: Any) -> list[Result]:
+def sweep(
+    build: Callable[[Value], ProblemLike], values: Iterable[Value], **options: Unpack[SolveOptions]
+) -> list[Result]:
     """The result of ``build(value)`` for each value, each solve starting from the one before.
 
     ``build`` returns a ``Problem``, a channel or a set. Failures are as in ``solve_many``.
@@ -60,12 +82,12 @@ def sweep(build: Callable[[Any], Any], values: Iterable[Any], **options: Any) ->
 
 
 def cost_curve(
-    channels: Any,
-    per_input: Any,
-    budgets: Any,
+    channels: ChannelLike | UncertaintySet,
+    per_input: ArrayLike,
+    budgets: ArrayLike,
     *,
     costs: Iterable[Cost] | Cost = (),
-    **options: Any,
+    **options: Unpack[SolveOptions],
 ) -> list[Result]:
     """The capacity under ``Cost(per_input, budget)`` and any other ``costs``, for each budget.
 
@@ -85,7 +107,7 @@ def cost_curve(
     return _results(in_turn(build, limits, _options(options)))
 
 
-def _options(options: dict[str, Any]) -> Options:
+def _options(options: Mapping[str, Any]) -> Options:
     if unknown := [name for name in options if name not in _OPTIONS]:
         raise TypeError(f"There is no option {unknown[0]!r} here; use {', '.join(_OPTIONS)}.")
     return Options.checked(**options)

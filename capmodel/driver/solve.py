@@ -1,16 +1,16 @@
 """The verbs ``solve`` and ``capacity``."""
 
-import sys
 import warnings
 from collections.abc import Callable, Iterable
-from typing import Any
 
 from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import ConvergenceWarning
 from capmodel.base.information import Units
 from capmodel.engines.base import Engine
+from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
+from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
 from .options import Options
@@ -35,22 +35,36 @@ def solve(
     runs (by default only in a terminal), or is a function that receives each ``history`` entry.
     ``start`` is the result of a similar problem with the same inputs, to start from.
 
+    >>> import math
     >>> result = solve(Problem([[1, 0], [0.5, 0.5]]))
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
     (True, 'optimal')
     """
-    options = Options.checked(engine, tol, units, time_limit, progress)
-    result = options.run(problem, start, repeated=start is not None)
-    if result.status != "optimal":
-        through_capacity = sys._getframe(1).f_code is capacity.__code__
-        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 2 + through_capacity)
-    return result
+    return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
 
 
-def capacity(channels: Any, *, costs: Iterable[Cost] | Cost = (), **options: Any) -> Result:
-    """``solve(Problem(channels, costs=costs), **options)``.
+def capacity(
+    channels: ChannelLike | UncertaintySet,
+    *,
+    costs: Iterable[Cost] | Cost = (),
+    engine: str | Engine = "auto",
+    tol: float | None = None,
+    units: Units = "bits",
+    time_limit: float | None = None,
+    progress: bool | Callable[[Snapshot], object] | None = None,
+    start: Result | None = None,
+) -> Result:
+    """``solve(Problem(channels, costs=costs), ...)``, with the same options.
 
     >>> round(capacity([[0.6, 0.4, 0], [0, 0.4, 0.6]]).value, 6)
     0.6
     """
-    return solve(Problem(channels, costs=costs), **options)
+    problem = Problem(channels, costs=costs)
+    return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
+
+
+def _solved(problem: Problem, options: Options, start: Result | None) -> Result:
+    result = options.run(problem, start, repeated=start is not None)
+    if result.status != "optimal":
+        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 3)
+    return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.labels import alike, require_same_order
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.proposal import Proposal
 from capmodel.proof.result import Result
@@ -26,7 +26,7 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
         )
     require_same_order((earlier.inputs,), problem.channels, "start")
     geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
-    if not isinstance(geometry, SecondOrderSet):
+    if not isinstance(geometry, FirstOrderSet):
         return None
     parameters, domain = upper.parameters, geometry.domain
     if parameters is None or len(parameters) != domain.size:

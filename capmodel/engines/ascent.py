@@ -13,7 +13,8 @@ import numpy as np
 
 from capmodel.base.information import FLOOR, Array, log
 from capmodel.model.budgets import Budgets
-from capmodel.model.geometry.roles import FiniteFamily, FirstOrderOracle, SecondOrderSet
+from capmodel.model.geometry.conic import FiniteFamily
+from capmodel.model.geometry.oracles import FirstOrderOracle, FirstOrderSet, SecondOrderSet
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import values
 
@@ -42,7 +43,7 @@ class Ascent:
     """``p`` is the latest distribution over the usable inputs."""
 
     def __init__(
-        self, geometry: SecondOrderSet, budgets: Budgets, context: RunContext, rule: StepRule
+        self, geometry: FirstOrderSet, budgets: Budgets, context: RunContext, rule: StepRule
     ) -> None:
         self._geometry, self._budgets, self._rule = geometry, budgets, rule
         self._excess = excess = budgets.reduced
@@ -88,7 +89,7 @@ class Ascent:
                 next_check = iteration + 1 + iteration // 20
                 checked = _FALL_BETWEEN_CHECKS * gap
             yield Step(functools.partial(_proposals, here, response, best), promising)
-            if not gap > _NOISE and not (math.isfinite(gap) and response.local):
+            if not gap > _NOISE and not (math.isfinite(gap) and response.rows is not None):
                 return
 
             reached = net * self._rule.eta
@@ -109,7 +110,8 @@ class Ascent:
             gradient = p @ slopes
             lower += float(geometry.domain.minimum(gradient) - gradient @ parameters)
             # The Hessian is dear and changes slowly. In the weights of scenarios it is zero.
-            if iteration.bit_count() == 1 and not isinstance(geometry, FiniteFamily):
+            due = iteration.bit_count() == 1 and not isinstance(geometry, FiniteFamily)
+            if due and isinstance(geometry, SecondOrderSet):
                 subproblem.hessian = _hessian(geometry, self._budgets.spread(p), at.q, parameters)
         net = subproblem.settle(log_p, divergences, slopes, self._rule.eta, self._gap)
         lower -= float(subproblem.prices @ np.maximum(p @ self._excess, 0.0))
@@ -139,6 +141,6 @@ def _proposals(
     here: Proposal, response: FirstOrderOracle, best: Proposal | None
 ) -> Iterator[Proposal]:
     """The latest point, which has the best lower bound as a rule, and that of the best upper."""
-    yield here if response.local is None else replace(here, point=values(response.local.rows))
+    yield here if response.rows is None else replace(here, point=values(response.rows))
     if best is not None and best is not here:
         yield best

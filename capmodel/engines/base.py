@@ -1,5 +1,6 @@
-"""What an engine is: a value with settings, which yields steps to the driver."""
+"""What an engine is: to a user, a source of inputs; to the driver, a source of steps."""
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
@@ -7,11 +8,14 @@ from typing import Protocol, TypeAlias
 
 from capmodel.base.bracket import Status
 from capmodel.base.errors import ModelError
+from capmodel.base.information import ArrayLike
 from capmodel.base.validation import whole_number
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import FirstOrderSet, SecondOrderSet
 from capmodel.model.geometry.singleton import Singleton
-from capmodel.model.problem import Model
+from capmodel.model.geometry.user import UserGeometry
+from capmodel.model.problem import Model, Problem, model_of
 from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import Matrix
 
 INTERIOR_POINT_TOL = 1e-8
 FIRST_ORDER_TOL = 1e-4
@@ -21,18 +25,23 @@ class RunContext(Protocol):
     """What an engine may know of the run. Amounts of information are in nats."""
 
     @property
-    def tol(self) -> float: ...
+    def tol(self) -> float:
+        """The gap to reach."""
 
     @property
     def gap(self) -> float:
         """The gap certified so far."""
+
+    def worst_case(self, p: ArrayLike) -> Matrix:
+        """A member of the set that is worst for the input ``p``; sparse if the set is."""
 
     @property
     def guess(self) -> Proposal | None:
         """The best point so far, from a warm start or from earlier steps, to start from."""
 
     @property
-    def seconds_left(self) -> float: ...
+    def seconds_left(self) -> float:
+        """Of the time limit; infinite if there is none."""
 
     def note(self, text: str) -> None:
         """Add to the result's notes."""
@@ -56,13 +65,43 @@ Steps: TypeAlias = Generator[Step, None, Status]
 
 
 class Engine(ABC):
-    @property
-    @abstractmethod
-    def name(self) -> str: ...
+    """The base for a method of your own, which only has to yield input distributions.
 
-    @property
+    The run finds the worst channel, the output distribution and the prices that go with an
+    iterate, proves both bounds from them, and stops the method when they are within ``tol``. So a
+    fault in an engine can widen a bracket, but cannot falsify it.
+
+    Attributes
+    ----------
+    name : str
+        In results, tables and plots; if empty, that of the class.
+    default_tol : float
+        The gap to reach where the user gives none.
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> class Uniform(cm.engines.Engine):
+    ...     def iterates(self, problem, context):
+    ...         yield [1 / problem.shape[0]] * problem.shape[0]
+    >>> result = cm.capacity(cm.channels.bec(0.25), engine=Uniform())
+    >>> round(result.value, 9), result.status, result.engine
+    (0.75, 'optimal', 'Uniform')
+    """
+
+    name: str = ""
+    default_tol: float = FIRST_ORDER_TOL
+
     @abstractmethod
-    def default_tol(self) -> float: ...
+    def iterates(self, problem: Problem, context: RunContext) -> Iterable[ArrayLike]:
+        """Input distributions, as many as you like. One that is over budget is moved within."""
+
+    def check(self, problem: Problem) -> None:  # noqa: B027
+        """Raise a ``ModelError`` for a problem that the method cannot take; by default none."""
+
+
+class BuiltInEngine(Engine):
+    """An engine that works on the model's oracles, and proposes more than an input."""
 
     @property
     def default_aim(self) -> float:
@@ -70,14 +109,22 @@ class Engine(ABC):
         return self.default_tol
 
     @abstractmethod
-    def check(self, model: Model) -> None:
+    def require(self, model: Model) -> None:
         """Raise if this engine cannot take ``model``, before any work is done."""
 
     @abstractmethod
     def steps(self, model: Model, context: RunContext) -> Steps: ...
 
+    def check(self, problem: Problem) -> None:
+        self.require(model_of(problem))
 
-class Iterative(Engine):
+    def iterates(self, problem: Problem, context: RunContext) -> Iterable[ArrayLike]:
+        self.require(model := model_of(problem))
+        for step in self.steps(model, context):
+            yield from (proposal.p for proposal in itertools.islice(step.proposals(), 1))
+
+
+class Iterative(BuiltInEngine):
     """One of our own methods. By default it is of first order, and takes any built-in set."""
 
     max_iterations: int
@@ -85,12 +132,8 @@ class Iterative(Engine):
     def __post_init__(self) -> None:
         whole_number(self.max_iterations, "max_iterations", 1)
 
-    @property
-    def default_tol(self) -> float:
-        return FIRST_ORDER_TOL
-
-    def check(self, model: Model) -> None:
-        smooth_geometry(model, self.name)
+    def require(self, model: Model) -> None:
+        first_order_set(model, self.name)
 
     def _limited(self, steps: Iterable[Step]) -> Steps:
         """``steps`` of one iteration each, up to ``max_iterations``."""
@@ -101,13 +144,27 @@ class Iterative(Engine):
         return "stalled"
 
 
-def smooth_geometry(model: Model, engine: str) -> SecondOrderSet:
-    if not isinstance(model.geometry, SecondOrderSet):
+def first_order_set(model: Model, engine: str) -> FirstOrderSet:
+    if isinstance(geometry := model.geometry, FirstOrderSet):
+        return geometry
+    conic = 'a conic engine: "auto", "clarabel", "scs" or "mosek"'
+    if lack := geometry.lacking.get("project"):
+        raise ModelError(f'The engine "{engine}" cannot take {lack}, or use {conic}.')
+    raise ModelError(
+        f'The engine "{engine}" takes one channel or one built-in set; a ConvexSet or an '
+        f"intersection needs {conic}."
+    )
+
+
+def second_order_set(model: Model, engine: str) -> SecondOrderSet:
+    if isinstance(model.geometry, UserGeometry):
         raise ModelError(
-            f'The engine "{engine}" takes one channel or one built-in set; a ConvexSet or an '
-            'intersection needs a conic engine: "auto", "clarabel", "scs" or "mosek".'
+            f'The engine "{engine}" needs second derivatives, which a set of your own does not '
+            'give; use "auto", or "first-order" if the set has a method project.'
         )
-    return model.geometry
+    geometry = first_order_set(model, engine)
+    assert isinstance(geometry, SecondOrderSet)
+    return geometry
 
 
 def require_one_channel(model: Model, engine: str) -> Singleton:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from capmodel.model.problem import Model
 
 from .ascent import Ascent, StepRule
-from .base import Iterative, RunContext, Steps, require_one_channel, smooth_geometry
+from .base import Iterative, RunContext, Steps, first_order_set, require_one_channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,13 +14,11 @@ class BlahutArimoto(Iterative):
 
     max_iterations: int = 1_000_000
 
-    @property
-    def name(self) -> str:
-        return "blahut-arimoto"
+    name = "blahut-arimoto"
 
-    def check(self, model: Model) -> None:
+    def require(self, model: Model) -> None:
         require_one_channel(model, self.name)
 
     def steps(self, model: Model, context: RunContext) -> Steps:
-        ascent = Ascent(smooth_geometry(model, self.name), model.budgets, context, StepRule())
+        ascent = Ascent(first_order_set(model, self.name), model.budgets, context, StepRule())
         return (yield from self._limited(ascent.steps(context.tol)))

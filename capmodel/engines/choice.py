@@ -2,11 +2,11 @@
 
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import FirstOrderSet, SecondOrderSet
 from capmodel.model.problem import Model
 from capmodel.programs.compiled import size
 
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, Engine
 from .blahut_arimoto import BlahutArimoto
 from .conic import Conic
 from .first_order import FirstOrder
@@ -16,17 +16,19 @@ from .newton_work import cold_rows, footprint, nanoseconds
 from .smoothing import Smoothing
 from .staged import Staged, allowance, iteration_nanoseconds
 
-_NAMED: dict[str, Engine] = {
+NAMED: dict[str, BuiltInEngine] = {
     engine.name: engine
     for engine in (
         *(Conic("clarabel"), Conic("scs"), Conic("mosek")),
         *(Newton(), FirstOrder(), MirrorProx(), BlahutArimoto(), Smoothing()),
     )
 }
-NAMES = ("auto", *_NAMED)
+NAMES = ("auto", *NAMED)
 
 # Up to this many cones, Clarabel takes little longer than CVXPY takes to start it.
 _SMALL = 64
+# The same where the choice is between it and first order, whose default gap is wider.
+_SMALL_BESIDE_FIRST_ORDER = 2_500
 # Up to this many, Clarabel is worth the wait where Newton's method falls short.
 _MODERATE = 50_000
 # Newton's method starts cold if it takes no longer than either of these.
@@ -42,7 +44,9 @@ def named(engine: str | Engine) -> Engine | None:
     if isinstance(engine, Engine):
         return engine
     if isinstance(engine, str) and engine in NAMES:
-        return _NAMED.get(engine)
+        return NAMED.get(engine)
+    if isinstance(engine, type) and issubclass(engine, Engine):
+        raise ModelError(f"engine is the class {engine.__name__}; call it, to make an engine.")
     raise ModelError(
         f"There is no engine {engine!r:.60}{nearest(str(engine), NAMES)}; "
         f"use one of {', '.join(NAMES)}, or an object such as engines.Newton()."
@@ -50,25 +54,30 @@ def named(engine: str | Engine) -> Engine | None:
 
 
 def choose(
-    engine: Engine | None, model: Model, tol: float | None, unit: float, repeated: bool
-) -> list[Engine]:
+    engine: BuiltInEngine | None, model: Model, tol: float | None, unit: float, repeated: bool
+) -> list[BuiltInEngine]:
     """The engines to run in turn, until one reaches a gap of ``tol`` times ``unit`` nats.
 
     ``repeated`` says that the problem is one of a series, in which CVXPY's start-up would add up.
     """
     if engine is None:
         return automatic(model, tol, unit, repeated)[0]
-    engine.check(model)
+    engine.require(model)
     return [engine]
 
 
 def automatic(
     model: Model, tol: float | None, unit: float, repeated: bool
-) -> tuple[list[Engine], str]:
+) -> tuple[list[BuiltInEngine], str]:
     """The engines that "auto" runs, and why the first comes first."""
     geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
+    if isinstance(geometry, FirstOrderSet) and not isinstance(geometry, SecondOrderSet):
+        if size(model) <= _SMALL_BESIDE_FIRST_ORDER:
+            return [clarabel, FirstOrder()], "it reaches a tight gap, and the program is small"
+        slow = [clarabel] if size(model) <= _MODERATE and _takes(clarabel, model) else []
+        return [FirstOrder(), *slow], "the set has a projection, and its program is large"
     if not isinstance(geometry, SecondOrderSet):
-        clarabel.check(model)
+        clarabel.require(model)
         return [
             clarabel,
             Conic("scs", max_iterations=20_000),
@@ -94,9 +103,9 @@ def automatic(
     return [Staged(tol * unit, tol), *([newton] if at_ease else []), *conic, _LAST_RESORT], reason
 
 
-def _takes(engine: Engine, model: Model) -> bool:
+def _takes(engine: BuiltInEngine, model: Model) -> bool:
     try:
-        engine.check(model)
+        engine.require(model)
     except ModelError:
         return False
     return True

@@ -7,13 +7,13 @@ from typing import Literal
 from capmodel.base.bracket import Status
 from capmodel.base.errors import EngineError, ModelError
 from capmodel.base.validation import whole_number
-from capmodel.model.geometry.roles import NO_SUPPORT_FUNCTION
+from capmodel.model.geometry.conic import has_primal, require_primal
 from capmodel.model.problem import Model
 from capmodel.numerics import conic_solvers
 from capmodel.programs.compiled import Compiled, require_room
 from capmodel.programs.standard import BUILDERS
 
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, Engine, RunContext, Step, Steps
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, RunContext, Step, Steps
 
 # A solver's accuracy as a share of tol, at its first try and at its cautious one.
 _SHARES = (1e-2, 1e-4)
@@ -21,7 +21,7 @@ _BEST_ACCURACY = 1e-14
 
 
 @dataclass(frozen=True)
-class Conic(Engine):
+class Conic(BuiltInEngine):
     """Clarabel, SCS or MOSEK on the "primal" form (P) or the "dual" form (D).
 
     A solve that misses ``tol`` is repeated with tighter settings; with ``form="auto"`` the other
@@ -45,22 +45,22 @@ class Conic(Engine):
             whole_number(self.max_iterations, "max_iterations", 1)
 
     @property
-    def name(self) -> str:
+    def name(self) -> str:  # type: ignore[override]
         return self.solver
 
     @property
-    def default_tol(self) -> float:
+    def default_tol(self) -> float:  # type: ignore[override]
         return FIRST_ORDER_TOL if self.solver == "scs" else INTERIOR_POINT_TOL
 
-    def check(self, model: Model) -> None:
-        if self.form == "primal" and not model.geometry.built_in:
-            raise ModelError(NO_SUPPORT_FUNCTION)
+    def require(self, model: Model) -> None:
+        if self.form == "primal":
+            require_primal(model.geometry)
         require_room(model)
         if self.solver == "mosek":
             conic_solvers.require_mosek()
 
     def steps(self, model: Model, context: RunContext) -> Steps:
-        both = ["dual", "primal"] if model.geometry.built_in else ["dual"]
+        both = ["dual", "primal"] if has_primal(model.geometry) else ["dual"]
         forms = both if self.form == "auto" else [self.form]
         tries = [self._tries(model, form, context) for form in forms]
         status: Status | None = None

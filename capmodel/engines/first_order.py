@@ -13,7 +13,7 @@ from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.problem import Model
 
 from .ascent import Ascent, StepRule
-from .base import Iterative, RunContext, Step, Steps, smooth_geometry
+from .base import Iterative, RunContext, Step, Steps, first_order_set
 from .blahut_arimoto import BlahutArimoto
 from .mirror_prox import MirrorProx
 
@@ -28,9 +28,7 @@ class FirstOrder(Iterative):
 
     max_iterations: int = 100_000
 
-    @property
-    def name(self) -> str:
-        return "first-order"
+    name = "first-order"
 
     def steps(self, model: Model, context: RunContext) -> Steps:
         return self._limited(step for step, _ in safeguarded(model, context, context.tol))
@@ -40,7 +38,7 @@ def safeguarded(
     model: Model, context: RunContext, tol: float
 ) -> Iterator[tuple[Step, Array | None]]:
     """Each step, with its distribution over the usable inputs while the method is accelerated."""
-    geometry = smooth_geometry(model, "first-order")
+    geometry = first_order_set(model, "first-order")
     for setbacks in range(_MOST_SETBACKS):
         ascent = Ascent(geometry, model.budgets, context, _Momentum(2.0**setbacks))
         window_end, before = _FIRST_WINDOW * 2**setbacks, context.gap

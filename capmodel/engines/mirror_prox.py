@@ -17,7 +17,7 @@ from capmodel.model.geometry.domains import Simplex
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 
-from .base import Iterative, RunContext, Step, Steps, smooth_geometry
+from .base import Iterative, RunContext, Step, Steps, first_order_set
 
 # The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
@@ -32,9 +32,7 @@ class MirrorProx(Iterative):
 
     max_iterations: int = 100_000
 
-    @property
-    def name(self) -> str:
-        return "mirror-prox"
+    name = "mirror-prox"
 
     def steps(self, model: Model, context: RunContext) -> Steps:
         saddle = _Saddle(model, self.name, context.tol)
@@ -74,7 +72,7 @@ class _Saddle:
     """The saddle function's gradient field and prox."""
 
     def __init__(self, model: Model, engine: str, tol: float) -> None:
-        self.geometry, self.usable = smooth_geometry(model, engine), model.budgets.usable
+        self.geometry, self.usable = first_order_set(model, engine), model.budgets.usable
         self.budgets = model.budgets
         self.excess, self.center = model.budgets.reduced, self.geometry.center
         self.inputs = Simplex(len(self.excess))

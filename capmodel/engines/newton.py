@@ -10,12 +10,12 @@ import numpy as np
 from capmodel.base.information import Array, Indices
 from capmodel.base.machine import require_memory
 from capmodel.base.threads import one_blas_thread
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import values
 
-from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, smooth_geometry
+from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, second_order_set
 from .newton_step import Iterate, advance, resume, start
 from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows
 
@@ -35,16 +35,11 @@ class Newton(Iterative):
 
     max_iterations: int = 500
 
-    @property
-    def name(self) -> str:
-        return "newton"
+    name = "newton"
+    default_tol = INTERIOR_POINT_TOL
 
-    @property
-    def default_tol(self) -> float:
-        return INTERIOR_POINT_TOL
-
-    def check(self, model: Model) -> None:
-        geometry = smooth_geometry(model, self.name)
+    def require(self, model: Model) -> None:
+        geometry = second_order_set(model, self.name)
         require_rows(model)
         _require_room(geometry, cold_rows(model, geometry))
 
@@ -57,7 +52,7 @@ class Newton(Iterative):
         self, origins: list[Proposal | None], model: Model, context: RunContext
     ) -> Steps:
         """From each origin in turn; None is the cold start."""
-        geometry, count = smooth_geometry(model, self.name), 0
+        geometry, count = second_order_set(model, self.name), 0
         for origin in origins:
             checked = np.inf
             with contextlib.closing(_iterates(model, geometry, context, origin)) as iterates:

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from capmodel.base.information import EPS, FLOOR, Array, Indices, normalized
-from capmodel.model.geometry.roles import SecondOrderOracle, SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderOracle, SecondOrderSet
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.line_search import backtrack, max_step
 

@@ -1,7 +1,7 @@
 """How much time and memory Newton's method takes on some of a model's inputs."""
 
 from capmodel.base.information import Array, Mask
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Model
 
 from .newton_system import on_input_side

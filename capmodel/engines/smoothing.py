@@ -62,11 +62,9 @@ class Smoothing(Iterative):
             raise ModelError(f"perturbation is {added!r}; use a number between 0 and 1, or None.")
         super().__post_init__()
 
-    @property
-    def name(self) -> str:
-        return "smoothing"
+    name = "smoothing"
 
-    def check(self, model: Model) -> None:
+    def require(self, model: Model) -> None:
         require_one_channel(model, self.name)
         require_rows(model)
 
@@ -79,7 +77,7 @@ class Smoothing(Iterative):
         return Guarantee(plan.iterations, plan.channel.epsilon, plan.channel.bound / unit)
 
     def _plan(self, model: Model, nats: float) -> "_Plan":
-        self.check(model)
+        self.require(model)
         known = require_one_channel(model, self.name)
         channel = Perturbed(known, self.perturbation, _PERTURBATION_SHARE * nats)
         inputs, outputs = known.shape

@@ -12,17 +12,17 @@ import numpy as np
 from capmodel.base.information import Array
 from capmodel.base.machine import memory
 from capmodel.base.threads import one_blas_thread
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Model
 
 from .base import (
     FIRST_ORDER_TOL,
     INTERIOR_POINT_TOL,
-    Engine,
+    BuiltInEngine,
     RunContext,
     Step,
     Steps,
-    smooth_geometry,
+    second_order_set,
 )
 from .first_order import FirstOrder, safeguarded
 from .newton import Newton
@@ -39,29 +39,27 @@ _MEMORY_NOBODY_MINDS = 2**27
 
 
 @dataclass(frozen=True)
-class Staged(Engine):
+class Staged(BuiltInEngine):
     """It stops at a gap of ``tol``, or ``enough`` in nats, if Newton's method is out of reach."""
 
     enough: float
     tol: float
 
-    @property
-    def name(self) -> str:
-        return "first-order"
+    name = "first-order"
 
     @property
-    def default_tol(self) -> float:
+    def default_tol(self) -> float:  # type: ignore[override]
         return self.tol
 
     @property
     def default_aim(self) -> float:
         return INTERIOR_POINT_TOL
 
-    def check(self, model: Model) -> None:
-        smooth_geometry(model, self.name)
+    def require(self, model: Model) -> None:
+        second_order_set(model, self.name)
 
     def steps(self, model: Model, context: RunContext) -> Steps:
-        geometry = smooth_geometry(model, self.name)
+        geometry = second_order_set(model, self.name)
         small = geometry.stored < _THREADED_ENTRIES and not geometry.external
         with one_blas_thread if small else contextlib.nullcontext():
             return (yield from self._steps(model, geometry, context))

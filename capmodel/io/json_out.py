@@ -9,26 +9,16 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
+from capmodel.base.validation import real_array
 from capmodel.model.channel import Channel, held_by
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
-from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall, Scenarios
-from capmodel.model.sets.base import Intersection
+from capmodel.model.sets.base import UncertaintySet
+from capmodel.model.sets.registry import FieldType, kind_of
 from capmodel.numerics.matrices.entries import is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.streamed import Mapped
 
-# Each model's name in a file, and the attributes that define it.
-KINDS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "channel": (Channel, ("matrix",)),
-    "box": (Box, ("lower", "upper")),
-    "ball": (Ball, ("center", "radius", "norm")),
-    "kl": (KLBall, ("center", "radius", "reverse", "units")),
-    "affine": (Affine, ("center", "directions", "domain", "nonnegative")),
-    "hull": (Hull, ("channels",)),
-    "scenarios": (Scenarios, ("channels",)),
-    "intersection": (Intersection, ("parts",)),
-}
 _MOST_LISTED = 10_000
 # JSON has no such number. Python's float and JavaScript's Number both read this text.
 INFINITY = "Infinity"
@@ -79,14 +69,36 @@ def _model(value: Any) -> dict[str, Any]:
             f"The channel is {held.kind}, whose entries a file cannot hold; give it as an array "
             "or a sparse matrix."
         )
-    for kind, (known, names) in KINDS.items():
-        if isinstance(value, known):
-            return {"kind": kind, **_attributes(value, *names, "inputs", "outputs")}
-    if hasattr(value, "_geometry"):
-        raise ModelError(
-            "A ConvexSet is code, which a file cannot hold; keep the program that declares it, "
-            "or use built-in sets."
-        )
+    if isinstance(value, Channel):
+        return {"kind": "channel", **_attributes(value, "matrix", "inputs", "outputs")}
+    if isinstance(value, UncertaintySet):
+        return _set(value) | _attributes(value, "inputs", "outputs")
     raise ModelError(
         f"A file cannot hold the label {value!r:.60}; use text, numbers or tuples of them."
     )
+
+
+def _set(value: UncertaintySet) -> dict[str, Any]:
+    owner = type(value).__name__
+    if (kind := kind_of(value)) is None:
+        raise ModelError(
+            f"A {owner} is code, which a file cannot hold; keep the program that declares it, use "
+            "built-in sets, or subclass UncertaintySet with a kind and fields."
+        )
+    fields = kind.values(value)
+    if not kind.built_in:
+        fields = {x: _data(fields[x], kind.fields[x], f"{x} of the {owner}") for x in fields}
+    return {"kind": kind.name, **fields}
+
+
+def _data(value: Any, held: FieldType, name: str) -> Any:
+    """A field of a user's set, in a form that loads again."""
+    if value is None or (held == "setting" and isinstance(value, str | int | float | np.generic)):
+        return value
+    if held == "setting":
+        raise ModelError(f"{name} is {value!r:.40}; a setting is text, a number or True or False.")
+    if held == "channels":
+        return [_data(channel, "channel", name) for channel in value]
+    if isinstance(value, Channel | int) or is_sparse(value):
+        return value
+    return real_array(value, name, 0, 1, 2, 3)

@@ -1,7 +1,7 @@
 """Drawing results with Matplotlib."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -10,28 +10,30 @@ from capmodel.base.bracket import Bracket
 from capmodel.base.display import shortened
 from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
-from capmodel.base.information import Array, nats_per
+from capmodel.base.information import Array, ArrayLike, nats_per
 from capmodel.base.labels import Labels
 from capmodel.base.validation import real_array
 from capmodel.families.distortion.solve import RateDistortion
-from capmodel.model.channel import Channel
-from capmodel.model.geometry.intersection import IntersectionGeometry
 from capmodel.model.problem import Problem, model_of
-from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall, Scenarios
-from capmodel.model.sets.base import geometry_of, parts_of
+from capmodel.model.sets.base import nominal_of
 from capmodel.numerics.matrices.entries import Matrix, csr, dense
 from capmodel.proof.result import Result, require_result_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MOST_TICKS, _MOST_BARS, _MOST_PIXELS = 32, 200, 600
 
 
-def _axes(ax: Any, count: int = 1) -> Any:
-    if ax is not None:
-        return ax
+def _axes(ax: "Axes | None") -> "Axes":
+    made: Axes = _panels(1) if ax is None else ax
+    return made
+
+
+def _panels(count: int) -> Any:
     pyplot = require_extra("matplotlib.pyplot", "plot", "Plotting")
-    return pyplot.subplots(1, count, figsize=(6.4 if count == 1 else 11, 4), layout="constrained")[
-        1
-    ]
+    size = (6.4 if count == 1 else 11, 4)
+    return pyplot.subplots(1, count, figsize=size, layout="constrained")[1]
 
 
 def _name_ticks(axis: Any, labels: Labels, count: int, title: str, most: int = _MOST_TICKS) -> None:
@@ -52,7 +54,7 @@ def _legend(ax: Any, handles: Sequence[Any], names: Iterable[Any], **place: Any)
         text.set_parse_math(False)
 
 
-def inputs(problem: Problem, result: Result, ax: Any = None) -> Any:
+def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes":
     """The input distribution as bars, and each input's divergence against the capacity line.
 
     At an optimum the inputs in use are on the line and the others below it. With costs, each
@@ -91,7 +93,9 @@ def inputs(problem: Problem, result: Result, ax: Any = None) -> Any:
     return ax
 
 
-def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
+def worst_case(
+    problem: Problem, result: Result, axes: "Sequence[Axes] | None" = None
+) -> "Sequence[Axes]":
     """The nominal channel, the worst case and, given a third of the ``axes``, their difference.
 
     The nominal channel is a ball's centre, the mean of a list, or a member well inside the set.
@@ -99,13 +103,13 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
     require_result_of(problem, result)
     if model_of(problem).geometry.external:
         raise ModelError("The channel is not in memory, so it cannot be drawn; plot its inputs.")
-    if axes is not None and np.size(axes) not in (2, 3):
-        raise ModelError(f"There are {np.size(axes)} axes; give two or three, or None.")
-    axes = _axes(axes, 3)
-    nominal, worst = _pooled(_nominal(problem.channels)), _pooled(result.worst_case)
+    axes = cast("Sequence[Axes]", _panels(3) if axes is None else axes)
+    if (flat := np.array(axes, object).ravel()).size not in (2, 3):
+        raise ModelError(f"There are {flat.size} axes; give two or three, or None.")
+    name, center = nominal_of(problem.channels)
+    nominal, worst = _pooled(center), _pooled(result.worst_case)
     top, change = max(nominal.max(), worst.max()), max(np.abs(worst - nominal).max(), 1e-9)
     rows, columns = problem.shape
-    name = "mean" if isinstance(problem.channels, Hull | Scenarios) else "nominal"
     panels = (
         (name, nominal, {"vmin": 0, "vmax": top, "cmap": "Blues"}),
         ("worst case", worst, {"vmin": 0, "vmax": top, "cmap": "Blues"}),
@@ -115,7 +119,7 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
             {"vmin": -change, "vmax": change, "cmap": "RdBu"},
         ),
     )
-    for ax, (title, matrix, colours) in zip(np.ravel(axes), panels, strict=False):
+    for ax, (title, matrix, colours) in zip(flat, panels, strict=False):
         extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
         image = ax.imshow(matrix, aspect="auto", interpolation="nearest", extent=extent, **colours)
         ax.set_title(title)
@@ -130,24 +134,6 @@ def worst_case(problem: Problem, result: Result, axes: Any = None) -> Any:
     return axes
 
 
-def _nominal(channels: Any) -> Matrix:
-    parts = parts_of(channels)
-    # A box keeps no centre, so any other part knows better.
-    first = min(parts, key=lambda part: isinstance(part, Box))
-    if isinstance(first, Channel):
-        return first.matrix
-    if isinstance(first, Ball | KLBall):
-        return first.center.matrix
-    if isinstance(first, Hull | Scenarios):
-        return sum(csr(channel.matrix) for channel in first.channels) / len(first.channels)
-    if isinstance(first, Affine) and first.domain != "simplex":
-        return first.center
-    geometry: Any = geometry_of(first)
-    if isinstance(geometry, IntersectionGeometry):
-        return geometry.pattern.matrix(geometry.inner[0])
-    return geometry.matrix(geometry.center)
-
-
 def _pooled(matrix: Matrix) -> Array:
     """The means of blocks, where there are more entries than pixels."""
 
@@ -159,8 +145,8 @@ def _pooled(matrix: Matrix) -> Array:
 
 
 def convergence(
-    results: CrossCheck | Result | Iterable[Result] | Mapping[Any, Result], ax: Any = None
-) -> Any:
+    results: CrossCheck | Result | Iterable[Result] | Mapping[Any, Result], ax: "Axes | None" = None
+) -> "Axes":
     """Each run's lower and upper bound against its iterations. A conic solver gives one pair.
 
     ``results`` is a cross-check, a list, or a dict by name. A run has a history worth drawing if
@@ -177,7 +163,8 @@ def convergence(
     ax, handles = _axes(ax), []
     for _, result in runs:
         steps, lower, upper = np.array([(s.iteration, s.lower, s.upper) for s in result.history]).T
-        style = {"marker": "o" if len(steps) < 3 else ".", "markersize": 4, "linewidth": 1}
+        style: dict[str, Any] = {"markersize": 4, "linewidth": 1}
+        style["marker"] = "o" if len(steps) < 3 else "."
         handles += ax.plot(steps, upper, **style)
         ax.plot(steps, lower, color=handles[-1].get_color(), **style)
     ax.set_xscale("symlog", linthresh=1, linscale=0.3)
@@ -211,13 +198,13 @@ def _magnify(ax: Any, results: Sequence[Result]) -> None:
 
 
 def curve(
-    values: Any,
+    values: ArrayLike,
     results: Iterable[Bracket],
-    ax: Any = None,
+    ax: "Axes | None" = None,
     *,
     xlabel: str = "",
     label: str | None = None,
-) -> Any:
+) -> "Axes":
     """Capacity against a radius, a budget or any other ``values``, with each bracket as a band.
 
     Give a ``label`` to each of several curves on the same axes.
@@ -245,8 +232,8 @@ def curve(
 
 
 def rate_distortion(
-    results: Iterable[RateDistortion], ax: Any = None, *, label: str | None = None
-) -> Any:
+    results: Iterable[RateDistortion], ax: "Axes | None" = None, *, label: str | None = None
+) -> "Axes":
     """The rate against the limit on distortion, with each bracket as a band."""
     listed = list(results) if isinstance(results, Iterable) else []
     if not listed or not all(isinstance(result, RateDistortion) for result in listed):

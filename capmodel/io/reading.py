@@ -4,9 +4,10 @@ import contextlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias, TypedDict, Unpack
 
 from capmodel.base.errors import ModelError
+from capmodel.base.information import ArrayLike
 from capmodel.base.validation import flag
 from capmodel.families.measured.counts import Counts
 from capmodel.model.channel import Channel
@@ -15,15 +16,39 @@ from .parsers.blocks import blocks_of
 from .parsers.content import as_table, read_content
 from .parsers.hints import Hints, Remarks
 from .parsers.long_text import LongText
-from .parsers.source import Source, member_of, members, open_source
+from .parsers.source import File, Source, member_of, members, open_source
 from .parsers.table import Table
 from .tables import request as requests
 from .tables.matrix import Matrix
 from .tables.one_table import one_table
 from .tables.request import Layout, Name, Request
 
+# Keys of one type would not do for a dict that a user has typed with those of another.
+Conditions: TypeAlias = Mapping[str, object] | Mapping[int, object] | Mapping[Name, object]
 
-def read_channel(file: Any, *, normalize: bool = False, **hints: Any) -> Channel:
+
+class FileHints(TypedDict, total=False):
+    key: str | None
+    range: str | None
+    header: bool | None
+    index: bool | None
+    totals: bool | None
+    transpose: bool | None
+    fill_missing: bool
+    decimal: str | None
+    delimiter: str | None
+    encoding: str | None
+
+
+class ChannelHints(FileHints, total=False):
+    input: Name | Sequence[Name] | None
+    output: Name | Sequence[Name] | None
+    count: Name | None
+    where: Conditions | None
+    layout: Layout | None
+
+
+def read_channel(file: File, *, normalize: bool = False, **hints: Unpack[ChannelHints]) -> Channel:
     """The channel in a CSV, TSV, text, xlsx, npy, npz, mat, Matrix Market or JSON file.
 
     ``file`` is a path, "-" for standard input, or an open file. Rows are inputs, unless
@@ -38,31 +63,33 @@ def read_channel(file: Any, *, normalize: bool = False, **hints: Any) -> Channel
     ('low', 'high')
     """
     with remarking() as remarks:
-        return ChannelReader.checked(normalize, hints, remarks).one(open_source(file))
+        return ChannelReader.checked(normalize, dict(hints), remarks).one(open_source(file))
 
 
-def read_channels(file: Any, *, normalize: bool = False, **hints: Any) -> list[Channel]:
+def read_channels(
+    file: File | Sequence[File], *, normalize: bool = False, **hints: Unpack[ChannelHints]
+) -> list[Channel]:
     """The same for several matrices, to make ``Scenarios`` or a ``Hull`` of.
 
     They are a stack, the tables of a text or a sheet, the files in a zip, or a list of files.
     """
     with remarking() as remarks:
-        reader = ChannelReader.checked(normalize, hints, remarks)
+        reader = ChannelReader.checked(normalize, dict(hints), remarks)
         files = file if isinstance(file, list | tuple) else [file]
         return [channel for each in files for channel in reader.all(open_source(each))]
 
 
 def read_counts(
-    file: Any,
+    file: File,
     *,
     input: Name | Sequence[Name] | None = None,
     output: Name | Sequence[Name] | None = None,
     count: Name | None = None,
-    where: Mapping[Any, Any] | None = None,
-    bins: Any = None,
+    where: Conditions | None = None,
+    bins: ArrayLike | None = None,
     seed: int = 0,
     layout: Layout | None = None,
-    **hints: Any,
+    **hints: Unpack[FileHints],
 ) -> Counts:
     """Counts from a table of them, from a log of samples, or from a column of samples an input.
 
@@ -78,7 +105,7 @@ def read_counts(
     """
     request = Request.checked(input, output, count, where, layout, bins, seed)
     with remarking() as remarks:
-        return counts_in(open_source(file), request, Hints.checked(hints), remarks)
+        return counts_in(open_source(file), request, Hints.checked(dict(hints)), remarks)
 
 
 @contextlib.contextmanager

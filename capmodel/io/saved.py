@@ -11,20 +11,19 @@ import numpy as np
 
 from capmodel.base.bracket import Snapshot, Status
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array, Units
-from capmodel.base.labels import Labels, sides
+from capmodel.base.information import Array, Units
+from capmodel.base.labels import sides
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import freeze
-from capmodel.model.channel import Channel
+from capmodel.model.channel import restored_channel
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem, model_of
-from capmodel.model.sets import Affine
-from capmodel.model.sets.base import Intersection, UncertaintySet
+from capmodel.model.sets.registry import KINDS
 from capmodel.numerics.matrices.entries import Matrix, csr
 from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
 from capmodel.proof.result import Result, require_result_of
 
-from .json_out import INFINITY, KINDS, to_json
+from .json_out import INFINITY, to_json
 from .parsers.json_in import parse_json
 from .parsers.source import TOO_LARGE, damaged
 
@@ -113,53 +112,27 @@ def _labels(stored: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     return sides(shape, (None, None), *(x and list(map(_label, _typed(x, list))) for x in given))
 
 
-def _channel(matrix: Matrix, **labels: Labels) -> Channel:
-    channel = Channel(matrix, **labels)
-    # Rows that were rescaled once could be rescaled again, in their last digit.
-    if 0 < abs(channel.matrix - matrix).max() <= matrix.shape[1] * EPS:
-        channel._set(_held=matrix, matrix=matrix)
-    return channel
-
-
 def _model(stored: dict[str, Any]) -> Any:
-    kind, names = KINDS[stored["kind"]]
-    if kind is Channel:
+    if (name := _typed(stored["kind"], str)) == "channel":
         matrix = _matrix(stored["matrix"])
-        return _channel(matrix, **_labels(stored, matrix.shape))
-    if kind is Intersection:
-        parts = [_model(part) for part in stored["parts"]]
-        return Intersection(
-            *(
-                p
-                for part in parts
-                for p in (part._parts() if isinstance(part, UncertaintySet) else [part])
-            )
+        return restored_channel(matrix, **_labels(stored, matrix.shape))
+    if name not in KINDS and "." in name:
+        raise ModelError(
+            f"The file holds a set of the kind {name!r:.60}, whose class is not defined here; "
+            "import the module that defines it, and load the file in Python."
         )
-    if kind is Affine:
-        model = _affine(stored)
-    else:
-        model = kind(**{name: _argument(name, stored[name]) for name in names})
-    model._set(**_labels(stored, model.shape))
+    kind = KINDS[name]
+    model = kind.cls._restored(**{field: _field(stored[field]) for field in kind.fields})
+    vars(model).update(_labels(stored, model.shape))
     return model
 
 
-def _argument(name: str, stored: Any) -> Any:
-    if name == "channels":
-        return list(map(_model, stored))
-    if name == "center":
-        return _model(stored)
-    return _matrix(stored) if isinstance(stored, list | dict) else stored
-
-
-def _affine(stored: dict[str, Any]) -> Affine:
-    center, listed = _matrix(stored["center"]), stored["directions"]
-    sparse = isinstance(listed, list) and isinstance(listed[0], dict)
-    directions = tuple(map(_matrix, listed)) if sparse else _array(listed)
-    base = center if stored["domain"] == "simplex" else _channel(center)
-    model = Affine(base, directions, domain=stored["domain"], nonnegative=stored["nonnegative"])
-    # As with a channel's rows.
-    model._set(directions=directions)
-    return model
+def _field(stored: Any) -> Any:
+    if isinstance(stored, dict):
+        return _model(stored) if "kind" in stored else _matrix(stored)
+    if not isinstance(stored, list):
+        return stored
+    return tuple(map(_field, stored)) if stored and isinstance(stored[0], dict) else _array(stored)
 
 
 def _optional(stored: Any) -> Any:

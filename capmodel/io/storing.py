@@ -1,7 +1,5 @@
 """The verbs ``save``, ``load`` and ``export``."""
 
-from typing import Any
-
 from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
 from capmodel.model.channel import Channel
@@ -14,13 +12,13 @@ from .atomic import writable, write_whole
 from .declaration import Declaration
 from .parsers.decoding import beginning, decode
 from .parsers.hints import Remarks
-from .parsers.source import Source, open_source
+from .parsers.source import File, FilePath, Source, open_source
 from .reading import remarking
 from .saved import is_saved, parse_saved, saved_text
 from .toml_problem import is_toml, parse_toml
 
 
-def save(file: Any, problem: Problem, result: Result | None = None) -> None:
+def save(file: FilePath, problem: Problem, result: Result | None = None) -> None:
     """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
 
     Every number is kept exactly. The file is written whole or not at all.
@@ -31,7 +29,7 @@ def save(file: Any, problem: Problem, result: Result | None = None) -> None:
     write_whole(file, saved_text(problem, result))
 
 
-def load(file: Any) -> tuple[Problem, Result | None]:
+def load(file: File) -> tuple[Problem, Result | None]:
     """The problem and the result that ``save`` wrote; or a TOML file's problem, and None.
 
     The result's bounds are taken as they stand in the file.
@@ -72,7 +70,7 @@ def declared(problem: Problem) -> Declaration:
     return Declaration(None, (channels,), problem.costs)
 
 
-def export(file: Any, problem: Problem, *, form: Form = "primal") -> None:
+def export(file: FilePath, problem: Problem, *, form: Form = "primal") -> None:
     """Write (P), or with ``form="dual"`` (D), to the path ``file`` in the Conic Benchmark Format.
 
     Its optimal value is the capacity in nats. Comments say where the named variables are.

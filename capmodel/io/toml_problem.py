@@ -12,8 +12,8 @@ from capmodel.base.validation import flag, nearest, real_array
 from capmodel.driver.options import Options
 from capmodel.model.channel import Channel
 from capmodel.model.cost import Cost
-from capmodel.model.sets import Affine, Box, Hull, Scenarios
 from capmodel.model.sets.base import UncertaintySet
+from capmodel.model.sets.registry import KINDS, Constructor, FieldType, Kind
 
 from .declaration import Around, Declaration
 from .parsers.content import read_content
@@ -28,15 +28,6 @@ from .tables.matrix import Matrix, matrix_of
 _MATRIX_KEYS = ("matrix", "file", *NAMES)
 _FILE_KEYS = (*NAMES, *request.NAMES)
 _CHANNEL_KEYS = (*_MATRIX_KEYS, *request.NAMES, "normalize", "inputs", "outputs")
-# For each kind of set, the keys that it needs and those that it may have.
-_SETS = {
-    "box": ((), ("absolute", "relative", "lower", "upper")),
-    "ball": (("radius",), ("norm",)),
-    "kl": (("radius",), ("reverse", "units")),
-    "affine": (("directions",), ("domain", "nonnegative")),
-    "hull": (("channels",), ()),
-    "scenarios": (("channels",), ()),
-}
 _SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", "center": "channel"}
 _DEEPEST = 30
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
@@ -132,7 +123,7 @@ class _Reader:
             options = {key: _numbers(value) for key, value in options.items()}
             Options.checked(**options)
         with self._within(""):
-            around = any(isinstance(part, Around | Affine) for part in sets)
+            around = any(isinstance(part, Around) for part in sets)
             if center is not None and sets and not around:
                 raise ModelError(
                     "No set is built around [channel], so it would be ignored; remove it, or "
@@ -211,37 +202,54 @@ class _Reader:
         return matrix_of(content, source.name, hints, self.remarks, whole=False).values
 
     def _set(self, table: Any, center: Channel | None) -> Around | UncertaintySet:
-        every = list(dict.fromkeys(key for keys in _SETS.values() for key in (*keys[0], *keys[1])))
-        kind = _keys(table, ("kind",), every)["kind"]
-        if not isinstance(kind, str) or kind not in _SETS:
+        kinds = {name: kind for name, kind in KINDS.items() if kind.constructors}
+        every = dict.fromkeys(key for kind in kinds.values() for key in _keys_of(kind))
+        # A user's kind whose class is not defined has keys that are not known either.
+        name = table.get("kind") if isinstance(table, dict) else None
+        if name is None:
+            _keys(table, ("kind",), list(every))
+        if not isinstance(name, str) or name not in kinds:
             raise ModelError(
-                f"There is no kind {kind!r:.60}{nearest(str(kind), _SETS)}; use {', '.join(_SETS)}."
+                f"There is no kind {name!r:.60}{nearest(str(name), kinds)}; use "
+                f"{', '.join(kinds)}{', or import its class first' * ('.' in str(name))}."
             )
-        _keys(table, ("kind", *_SETS[kind][0]), _SETS[kind][1])
         given = {key: value for key, value in table.items() if key != "kind"}
-        if "channels" in given:
-            listed = (
-                given["channels"] if isinstance(given["channels"], list) else [given["channels"]]
-            )
-            channels = [channel for value in listed for channel in self._channels(value)]
-            return Hull(channels) if kind == "hull" else Scenarios(channels)
-        for key in given.keys() & {"absolute", "relative", "lower", "upper", "directions"}:
-            given[key] = self._values(given[key], stack=key == "directions")
-        for key in given.keys() & {"radius", "norm"}:
-            given[key] = _numbers(given[key])
-        if given.keys() == {"lower", "upper"}:
-            return Box(**given)
-        if kind == "box" and (not given or given.keys() & {"lower", "upper"}):
-            raise ModelError("A box takes lower and upper, or else absolute or relative.")
+        way = _constructor(kinds[name], given)
+        given = {key: self._field(value, way.fields[key]) for key, value in given.items()}
+        if way.center is None:
+            built: UncertaintySet = way.build(**given)
+            return built
         if center is None:
             raise ModelError(
-                f"This {kind} set needs a centre; add [channel] with a matrix or a file."
+                f"This {name} set needs a centre; add [channel] with a matrix or a file."
             )
-        if kind == "affine":
-            return Affine(center, **given)
-        # Built once here, so that an error names its section.
-        Around(kind, given).built(center)
-        return Around(kind, given)
+        return Around.of(kinds[name], way, center, given)
+
+    def _field(self, value: Any, held: FieldType) -> Any:
+        if held == "channels":
+            listed = value if isinstance(value, list) else [value]
+            return [channel for each in listed for channel in self._channels(each)]
+        if held in ("matrix", "matrices"):
+            return self._values(value, stack=held == "matrices")
+        return _numbers(value) if held == "numbers" else value
+
+
+def _keys_of(kind: Kind) -> list[str]:
+    return [key for way in kind.constructors for key in (*way.keys(True), *way.keys(False))]
+
+
+def _constructor(kind: Kind, given: dict[str, Any]) -> Constructor:
+    """The one that takes the keys ``given``."""
+    ways = kind.constructors
+    if len(ways) == 1:
+        _keys({"kind": "", **given}, ("kind", *ways[0].keys(True)), ways[0].keys(False))
+        return ways[0]
+    _keys(given, (), _keys_of(kind))
+    for way in ways:
+        if given and {*way.keys(True)} <= given.keys() <= way.fields.keys():
+            return way
+    words = (" and ".join(way.keys(True)) or " or ".join(way.keys(False)) for way in ways)
+    raise ModelError(f"A {kind.name} takes {', or else '.join(words)}.")
 
 
 def _each(document: dict[str, Any], name: str) -> list[tuple[str, Any]]:

@@ -1,20 +1,23 @@
 """A discrete memoryless channel that is known exactly."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units
+from capmodel.base.information import EPS, Array, ArrayLike, Units
 from capmodel.base.labels import Labels, is_xarray, labels_of, sides
-from capmodel.base.validation import Immutable, times
+from capmodel.base.validation import Immutable, times, whole_number
 from capmodel.numerics.matrices.cluster import Clustered
-from capmodel.numerics.matrices.entries import Matrix, is_sparse
+from capmodel.numerics.matrices.entries import Matrix, MatrixLike, csr, is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.operator import Operator
 from capmodel.numerics.matrices.reading import nonnegative_matrix, stochastic
 from capmodel.numerics.matrices.streamed import Mapped
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import LinearOperator
 
 
 class Channel(Immutable):
@@ -35,7 +38,7 @@ class Channel(Immutable):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: "ChannelLike",
         *,
         inputs: Iterable[Hashable] | None = None,
         outputs: Iterable[Hashable] | None = None,
@@ -45,8 +48,8 @@ class Channel(Immutable):
     @classmethod
     def from_operator(
         cls,
-        operator: Any,
-        row_entropies: Any,
+        operator: "LinearOperator",
+        row_entropies: ArrayLike,
         *,
         units: Units = "bits",
         inputs: Iterable[Hashable] | None = None,
@@ -85,6 +88,9 @@ class Channel(Immutable):
 
     def __repr__(self) -> str:
         return f"<Channel {times(self.shape)}>"
+
+
+ChannelLike: TypeAlias = Channel | MatrixLike
 
 
 def _read(matrix: Any, name: str) -> Matrix | External:
@@ -155,6 +161,10 @@ def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
     return channels
 
 
+def mean_of(channels: Sequence[Channel]) -> Matrix:
+    return sum(csr(channel.matrix) for channel in channels) / len(channels)
+
+
 def require_same_shape(shapes: Sequence[tuple[int, ...]], names: Sequence[str]) -> None:
     """Refuse matrices that differ in shape."""
     for shape, name in zip(shapes, names, strict=True):
@@ -163,3 +173,18 @@ def require_same_shape(shapes: Sequence[tuple[int, ...]], names: Sequence[str]) 
                 f"The shape of {name} is {times(shape)} and that of {names[0]} is "
                 f"{times(shapes[0])}; give them the same inputs and outputs."
             )
+
+
+def checked_shape(shape: Any) -> tuple[int, int]:
+    if not isinstance(shape, tuple | list) or len(shape) != 2:
+        raise ModelError(f"shape is {shape!r:.60}; give (inputs, outputs).")
+    return whole_number(shape[0], "shape[0]", 1), whole_number(shape[1], "shape[1]", 1)
+
+
+def restored_channel(matrix: Matrix, **labels: Labels) -> Channel:
+    """The channel that was saved with exactly these entries."""
+    channel = Channel(matrix, **labels)
+    # Rows that were rescaled once could be rescaled again, in their last digit.
+    if 0 < abs(channel.matrix - matrix).max() <= matrix.shape[1] * EPS:
+        channel._set(_held=matrix, matrix=matrix)
+    return channel

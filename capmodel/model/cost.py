@@ -1,10 +1,8 @@
 """A limit on the average cost of the input, and when a cost counts as equal to its budget."""
 
-from typing import Any
-
 import numpy as np
 
-from capmodel.base.information import EPS, Array
+from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.labels import Labels, axes_of
 from capmodel.base.validation import Immutable, real_array, real_number
 
@@ -26,7 +24,7 @@ class Cost(Immutable):
     budget: float
     _axes: tuple[Labels, ...]
 
-    def __init__(self, per_input: Any, budget: float) -> None:
+    def __init__(self, per_input: ArrayLike, budget: float) -> None:
         costs, limit = real_array(per_input, "per_input", 1), real_number(budget, "budget")
         # Doubles no longer show that they were singles, so those are settled here.
         if any(np.asarray(given).dtype == np.float32 for given in (per_input, budget)):

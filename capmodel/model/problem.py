@@ -12,9 +12,9 @@ from capmodel.base.validation import Immutable
 from capmodel.numerics.matrices.cluster import STAYS
 
 from .budgets import Budgets, presolve_budgets
-from .channel import Channel, as_channel
+from .channel import Channel, ChannelLike, as_channel
 from .cost import Cost
-from .geometry.roles import Geometry
+from .geometry.base import Geometry
 from .sets.base import UncertaintySet, geometry_of
 
 
@@ -39,7 +39,9 @@ class Problem(Immutable):
     costs: tuple[Cost, ...]
     _model: Model
 
-    def __init__(self, channels: Any, *, costs: Iterable[Cost] | Cost = ()) -> None:
+    def __init__(
+        self, channels: ChannelLike | UncertaintySet, *, costs: Iterable[Cost] | Cost = ()
+    ) -> None:
         if isinstance(channels, Problem):
             raise ModelError("This is a Problem already; pass it to solve(problem).")
         if not isinstance(channels, UncertaintySet):

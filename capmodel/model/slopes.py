@@ -14,7 +14,7 @@ from capmodel.numerics.matrices.entries import Matrix
 
 from .budgets import Budgets, presolve_budgets
 from .cost import Cost, charged
-from .geometry.roles import Geometry
+from .geometry.base import Geometry
 from .sets.scenarios import WideChannels
 
 # A budget that is raised by this share of the least excess is still next to the kink.
@@ -81,20 +81,23 @@ def right_slope(costs: Sequence[Cost], budgets: Budgets, k: int, gains: Array) -
 def _least_price(gains: Array, excess: Array, own: Mask, settled: Mask) -> float:
     """Over the scenarios' weights and all prices that keep the upper bound at its best."""
     finite = np.all(gains < _STEEPEST, axis=1)
-    best, _ = _ceiling(gains[:, settled], excess[settled], np.zeros(len(own)))
+    best = least_upper_bound(gains[:, settled], excess[settled])[0]
     if not finite.any():
         return np.inf
     # Only the worst scenarios have a say.
-    if _ceiling(gains[finite][:, settled], excess[settled], np.zeros(len(own)))[0] > best + STEP:
+    if least_upper_bound(gains[finite][:, settled], excess[settled])[0] > best + STEP:
         return np.inf
-    return float(_ceiling(gains[finite], excess, np.where(own, 10 * STEP, 0.0))[1] @ own)
+    return float(least_upper_bound(gains[finite], excess, np.where(own, 10 * STEP, 0.0))[2] @ own)
 
 
-def _ceiling(gains: Array, excess: Array, raises: Array) -> tuple[float, Array]:
-    """The least upper bound at these divergences with the budgets raised, and its prices."""
+def least_upper_bound(
+    gains: Array, excess: Array, raises: Array | None = None
+) -> tuple[float, Array, Array]:
+    """The best bound at these divergences, with the budgets raised; its weights and its prices."""
     from scipy.optimize import linprog
 
     scenarios, inputs = gains.shape
+    raises = np.zeros(excess.shape[1]) if raises is None else raises
     rows = np.column_stack([-np.ones(inputs), gains.T.clip(max=_STEEPEST), -excess])
     weights = np.concatenate([[0.0], np.ones(scenarios), np.zeros(len(raises))])
     found = linprog(
@@ -107,5 +110,5 @@ def _ceiling(gains: Array, excess: Array, raises: Array) -> tuple[float, Array]:
         options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     )
     if not found.success:
-        return np.inf, np.full(len(raises), np.nan)
-    return float(found.x[0]), found.x[1 + scenarios :]
+        return np.inf, np.full(scenarios, np.nan), np.full(len(raises), np.nan)
+    return float(found.x[0]), found.x[1 : 1 + scenarios], found.x[1 + scenarios :]

@@ -1,16 +1,19 @@
 """A problem as exponential-cone programs: the robust counterpart (P) and its dual (D)."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from capmodel.model.problem import Problem, model_of
 
 from .dual_program import build_dual
 from .primal_program import build_primal
 
+if TYPE_CHECKING:
+    import cvxpy
+
 __all__ = ["dual", "primal"]
 
 
-def primal(problem: Problem) -> Any:
+def primal(problem: Problem) -> "cvxpy.Problem":
     """(P), a ``cvxpy.Problem`` that maximises over the input; its value is the capacity in nats.
 
     Name a solver when you solve it. Its figure is the solver's, not a proven bound.
@@ -24,7 +27,7 @@ def primal(problem: Problem) -> Any:
     return build_primal(model_of(problem)).program
 
 
-def dual(problem: Problem) -> Any:
+def dual(problem: Problem) -> "cvxpy.Problem":
     """(D), a ``cvxpy.Problem`` that minimises over the output distribution and the channel.
 
     >>> round(float(dual(Problem([[1, 0], [0, 1]])).solve(solver="CLARABEL")), 4)

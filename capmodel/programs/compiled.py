@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import Array
+from capmodel.model.geometry.conic import ConicForm, ConicSet, FiniteFamily
 from capmodel.model.geometry.intersection import require_conic_memory
+from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.pattern import Pattern, common
-from capmodel.model.geometry.roles import ConicForm, ConicSet, FiniteFamily, SecondOrderSet
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import values
@@ -33,7 +34,7 @@ def size(model: Model) -> int:
     if isinstance(geometry, FiniteFamily):
         return int(sum(geometry.shape) + geometry.nonzeros // _COEFFICIENTS_PER_CONE)
     assert isinstance(geometry, ConicSet)
-    parameters = geometry.domain.size if isinstance(geometry, SecondOrderSet) else 0
+    parameters = geometry.domain.size if isinstance(geometry, FirstOrderSet) else 0
     return int(np.count_nonzero(values(geometry.mask)) * (1 + parameters / _COEFFICIENTS_PER_CONE))
 
 
@@ -81,6 +82,6 @@ def entrywise_proposals(
     else:
         # A row-wise set finds the best member for q exactly.
         point = (
-            None if isinstance(model.geometry, SecondOrderSet) else values(pattern.matrix(entries))
+            None if isinstance(model.geometry, FirstOrderSet) else values(pattern.matrix(entries))
         )
     return [Proposal(p, q, prices, point, scores), Proposal(p, q, prices, point)]

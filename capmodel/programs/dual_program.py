@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import TINY, Array
-from capmodel.model.geometry.roles import FiniteFamily
+from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 

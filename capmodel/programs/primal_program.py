@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import TINY, Array, log
-from capmodel.model.geometry.roles import FiniteFamily
+from capmodel.model.geometry.conic import FiniteFamily, SupportFunction, require_primal
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 
@@ -23,6 +23,7 @@ from .compiled import (
 def build_primal(model: Model) -> Compiled:
     import cvxpy as cp
 
+    require_primal(model.geometry)
     require_room(model)
     budgets = model.budgets
     p = cp.Variable(len(budgets.usable), name="input_distribution")
@@ -45,6 +46,7 @@ def _entrywise(model: Model, p: Any, constraints: list[Any], limits: list[Any]) 
     import cvxpy as cp
 
     geometry, cones = cone_pattern(model)
+    assert isinstance(geometry, SupportFunction)
     used = np.flatnonzero(model.budgets.usable)
     offsets = cp.Variable(len(used), name="offsets")
     slopes = cp.Variable(cones.size, name="slopes")

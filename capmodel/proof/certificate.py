@@ -9,6 +9,7 @@ A proposal is repaired until it meets these conditions, and each bound is widene
 for rounding. Nothing here trusts the engine.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ import numpy as np
 from capmodel.base.errors import ProofError
 from capmodel.base.information import EPS, FLOOR, TINY, Array, log, normalized
 from capmodel.model.budgets import Budgets
-from capmodel.model.geometry.roles import Geometry, Member
+from capmodel.model.geometry.base import Geometry, Member
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
@@ -99,6 +100,8 @@ def _uncrossed(budgets: Budgets, lower: LowerBound, upper: UpperBound) -> Certif
     if lower.proven and upper.proven:
         # The input meets its budgets only up to rounding, and this is what that can buy.
         spent = lower.input_distribution @ np.abs(budgets.excess)
+        # ``Budgets.overspent`` lets 32·EPS of the spending pass, and the prices turn that into
+        # nats.
         if not crossing <= (bought := 32 * EPS * float(spent @ (upper.prices * budgets.scale))):
             raise ProofError.between(lower.nats, upper.nats)
         return Certificate(replace(lower, nats=lower.nats - bought), upper)
@@ -117,6 +120,8 @@ def priced_maximum(
     """
     if not complete:
         prices = budgets.all_prices(prices, gains)
+    # An excess has 2 roundings, a stored price 2, the sum over K costs K, and the two additions
+    # here 2: (K + 6)·u of the charge's size. The gains bring their own allowance.
     rounding = (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
     return float(np.max(gains - budgets.excess @ prices + rounding)), prices
 
@@ -127,6 +132,9 @@ def upper_bound(
     budgets = model.budgets
     cross_entropies = -(member.matrix @ np.log(q))
     divergences = cross_entropies - member.entropies
+    # Each of the two sums over M outputs errs by (M + 8)·u of itself. A row's sum misses 1 by up to
+    # (M + 8)·u, which scales both, and that of q by (M + 1)·u, which shifts log q: hence the 1.
+    # That leaves 16u for the difference and the change of units.
     rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
     nats, prices = priced_maximum(budgets, divergences + rounding, prices, complete)
     return UpperBound(
@@ -139,6 +147,16 @@ def upper_bound(
     )
 
 
+def information_error(inputs: int, outputs: int) -> float:
+    """Of I(p, Q) in doubles, as H(pQ) − Σ pₙ·H(Qₙ) or as a mean divergence.
+
+    Both entropies are at most log M, and each errs by (N + M + 8)·u of that in its sums and
+    logarithms. The sums of p and of each row miss 1 by as much again, which scales pQ, and so moves
+    its entropy by that share of 1 + log M.
+    """
+    return (inputs + outputs + 16) * EPS * (1 + 2 * math.log(outputs))
+
+
 def lower_bound(
     geometry: Geometry,
     member: Member,
@@ -147,10 +165,9 @@ def lower_bound(
     split: tuple[Matrix, ...] = (),
 ) -> LowerBound:
     """The rate that ``p`` guarantees. An intersection takes ``split``, or else searches for one."""
-    terms = sum(geometry.shape) + 16
     exact = geometry.guarantee(p)
     if exact is not None:
-        return LowerBound(exact - terms * EPS * (1 + 2 * np.log(geometry.shape[1])), p)
+        return LowerBound(exact - information_error(*geometry.shape), p)
 
     # exp(scores), up to a factor for each column. The floor keeps a zero that the set lets grow
     # from making the bound −∞.
@@ -165,6 +182,11 @@ def lower_bound(
     minimum = geometry.minimum_with(p, scores, split)
     sizes = np.abs(scores)
     largest = reduce_rows(np.maximum, matrix, sizes)
+    # The columns' totals and the sum of p miss by (N + 8)·u each, which shifts every score: the 1.
+    # The minimum sums M terms in a row and then N rows, which err by (N + M)·u of their mean size,
+    # taken at the member, where the minimum of a closing bracket lies. Shifting and scaling a row's
+    # scores, and a dual bound on them, take some 30 more operations on numbers up to the largest.
+    terms = sum(geometry.shape) + 16
     rounding = EPS * p @ (terms * (1 + row_dots(matrix, sizes)) + 16 * largest)
     nats = float(minimum.value - rounding)
     return LowerBound(nats, p, like(matrix, scores), minimum.split, minimum.proven)

@@ -4,17 +4,20 @@ Doubles seldom sum to exactly 1, so a row of a given channel stands for that row
 sum. Floating-point searches only choose the dual points, at which any choice gives a bound.
 """
 
+import functools
 from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from flint import arb
 
+from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
 from capmodel.model.channel import Channel
 from capmodel.model.geometry.radial import Radial
 from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall
 from capmodel.model.sets.ball import OneNormRows, TwoNormRows
+from capmodel.model.sets.base import UncertaintySet, cases_of, parts_of
 from capmodel.numerics.matrices.entries import Matrix
 
 from .exact import (
@@ -187,7 +190,7 @@ def _offsets(row: Row, center: Row) -> list[Any]:
 class ExactKL(_ExactBall):
     def __init__(self, ball: KLBall) -> None:
         super().__init__(ball, ball._nats())
-        self.search, self.reverse = ball._kind(), ball.reverse
+        self.search, self.reverse = ball._rows(), ball.reverse
         if ball.units == "bits":
             self.radii = [radius * arb(2).log() for radius in self.radii]
 
@@ -268,21 +271,48 @@ class ExactParametric(ExactSet):
         return value(self.base) + self._least(slopes) - mending
 
 
+@functools.singledispatch
 def exact_set(part: Any) -> ExactSet:
-    """The exact form of a channel or of a convex built-in set."""
-    if isinstance(part, Channel):
-        return ExactChannel(part.matrix)
-    if isinstance(part, Box):
-        return ExactBox(part)
-    if isinstance(part, KLBall):
-        return ExactKL(part)
-    if isinstance(part, Ball):
-        return (ExactOneNorm if part.norm == 1 else ExactTwoNorm)(part, np.minimum(part.radius, 2))
+    """The exact form of a channel or of a convex set."""
+    raise _refusal(part)
+
+
+def require_exact(channels: UncertaintySet | Channel) -> None:
+    for part in cases_of(channels) or parts_of(channels):
+        if exact_set.dispatch(type(part)) is exact_set.registry[object]:
+            raise _refusal(part)
+
+
+def _refusal(part: Any) -> ModelError:
+    return ModelError(
+        f"The {type(part).__name__} has no form in exact arithmetic, as it is defined by code of "
+        "yours; verify it without rigorous."
+    )
+
+
+exact_set.register(Box, ExactBox)
+exact_set.register(KLBall, ExactKL)
+
+
+@exact_set.register
+def _channel(part: Channel) -> ExactSet:
+    return ExactChannel(part.matrix)
+
+
+@exact_set.register
+def _ball(part: Ball) -> ExactSet:
+    return (ExactOneNorm if part.norm == 1 else ExactTwoNorm)(part, np.minimum(part.radius, 2))
+
+
+@exact_set.register
+def _hull(part: Hull) -> ExactSet:
+    vertices = [ExactChannel(channel.matrix).rows for channel in part.channels]
+    return ExactParametric([{} for _ in range(part.shape[0])], vertices, "simplex", False)
+
+
+@exact_set.register
+def _affine(part: Affine) -> ExactSet:
     inputs = range(part.shape[0])
-    if isinstance(part, Hull):
-        vertices = [ExactChannel(channel.matrix).rows for channel in part.channels]
-        return ExactParametric([{} for _ in inputs], vertices, "simplex", False)
-    assert isinstance(part, Affine)
     base = [row_of(part.center, n) for n in inputs]
     directions = [[row_of(direction, n) for n in inputs] for direction in part.directions]
     if part.domain != "simplex":

@@ -1,20 +1,16 @@
 """Both bounds of a certificate as theorems: exact rationals, and balls around each logarithm."""
 
 import math
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from flint import arb, ctx
 
-from capmodel.base.information import TINY, Array, nats_per
+from capmodel.base.information import TINY, nats_per
 from capmodel.base.threads import Lock
-from capmodel.model.channel import Channel
 from capmodel.model.geometry.intersection import IntersectionGeometry
 from capmodel.model.problem import Problem, model_of
-from capmodel.model.sets import Box, KLBall, Scenarios
-from capmodel.model.sets.base import parts_of
-from capmodel.model.sets.boxed import BoxedRows
-from capmodel.model.sets.kl import boxed_rows
+from capmodel.model.sets.base import UncertaintySet, cases_of, parts_of
 from capmodel.numerics.matrices.entries import Matrix, dense
 
 from .certificate import LowerBound, UpperBound
@@ -69,14 +65,9 @@ class _Proof:
         self._problem, self._lower, self._upper = problem, lower, upper
         self._geometry, self._excess = model_of(problem).geometry, excesses(problem.costs)
         self._inputs = range(problem.shape[0])
-        channels = problem.channels
-        if isinstance(channels, Channel | Scenarios):
-            listed = channels.channels if isinstance(channels, Scenarios) else [channels]
-            self._listed = [ExactChannel(channel.matrix).rows for channel in listed]
-        else:
-            self._listed = []
-            self._given = parts_of(channels)
-            self._parts = list(map(exact_set, self._given))
+        self._listed = [ExactChannel(case.matrix).rows for case in cases_of(problem.channels)]
+        self._given = () if self._listed else parts_of(problem.channels)
+        self._parts = list(map(exact_set, self._given))
 
     def lower(self) -> Any:
         p = affordable(self._lower.input_distribution, self._excess)
@@ -127,15 +118,13 @@ class _Proof:
             return [[row_of(share, n) for n in self._inputs] for share in self._lower.split[1:]]
         if len(self._parts) == 1 or isinstance(self._geometry, IntersectionGeometry):
             return [[{} for _ in self._inputs] for _ in self._parts[1:]]
-        box, ball = sorted(self._given, key=lambda part: isinstance(part, KLBall))
-        assert isinstance(box, Box)
-        assert isinstance(ball, KLBall)
         scores = np.zeros(self._problem.shape)
         for n, own in enumerate(weights):
             scores[n, list(own)] = [float(arb(x)) for x in own.values()]
-        rows = boxed_rows(box.lower, box.upper, ball.center.matrix, ball._nats())
-        share = _ball_share(rows, scores)
-        share = share if self._given[1] is ball else scores - share
+        # Two sets that the fast engines take as one, of which one knows the split.
+        first, second = cast(tuple[UncertaintySet, ...], self._given)
+        if (share := second._share(first, scores)) is None:
+            share = scores - np.asarray(first._share(second, scores))
         return [[row_of(share, n) for n in self._inputs]]
 
     def upper(self) -> Any:
@@ -184,7 +173,7 @@ class _Proof:
         """A channel well inside an intersection."""
         geometry: Any = self._geometry
         if isinstance(geometry, IntersectionGeometry):
-            return geometry.pattern.matrix(geometry.inner[0])
+            return geometry.inner_matrix()
         return self._upper.channel if len(self._parts) == 1 else dense(geometry.center)
 
     def _row(self, n: int, parts: list[ExactRows], inner: Matrix) -> Row:
@@ -208,14 +197,6 @@ def _information(p: Row, rows: list[Row]) -> Any:
             output[m] = output.get(m, 0) + joint
             information += joint * arb(x).log()
     return below(information - sum(x * x.log() for x in output.values()))
-
-
-def _ball_share(rows: BoxedRows, scores: Array) -> Array:
-    least = scores.min(axis=1, keepdims=True)
-    spread = np.maximum(scores.max(axis=1, keepdims=True) - least, TINY)
-    mu, r = rows.ball_share((scores - least) / spread)
-    share: Array = np.where(rows.pinned[:, None], scores, spread * mu[:, None] * r)
-    return share
 
 
 def _no_interior() -> Unproven:

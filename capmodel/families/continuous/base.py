@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 from capmodel.base.labels import Labels
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import Immutable, positive, real_array, whole_number
@@ -101,7 +101,7 @@ def inputs_of(channel: ContinuousChannel, points: Any, name: str) -> Array:
     return x
 
 
-def discretize(channel: ContinuousChannel, points: Any = 101) -> Channel:
+def discretize(channel: ContinuousChannel, points: ArrayLike = 101) -> Channel:
     """An ordinary ``Channel`` on these inputs, or on that many evenly spaced; they are its labels.
 
     Far outputs are merged, and real ones binned, so its capacity is at most the original's.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array
+from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.validation import Immutable, positive, real_number
 from capmodel.model.cost import ROUNDING_ERRORS, snapped
 
@@ -30,7 +30,10 @@ class Limit(Immutable, ABC):
 
     @property
     def _rounding(self) -> float:
-        """What ``budget − _at(x)`` may differ by from a smooth function."""
+        """What ``budget − _at(x)`` may differ by from a smooth function.
+
+        A cost that is snapped to the budget jumps by ROUNDING_ERRORS on either side of it.
+        """
         return (4 + 2 * ROUNDING_ERRORS) * EPS * abs(self.budget)
 
     @abstractmethod
@@ -97,7 +100,7 @@ class Cost(Limit):
 
     def __init__(
         self,
-        function: Callable[[float], Any],
+        function: Callable[[float], ArrayLike],
         budget: float,
         *,
         curvature: float | None = None,

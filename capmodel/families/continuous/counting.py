@@ -7,12 +7,20 @@ convex in y, and both families keep convexity, so g is convex too.
 
 import math
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, TINY, Array, Units, nats_per, normalized, row_dot
+from capmodel.base.information import (
+    EPS,
+    TINY,
+    Array,
+    ArrayLike,
+    Units,
+    nats_per,
+    normalized,
+    row_dot,
+)
 from capmodel.base.labels import Labels
 from capmodel.base.validation import nonnegative, positive, whole_number
 
@@ -175,7 +183,7 @@ class Binomial(_Counting):
         return self._rows(x), tuple(range(self._outputs))
 
 
-def lapidoth_moser(peak: Any, dark_current: Any = 0, *, units: Units = "bits") -> float:
+def lapidoth_moser(peak: ArrayLike, dark_current: ArrayLike = 0, *, units: Units = "bits") -> float:
     """Lapidoth and Moser's lower bound on the capacity of ``Poisson(peak, dark_current)``.
 
     It is their Theorem 4, as Sutter's thesis gives it in (5.67), and is negative at small peaks.

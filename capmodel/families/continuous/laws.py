@@ -13,7 +13,15 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array, cell_chances, entropies, log, normalized
+from capmodel.base.information import (
+    EPS,
+    Array,
+    ArrayLike,
+    cell_chances,
+    entropies,
+    log,
+    normalized,
+)
 from capmodel.base.validation import ROW_SUM_TOLERANCE, nonnegative, real_number, rising
 
 from .base import ContinuousChannel, Curve, in_blocks, length
@@ -51,6 +59,8 @@ class _Smooth(ContinuousChannel):
             binary = -t * log(t) - (1 - t) * np.log1p(-t)
             return np.asarray(t * math.log(max(outputs - 1, 1)) + binary + stray * spread)
 
+        # q sums over the points and a divergence over the outputs. Its terms add up to at most the
+        # spread of log q and an entropy, and a row's sum misses 1 by as much again.
         error = 4 * (outputs + len(points) + 16) * EPS * (1 + spread + math.log(outputs))
         return Curve(
             lambda x: (in_blocks(divergence, x, outputs), np.zeros(len(x))),
@@ -74,7 +84,7 @@ class QuantizedGaussian(_Smooth):
     peak: float
     sigma: float
 
-    def __init__(self, thresholds: Any, peak: float, sigma: float = 1) -> None:
+    def __init__(self, thresholds: ArrayLike, peak: float, sigma: float = 1) -> None:
         edges = rising(thresholds, "thresholds")
         peak, sigma = nonnegative(peak, "peak"), length(sigma, "sigma")
         if not max(peak, np.abs(edges).max()) <= _FURTHEST * sigma:
@@ -117,7 +127,7 @@ class Law(_Smooth):
 
     def __init__(
         self,
-        function: Callable[[float], Any],
+        function: Callable[[float], ArrayLike],
         low: float,
         high: float,
         *,

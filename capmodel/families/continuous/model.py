@@ -1,6 +1,5 @@
 """A continuous problem as the search sees it, and its restriction to a finite support."""
 
-import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array, entropies, log, normalized
+from capmodel.base.information import Array, entropies, log, normalized
 from capmodel.driver.options import Options
 from capmodel.engines import Newton
 from capmodel.model.budgets import Budgets, presolve_budgets
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
 from capmodel.model.sets import Scenarios
+from capmodel.proof.certificate import information_error
 from capmodel.proof.result import Result
 
 from .base import ContinuousChannel, inputs_of, require_channel
@@ -150,7 +150,7 @@ class Model:
     def precision(self, points: int) -> float:
         """About the least gap that the discrete certificate's allowance for rounding leaves."""
         outputs = len(self.channels) * max(channel._outputs for channel in self.channels)
-        return 3 * (points + outputs + 16) * EPS * (1 + 2 * math.log(outputs))
+        return 3 * information_error(points, outputs)
 
     def solved(self, points: Array) -> Support:
         """The best input on some of ``points``; those that it leaves unused are dropped."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.base.bracket import Snapshot, Status
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units, most_information
+from capmodel.base.information import Array, ArrayLike, Units, most_information
 from capmodel.base.validation import one_of
 from capmodel.driver.options import Options, tracked_run
 from capmodel.driver.shortfall import warn_if_short
@@ -16,6 +16,7 @@ from capmodel.driver.tracker import BoundTracker
 from capmodel.engines import Smoothing
 from capmodel.model.budgets import within_budget
 
+from .base import ContinuousChannel
 from .costs import Limit
 from .model import Model, Support
 from .result import Result
@@ -29,13 +30,13 @@ _FINEST, _COARSEST = 1e-11, 0.1
 
 
 def capacity(
-    channel: Any,
+    channel: ContinuousChannel | Iterable[ContinuousChannel],
     *,
     costs: Iterable[Limit] | Limit = (),
     tol: float = 1e-6,
     units: Units = "bits",
     engine: str = "auto",
-    start: Any = None,
+    start: ArrayLike | None = None,
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:

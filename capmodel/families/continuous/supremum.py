@@ -53,6 +53,7 @@ def supremum(curve: Curve, grid: Array, goal: float, room: float, deadline: floa
         top = max(top, middle[:, middle[1].argmax()], key=lambda point: point[1])
         bend = np.maximum(left[2] - 2 * middle[2] + right[2], 0.0)
         sizes = np.abs(left[1:]).sum(axis=0) + np.abs(right[1:]).sum(axis=0)
+        # A bound is one value plus a second difference, whose weights add up to 1 + 4.
         allowance = np.tile(5 * curve.error + 32 * EPS * sizes, 2)
         outer = np.concatenate([left[1] + bend, right[1] + bend])
         left, right = np.hstack([left, middle]), np.hstack([middle, right])

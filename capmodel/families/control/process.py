@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 from capmodel.base.validation import (
     ROW_SUM_TOLERANCE,
     Immutable,
@@ -49,14 +49,14 @@ class Process(Immutable):
 
     def __init__(
         self,
-        states: Any,
-        actions: Any,
+        states: ArrayLike,
+        actions: ArrayLike,
         cost: Callable[[Array, Array], Any],
         *,
         transition: Callable[[Array, Array], Any] | None = None,
         simulator: Callable[[Array, Array, np.random.Generator], Any] | None = None,
         discount: float | None = None,
-        start: Any = None,
+        start: ArrayLike | None = None,
     ) -> None:
         if (transition is None) == (simulator is None):
             raise ModelError("A process moves by a transition or by a simulator; give one of them.")

@@ -1,13 +1,12 @@
 """What ``control.solve`` returns."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Bracket
 from capmodel.base.display import counted, outward
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 
 from .policy import Greedy
 
@@ -32,13 +31,13 @@ class Result(Bracket):
     standard_error: float | None
     _greedy: Greedy
 
-    def value_function(self, states: Any) -> Any:
+    def value_function(self, states: ArrayLike) -> Array | float:
         """The discounted cost from a state or an array of them; for the average cost, the bias."""
         points, shape = self._greedy.dynamics.states.read(states, "states")
         values = self._greedy.values(points) + self._greedy.dynamics.discounted * self.value
         return values.reshape(shape)[()]
 
-    def policy(self, states: Any) -> Any:
+    def policy(self, states: ArrayLike) -> Array | float:
         """The greedy action, for a state or an array of them."""
         dynamics = self._greedy.dynamics
         points, shape = dynamics.states.read(states, "states")

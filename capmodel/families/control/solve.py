@@ -1,14 +1,14 @@
 """The verb ``control.solve``."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import ConvergenceWarning, ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import flag, one_of, positive, proper_share, whole_number
 from capmodel.driver.options import tracked_run
@@ -30,14 +30,14 @@ _MOST_DRAWN = 1e10
 def solve(
     process: Process,
     *,
-    basis: Any = 20,
+    basis: int | Sequence[Callable[[Array], ArrayLike]] = 20,
     samples: int = 10_000,
     norm_bound: float | None = None,
     refine: bool = False,
     draws: int = 1000,
     steps: int = 10_000,
     confidence: float = 0.95,
-    lipschitz: Any = None,
+    lipschitz: ArrayLike | None = None,
     seed: int = 0,
     engine: str = "auto",
     tol: float | None = None,

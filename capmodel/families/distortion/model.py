@@ -54,6 +54,7 @@ class Source:
             )
         p, minima = self.p[self.occurs], self._minima[self.occurs]
         self.least = float(p @ minima)
+        # A sum over the rows, whose probabilities miss a sum of 1 by as much again.
         self._rounding = (rows + 4) * EPS * float(p @ np.abs(minima))
         # The mean distortion if one reproduction serves for all, which takes no rate.
         self.constants = p @ self.distortion[self.occurs]

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Bracket, Snapshot
 from capmodel.base.display import bracket_lines, likeliest
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units, most_information
+from capmodel.base.information import Array, ArrayLike, Units, most_information
 from capmodel.base.labels import Labels
 from capmodel.base.validation import one_of, real_array
 from capmodel.driver.options import tracked_run
@@ -47,8 +46,8 @@ class RateDistortion(Bracket):
 
 
 def rate_distortion(
-    source: Any,
-    distortion: Any,
+    source: ArrayLike,
+    distortion: ArrayLike,
     limit: float,
     *,
     engine: str = "auto",
@@ -74,9 +73,9 @@ def rate_distortion(
 
 
 def rate_distortion_curve(
-    source: Any,
-    distortion: Any,
-    limits: Any = None,
+    source: ArrayLike,
+    distortion: ArrayLike,
+    limits: ArrayLike | None = None,
     *,
     engine: str = "auto",
     tol: float = 1e-8,

@@ -36,13 +36,15 @@ def weights(model: Scaled, slope: float) -> Array:
 def lower_bound(model: Scaled, slope: float, sums: Array, loads: Array) -> float:
     """With ``sums`` for Z and ``loads`` for c."""
     logs = np.log(sums)
+    # A weight errs by its exponent's size, up to _CUT, times the few u in that, and a load sums one
+    # for each row. The scaled distortions have 4 roundings, which the slope prices.
     terms = len(sums) + _CUT + 16
     rounding = terms * EPS * (1 + model.p @ np.abs(logs)) + slope * (model.limit_error + 4 * EPS)
     return float(-slope - model.p @ logs - math.log(loads.max()) - rounding)
 
 
 class Tilted:
-    """Φ at ``q``, as a ``simplex.Point``. The search for the slope starts from ``slope``."""
+    """Φ at ``q``, as an ``interior_point.Point``. The slope is sought from ``slope`` on."""
 
     def __init__(self, model: Scaled, q: Array, slope: float, accuracy: float) -> None:
         self._model, self.q = model, np.maximum(q, _LEAST)
@@ -88,6 +90,7 @@ class Tilted:
 
     def upper(self) -> tuple[float, float]:
         """The bound, and the share of the nearest reproductions that keeps it within the limit."""
+        # As for the lower bound, with sums over both the rows and the columns.
         model, terms = self._model, sum(self._weights.shape) + _CUT + 16
         spent, tilt = self.mean * (1 + terms * EPS), self.slope * self.mean
         share = float(np.clip(1 - 1 / spent, 0.0, 1.0)) if spent else 0.0

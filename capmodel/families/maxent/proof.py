@@ -30,6 +30,8 @@ class Errors:
         own, rule = support.errors(gibbs)
         sizes, terms = np.abs(gibbs.table), 4 * (len(gibbs.c) + 2)
         exponents = sizes @ np.abs(gibbs.c) + np.abs(support.log_masses) + abs(gibbs.log_total)
+        # An exponent sums K features, each computed in up to K steps, and two logarithms. Its error
+        # becomes the weight's relative one, and the normalising sum adds u for each node.
         nodes = np.expm1(np.minimum(terms * EPS * (1 + exponents), 500)) + own + len(sizes) * EPS
         rule = 2 * rule if rule < 0.1 else np.inf
         means = (gibbs.p * nodes) @ sizes + rule * np.sqrt(gibbs.p @ sizes**2)
@@ -43,7 +45,7 @@ def lower_bound(target: Target, gibbs: Gibbs, errors: Errors) -> float:
 
 
 def _rounding(target: Target, c: Array) -> float:
-    """In c·t, for allowed means t."""
+    """In c·t, for allowed means t: K·u in the product, in each of t's sums, and in its norm."""
     sizes = np.abs(target.features.moments) + np.abs(target.spread).sum(axis=1)
     return float(2 * (len(c) + 4) * EPS * (np.abs(c) @ sizes))
 

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from capmodel.base.bracket import Bracket
 from capmodel.base.display import bracket_lines, numbers
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 
 
 @dataclass(frozen=True)
@@ -29,9 +28,9 @@ class Result(Bracket):
     points: Array  # the support, or else the nodes of a rule that integrates the distribution
     distribution: Array  # their probabilities
     guarantee: Guarantee | None
-    _density: Callable[[Any], Any] | None
+    _density: Callable[[ArrayLike], Array | float] | None
 
-    def density(self, x: Any) -> Any:
+    def density(self, x: ArrayLike) -> Array | float:
         """The density at a point or an array of them; 0 outside the interval or the box."""
         if self._density is None:
             raise ModelError("The support is a list of points; read distribution instead.")

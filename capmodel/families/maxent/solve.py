@@ -1,7 +1,7 @@
 """The verb ``maxent.solve``."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from capmodel.base.bracket import Ending, Snapshot
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units
+from capmodel.base.information import Array, ArrayLike, Units
 from capmodel.base.labels import labels_along, require_aligned
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import nonnegative_array, one_of, real_array, whole_number
@@ -36,12 +36,12 @@ _ESTIMATED_TOL = 1e-6
 
 
 def solve(
-    moments: Any,
+    moments: ArrayLike,
     *,
-    support: Any,
-    tolerance: Any = 0,
-    reference: Any = None,
-    features: Any = None,
+    support: ArrayLike,
+    tolerance: ArrayLike = 0,
+    reference: ArrayLike | Callable[[Array], ArrayLike] | None = None,
+    features: Callable[[Array], ArrayLike] | Sequence[Callable[[Array], ArrayLike]] | None = None,
     units: Units = "bits",
     domain: Literal["box", "ball"] = "box",
     engine: str = "auto",

@@ -12,6 +12,8 @@ from capmodel.base.information import Array, Mask
 from capmodel.base.labels import Labels, is_named, labels_of, sides
 from capmodel.base.validation import Immutable, first, nonnegative_array, place, times
 from capmodel.model.channel import Channel
+from capmodel.model.sets.base import UncertaintySet
+from capmodel.numerics.matrices.entries import MatrixLike
 
 from .headings import may_name_a_total, names_the_rows
 
@@ -36,12 +38,12 @@ class Counts(Immutable, Report):
 
     def __init__(
         self,
-        matrix: Any,
+        matrix: MatrixLike,
         *,
         inputs: Iterable[Hashable] | None = None,
         outputs: Iterable[Hashable] | None = None,
     ) -> None:
-        if isinstance(matrix, Channel) or hasattr(matrix, "_geometry"):
+        if isinstance(matrix, Channel | UncertaintySet):
             raise ModelError(
                 f"A {type(matrix).__name__} holds probabilities, and an interval needs counts; "
                 "give how often each input led to each output, or call capacity."

@@ -20,6 +20,7 @@ from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets import Box, KLBall
 from capmodel.model.sets.base import UncertaintySet
+from capmodel.numerics.matrices.entries import MatrixLike
 from capmodel.proof.result import Result
 
 from .confidence import METHODS, Method, Region, region
@@ -65,7 +66,7 @@ class Estimate(Report):
 
 
 def estimate(
-    counts: Any,
+    counts: Counts | MatrixLike,
     confidence: float = 0.95,
     *,
     costs: Iterable[Cost] | Cost = (),
@@ -101,8 +102,9 @@ def interval(
     freeze(samples)
     rows = region(table.matrix.astype(np.float64), confidence, method)
     center = Channel(rows.center, inputs=table.inputs, outputs=table.outputs)
-    channels: UncertaintySet = Box(rows.lower, rows.upper)
-    channels._set(inputs=table.inputs, outputs=table.outputs)
+    box = Box(rows.lower, rows.upper)
+    box._set(inputs=table.inputs, outputs=table.outputs)
+    channels: UncertaintySet = box
     if rows.radius is not None:
         channels &= KLBall(center, rows.radius, reverse=True, units="nats")
     robust = Problem(channels, costs=costs)

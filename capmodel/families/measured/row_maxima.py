@@ -109,6 +109,8 @@ class _Rows:
         slope = log(x) + 1 - self.log_q - level + self.mu * (self.center - x) / (x + TINY)
         rise = np.maximum(slope * (self.concave_end - x), slope * (self.lower - x))
         best = np.maximum(gain - level * x + rise, self.at_upper - level * self.upper)
+        # ``size`` bounds the terms of the sum over M outputs, each of which has up to 16 operations
+        # and two logarithms.
         size = row_dot(self.upper, 1 + np.abs(level) - self.log_q - log(self.upper))
         size += self.mu[:, 0] * (self.upper - self.lower).sum(axis=1) + self.slack + np.abs(tau)
         bound: Array = tau + self.slack + best.sum(axis=1) + (len(self.log_q) + 16) * EPS * size

@@ -2,7 +2,7 @@
 
 import itertools
 import numbers
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from capmodel.base.display import counted
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Indices
+from capmodel.base.information import Array, ArrayLike, Indices
 from capmodel.base.labels import is_missing_label, is_xarray
 from capmodel.base.validation import first, real_array, whole_number
 from capmodel.numerics.matrices.entries import csr
@@ -33,7 +33,13 @@ class Coded(NamedTuple):
     codes: NDArray[np.integer[Any]]
 
 
-def tabulate(inputs: Any, outputs: Any, *, bins: Any = None, seed: int = 0) -> Counts:
+def tabulate(
+    inputs: ArrayLike | Iterable[Hashable],
+    outputs: ArrayLike | Iterable[Hashable],
+    *,
+    bins: ArrayLike | None = None,
+    seed: int = 0,
+) -> Counts:
     """Count the pairs (inputs[i], outputs[i]). Labels are sorted, or a categorical's own.
 
     Real outputs need ``bins``: a list of rising edges, fixed before the data were seen, or a

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array
+from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.validation import nonnegative_array, real_array, real_number, whole_number
 from capmodel.numerics.line_search import backtrack
 
@@ -52,7 +52,10 @@ class Ascent(ABC):
             _require_below(getattr(self, name), name, most)
 
     def iterates(
-        self, functions: Functions, start: Any, inside: Callable[[Array], Any] | None = None
+        self,
+        functions: Functions,
+        start: ArrayLike,
+        inside: Callable[[Array], object] | None = None,
     ) -> Iterator[Iterate]:
         """``functions(k, point)`` is fₖ and its gradient; ``inside(point)`` tells the domain.
 

@@ -6,18 +6,17 @@ distribution in each channel state, and the reward is I(input, state; output).
 
 import functools
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.display import Report, outward
 from capmodel.base.errors import ModelError
-from capmodel.base.information import TINY, Array, Units, entropies, nats_per
+from capmodel.base.information import TINY, Array, ArrayLike, Units, entropies, nats_per
 from capmodel.families.control.process import Process
 from capmodel.families.control.result import Result as Solved
 from capmodel.families.control.solve import solve
 
-from .channel import as_finite_state
+from .channel import FiniteStateChannel, as_finite_state
 from .feedback import feedback_capacity
 
 _MOST_INPUTS, _MOST_OUTPUTS = 4, 64
@@ -38,9 +37,9 @@ class FeedbackEstimate(Report):
     def __float__(self) -> float:
         return self.value
 
-    def policy(self, beliefs: Any) -> Array:
+    def policy(self, beliefs: ArrayLike) -> Array:
         """The chances [..., state, input], at the decoder's belief that the state is 1."""
-        return _inputs(self._solved.policy(beliefs))
+        return _inputs(np.asarray(self._solved.policy(beliefs)))
 
     def _lines(self) -> list[tuple[str, str]]:
         error = f"a standard error of {self.standard_error:.0e}"
@@ -55,7 +54,12 @@ class FeedbackEstimate(Report):
 
 
 def feedback_estimate(
-    channel: Any, *, basis: int = 30, samples: int = 5000, seed: int = 0, units: Units = "bits"
+    channel: FiniteStateChannel,
+    *,
+    basis: int = 30,
+    samples: int = 5000,
+    seed: int = 0,
+    units: Units = "bits",
 ) -> FeedbackEstimate:
     """Estimate a two-state unifilar channel's capacity with feedback, and a policy on beliefs.
 

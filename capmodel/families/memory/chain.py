@@ -6,7 +6,7 @@ import numpy as np
 
 from capmodel.base.display import counted, likeliest, shortened
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Indices
+from capmodel.base.information import Array, ArrayLike, Indices
 from capmodel.base.labels import Labels
 from capmodel.base.validation import Immutable, nonnegative_array, times
 from capmodel.numerics.matrices.reading import stochastic
@@ -35,7 +35,7 @@ class MarkovChain(Immutable):
     _automaton: Automaton
     _given: Array | None
 
-    def __init__(self, transition_matrix: Any) -> None:
+    def __init__(self, transition_matrix: ArrayLike) -> None:
         name = "the transition matrix"
         matrix = np.atleast_2d(nonnegative_array(transition_matrix, name, 2, 1))
         rows, inputs = matrix.shape

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array
+from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.labels import Labels, sides
 from capmodel.base.validation import ROW_SUM_TOLERANCE, Immutable, first, nonnegative_array, times
 from capmodel.model.channel import as_channel
+from capmodel.model.sets.base import UncertaintySet
 
 # The joint states of the channel and of what the input remembers; a dense system has this order.
 MOST_STATES = 1024
@@ -28,7 +29,7 @@ class FiniteStateChannel(Immutable):
 
     def __init__(
         self,
-        kernel: Any,
+        kernel: ArrayLike,
         *,
         inputs: Iterable[Hashable] | None = None,
         outputs: Iterable[Hashable] | None = None,
@@ -73,7 +74,7 @@ def as_finite_state(value: Any) -> FiniteStateChannel:
     """``value`` itself, a kernel, or a memoryless channel as the case of one state."""
     if isinstance(value, FiniteStateChannel):
         return value
-    if hasattr(value, "_geometry"):
+    if isinstance(value, UncertaintySet):
         raise ModelError(
             "The channel is an uncertainty set, and those have no memory; give one channel, or "
             "call capmodel.capacity."

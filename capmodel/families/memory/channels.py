@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, cell_chances
+from capmodel.base.information import Array, ArrayLike, cell_chances
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import nonnegative_array, probability, real_array, rising
 
@@ -51,7 +51,11 @@ def ising() -> FiniteStateChannel:
 
 
 def intersymbol(
-    taps: Any, *, sigma: float = 0, thresholds: Any = None, levels: Any = (-1, 1)
+    taps: ArrayLike,
+    *,
+    sigma: float = 0,
+    thresholds: ArrayLike | None = None,
+    levels: ArrayLike = (-1, 1),
 ) -> FiniteStateChannel:
     """Σ taps[i]·levels[the input i uses ago], plus Gaussian noise, in a cell of ``thresholds``.
 

@@ -83,6 +83,8 @@ def lowest(decisions: Decisions, tracker: BoundTracker) -> DualBound:
     for outcome in conic_solvers.solutions(program, "clarabel", tracker):
         test = np.exp(np.clip(log_test.value, np.log(FLOOR), 0.0))
         crossed = weights @ -np.log(test / np.bincount(contexts, test)[contexts])
+        # The weights' own roundings, a decision's sum over them, and the sum that makes each test
+        # distribution one. The 2 is for the relative errors that the two logarithms make absolute.
         terms = decisions.roundings + np.diff(weights.indptr) + decisions.outputs
         rewards = crossed - entropies + terms * EPS * (2 + crossed + entropies)
         nats = _most(rewards, nodes, onward, potential.value, terms)
@@ -103,5 +105,6 @@ def _indicator(columns: Indices, width: Any) -> Matrix:
 def _most(rewards: Array, nodes: Indices, onward: Matrix, potential: Array, terms: Any) -> float:
     entries = onward.tocoo()
     rises = entries.data * (potential[entries.col] - potential[nodes[entries.row]])
+    # The chances err as the weights do, and each successor adds one rounding to the sum.
     rounding = (terms + np.diff(onward.indptr)) * EPS * np.bincount(entries.row, np.abs(rises))
     return float(np.max(rewards + np.bincount(entries.row, rises) + rounding))

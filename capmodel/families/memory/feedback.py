@@ -6,19 +6,19 @@ that bound a Markov input's rate. So it does not need the policy to be BCJR-inva
 
 import contextlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Indices, Mask, Units, normalized
+from capmodel.base.information import Array, ArrayLike, Indices, Mask, Units, normalized
 from capmodel.base.validation import first, whole_number
 from capmodel.driver.options import tracked_run
 from capmodel.driver.shortfall import warn_if_short
 from capmodel.driver.tracker import BoundTracker
+from capmodel.model.channel import ChannelLike
 
 from .channel import FiniteStateChannel, as_finite_state
 from .conic_bound import lowest
@@ -39,13 +39,13 @@ _MOST_CLIMBED = 64
 
 
 def feedback_capacity(
-    channel: Any,
+    channel: FiniteStateChannel | ChannelLike,
     *,
-    forbidden: Any = (),
+    forbidden: Iterable[Iterable[Hashable]] = (),
     units: Units = "bits",
     tol: float = 1e-8,
     memory: int | None = None,
-    graph: Any = None,
+    graph: ArrayLike | None = None,
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> FeedbackResult:

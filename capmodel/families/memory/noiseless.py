@@ -1,7 +1,7 @@
 """The capacity of a constraint on a noiseless channel, and the chain that reaches it."""
 
 import math
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -22,7 +22,11 @@ _MOST_STEPS = 100
 
 
 def noiseless_capacity(
-    forbidden: Any, *, inputs: Any = 2, tol: float = 1e-8, units: Units = "bits"
+    forbidden: Iterable[Iterable[Hashable]],
+    *,
+    inputs: int | Iterable[Hashable] = 2,
+    tol: float = 1e-8,
+    units: Units = "bits",
 ) -> Result:
     """The growth rate of the sequences with no ``forbidden`` word, and their max-entropy chain.
 
@@ -98,6 +102,8 @@ def _perron(part: Automaton) -> tuple[float, float, Array]:
         np.subtract.at(system, (tails, heads), v[heads] / v[tails])
         v *= np.abs(np.linalg.solve(system, np.ones(size)))
         v = np.maximum(v / v.max(), TINY)
+    # A ratio is a sum over the inputs and a quotient. Its logarithm, at most log(inputs), turns
+    # that (inputs + 1)·u into an absolute error, and adds 8u of itself.
     rounding = (inputs + 4) * EPS * (1 + math.log(inputs))
     lower, upper = math.log(ratios.min()) - rounding, math.log(ratios.max()) + rounding
     return max(lower, 0.0), upper, normalized(onward)

@@ -1,24 +1,23 @@
 """The verb ``information_rate``."""
 
-from typing import Any
-
 from capmodel.base.bracket import Ending
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Units, most_information
+from capmodel.base.information import ArrayLike, Units, most_information
 from capmodel.base.validation import whole_number
 from capmodel.driver.options import tracked_run
 from capmodel.driver.shortfall import warn_if_short
+from capmodel.model.channel import ChannelLike
 
-from .chain import as_chain, on_every_word
-from .channel import as_finite_state
+from .chain import MarkovChain, as_chain, on_every_word
+from .channel import FiniteStateChannel, as_finite_state
 from .result import Rate
 from .source import Source
 from .windows import MOST_BATCHES, MOST_ENTRIES
 
 
 def information_rate(
-    channel: Any,
-    chain: Any,
+    channel: FiniteStateChannel | ChannelLike,
+    chain: MarkovChain | ArrayLike,
     *,
     tol: float = 1e-8,
     units: Units = "bits",

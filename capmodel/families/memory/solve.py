@@ -1,19 +1,19 @@
 """The verb ``memory.capacity``: a Markov input from below, and the best bound from above."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Iterator
 
 from capmodel.base.bracket import Ending, Snapshot
-from capmodel.base.information import Units
+from capmodel.base.information import ArrayLike, Units
 from capmodel.base.validation import one_of, whole_number
 from capmodel.driver.options import Options, tracked_run
 from capmodel.driver.shortfall import warn_if_short
 from capmodel.driver.tracker import BoundTracker
 from capmodel.engines import Newton
+from capmodel.model.channel import ChannelLike
 from capmodel.model.problem import Problem
 
 from .ascent import Ascent, ConcaveAscent, PacedAscent
-from .chain import as_chain, chain_on
+from .chain import MarkovChain, as_chain, chain_on
 from .channel import MOST_STATES, FiniteStateChannel, as_finite_state
 from .conic_bound import MOST_WEIGHTS, USUAL_WEIGHTS, Decisions, lowest
 from .constraint import Automaton, TooLargeError, Word, read_words
@@ -33,15 +33,15 @@ _SHARE_FOR_UPPER = 0.4
 
 
 def capacity(
-    channel: Any,
+    channel: FiniteStateChannel | ChannelLike,
     *,
     order: int = 1,
-    forbidden: Any = (),
+    forbidden: Iterable[Iterable[Hashable]] = (),
     units: Units = "bits",
     tol: float = 1e-8,
     memory: int | None = None,
     engine: str | Ascent = "auto",
-    start: Any = None,
+    start: MarkovChain | ArrayLike | None = None,
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:

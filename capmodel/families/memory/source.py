@@ -155,6 +155,8 @@ class Process:
         rises = h[moves.heads] - h[moves.tails]
         drift = np.bincount(moves.tails, self._chances * rises)
         sizes = np.bincount(moves.tails, self._chances * np.abs(rises))
+        # A drift sums one term for each move. An entropy's relative error in the chances becomes an
+        # absolute one under the logarithm: the 2.
         fan = np.bincount(moves.tails) + 8
         rounding = error * (2 + output) + noise_error * (2 + noise) + fan * EPS * sizes
         proven = (

@@ -152,6 +152,8 @@ class View:
         terms = np.einsum("ycwz,ycwz->wz", windows, slopes)
         losses = np.add.reduceat(terms, np.arange(0, ends[-1], block)).sum(axis=0)
         fan = int(np.bincount(of._rows[of._place_of_move]).max())
+        # Along the longest path: the two levels of that sum; for each symbol of a window, a step
+        # that merges ``fan`` moves and rescales; and the sum over the states at the root.
         roundings = 2 * block + (len(spans) + 1) * (fan + 8) + self._root[..., 0].size + 16
 
         # The forward recursion carries the slopes from the longest windows to the empty one.

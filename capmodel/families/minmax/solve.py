@@ -14,7 +14,7 @@ import numpy as np
 
 from capmodel.base.display import Report, counted, numbers
 from capmodel.base.errors import ConvergenceWarning, ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import Array, ArrayLike
 from capmodel.base.validation import positive, real_array, times, whole_number
 from capmodel.numerics import descent_ascent
 from capmodel.numerics.descent_ascent import Game, Iterate
@@ -46,8 +46,8 @@ class Point(Report):
 def alternating(
     gradient_x: Callable[[Array, Array], Any],
     gradient_y: Callable[[Array, Array], Any],
-    x: Any,
-    y: Any,
+    x: ArrayLike | Sequence[ArrayLike],
+    y: ArrayLike,
     *,
     project_x: Callable[[Array], Any] | Sequence[Callable[[Array], Any]] | None = None,
     project_y: Callable[[Array], Any] | None = None,
@@ -73,8 +73,8 @@ def alternating(
 def perturbed(
     gradient_x: Callable[[Array, Array], Any],
     values: Callable[[Array], Any],
-    x: Any,
-    y: Any,
+    x: ArrayLike | Sequence[ArrayLike],
+    y: ArrayLike,
     *,
     project_x: Callable[[Array], Any] | Sequence[Callable[[Array], Any]] | None = None,
     project_y: Callable[[Array], Any] | None = None,
@@ -94,7 +94,7 @@ def perturbed(
     return _run(descent_ascent.perturb(game, np.atleast_2d(x), y), x, stationarity, max_iterations)
 
 
-def onto_simplex(point: Any) -> Array:
+def onto_simplex(point: ArrayLike) -> Array:
     """The distribution that is nearest to ``point``.
 
     >>> onto_simplex([1.0, 0.5, -3.0]).tolist()

@@ -62,7 +62,11 @@ class Network:
 
     @property
     def rounding(self) -> float:
-        """The relative error in a rate or in a slope, the scaling included."""
+        """The relative error in a rate or in a slope, the scaling included.
+
+        A floor sums a positive term for each user, each with up to 4 roundings from the scaling. A
+        slope divides by two floors and sums over the users, with some 20 further operations.
+        """
         return 2 * (self.users + 12) * EPS
 
     def harms(self, x: Array, y: Array | float) -> tuple[Array, Array]:

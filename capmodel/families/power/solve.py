@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array, Units
+from capmodel.base.information import EPS, Array, ArrayLike, Units
 from capmodel.base.validation import one_of
 from capmodel.driver.options import tracked_run
 from capmodel.driver.shortfall import warn_if_short
@@ -34,7 +33,12 @@ from .search import (
 
 
 def water_filling(
-    gains: Any, budget: float, *, noise: Any = 1, tol: float = 1e-8, units: Units = "bits"
+    gains: ArrayLike,
+    budget: float,
+    *,
+    noise: ArrayLike = 1,
+    tol: float = 1e-8,
+    units: Units = "bits",
 ) -> Result:
     """The powers, at most ``budget`` in all, that maximise Σ log(1 + gain·power/noise).
 
@@ -52,15 +56,15 @@ def water_filling(
 
 
 def jamming(
-    gains: Any,
-    jammer_gains: Any,
-    budget: Any,
+    gains: ArrayLike,
+    jammer_gains: ArrayLike,
+    budget: ArrayLike,
     jammer_budget: float,
     *,
-    noise: Any = 1,
+    noise: ArrayLike = 1,
     engine: str = "auto",
     tol: float = 1e-8,
-    start: Any = None,
+    start: ArrayLike | None = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -96,13 +100,13 @@ def jamming(
 
 
 def max_min_rate(
-    gains: Any,
-    budget: Any,
+    gains: ArrayLike,
+    budget: ArrayLike,
     *,
-    noise: Any = 1,
+    noise: ArrayLike = 1,
     engine: str = "auto",
     tol: float = 1e-8,
-    start: Any = None,
+    start: ArrayLike | None = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -143,12 +147,12 @@ def max_min_rate(
 
 
 def wmmse(
-    gains: Any,
-    budget: Any,
+    gains: ArrayLike,
+    budget: ArrayLike,
     *,
-    noise: Any = 1,
+    noise: ArrayLike = 1,
     tol: float = 1e-8,
-    start: Any = None,
+    start: ArrayLike | None = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",
@@ -171,12 +175,12 @@ def wmmse(
 
 
 def interference_pricing(
-    gains: Any,
-    budget: Any,
+    gains: ArrayLike,
+    budget: ArrayLike,
     *,
-    noise: Any = 1,
+    noise: ArrayLike = 1,
     tol: float = 1e-8,
-    start: Any = None,
+    start: ArrayLike | None = None,
     stationarity: float = 1e-6,
     max_iterations: int = 20_000,
     units: Units = "bits",

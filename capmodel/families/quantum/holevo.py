@@ -19,7 +19,7 @@ _LEAST = 1e-17
 
 
 class Mixture:
-    """−χ at ``p``, as a ``simplex.Point``. Weights that do not sum to 1 extend it smoothly."""
+    """−χ at ``p``, as an ``interior_point.Point``. It extends smoothly to other sums than 1."""
 
     error = 0.0
 
@@ -64,6 +64,8 @@ class Mixture:
     ) -> tuple[float, Array]:
         """The bound at this σ, scaled to a trace of 1; and all the prices."""
         size = len(self._values)
+        # The eigenvectors are orthogonal to about 4d·u, and the logarithm is built from them and
+        # summed against a state of trace 1: below 16·d^1.5·u of its largest eigenvalue's size.
         rounding = entropy_error(size, 0) + 8 * size**1.5 * EPS * (1 + np.abs(self._logs).max())
         gains = self.divergences(matrices, own_entropies) + math.log(self._values.sum()) + rounding
         return priced_maximum(budgets, gains, prices)
@@ -76,5 +78,7 @@ class Mixture:
 
 def entropy_error(size: int, summands: int) -> float:
     """By Fannes's inequality, what rounding in a sum of states and in its eigenvalues can do."""
+    # In the Frobenius norm, the sum errs by a rounding for each summand, and LAPACK's eigenvalues
+    # are those of a matrix within a few d·u. The trace norm is at most √d times that.
     distance = (4 * size + summands + 8) * math.sqrt(size) * EPS
     return distance * (1 + math.log(size / distance))

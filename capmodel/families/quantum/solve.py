@@ -3,13 +3,12 @@
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Bracket, Snapshot
 from capmodel.base.display import bracket_lines, likeliest, price_lines
-from capmodel.base.information import Array, Units, normalized
+from capmodel.base.information import Array, ArrayLike, Units, normalized
 from capmodel.base.labels import Labels
 from capmodel.base.machine import require_memory
 from capmodel.driver.options import tracked_run
@@ -49,7 +48,7 @@ class Result(Bracket):
 
 
 def capacity(
-    states: Any,
+    states: ArrayLike | Iterable[ArrayLike],
     *,
     costs: Iterable[Cost] | Cost = (),
     tol: float = 1e-8,

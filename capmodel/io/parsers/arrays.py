@@ -1,5 +1,6 @@
 """Arrays from NumPy's and MATLAB's files. Sizes are checked before reading."""
 
+import contextlib
 import io
 import math
 import re
@@ -13,6 +14,7 @@ from capmodel.base.display import listed
 from capmodel.base.errors import ModelError
 from capmodel.base.machine import require_memory
 from capmodel.base.quiet import quietly
+from capmodel.base.threads import Lock
 from capmodel.base.validation import times
 
 from .choosing import chosen
@@ -23,11 +25,15 @@ from .source import ARRAY_EXPANSION, TOO_LARGE, Source, damaged
 _NUMERIC = re.compile(r"double|single|u?int\d+|logical|sparse")
 _SPARSE_PARTS = {"format", "shape", "data"}
 
+# NumPy parses a header with ``ast``, which in Python 3.11 fails when threads overlap in it.
+_HEADERS = Lock()
+
 
 def read_array(source: Source, key: str | None, remarks: Remarks) -> Any:
     """An array or a sparse matrix; or, from a file of nothing but vectors, those by name."""
     variable, position = variable_and_position(key)
-    with damaged(source.name, source.format), quietly():
+    turn = contextlib.nullcontext() if source.format == "mat" else _HEADERS
+    with damaged(source.name, source.format), quietly(), turn:
         if source.format == "npy":
             chosen(source.name, "variable", variable, [], [""])
             _shape(source.stream(), source.name, len(source.data))

@@ -10,10 +10,13 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import IO, Any, Literal, TypeAlias
 
 from capmodel.base.errors import CapmodelError, ModelError
 from capmodel.base.machine import memory, require_memory
+
+FilePath: TypeAlias = str | os.PathLike[str]
+File: TypeAlias = FilePath | IO[str] | IO[bytes]
 
 Format: TypeAlias = Literal["text", "xlsx", "npy", "npz", "mat", "zip"]
 

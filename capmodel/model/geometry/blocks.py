@@ -21,17 +21,18 @@ from capmodel.numerics.matrices.entries import (
     values,
 )
 
-from .roles import ConicForm, Minimum
-from .rowwise import HessianFactors, Projection, RowWise
+from .base import Minimum
+from .conic import ConicForm
+from .rowwise import HessianFactors, Projection, RowSet, RowWise
 
 # From the matrices and the vectors that define a set, to its geometry.
-Build: TypeAlias = Callable[..., RowWise]
+Build: TypeAlias = Callable[..., RowSet]
 
 # The longest row of a sparse block is at most this many times as long as the shortest.
 _LENGTH_RATIO = 1.25
 
 
-def in_blocks(build: Build, matrices: Sequence[Matrix], *per_row: Array) -> RowWise:
+def in_blocks(build: Build, matrices: Sequence[Matrix], *per_row: Array) -> RowSet:
     """build(*matrices, *per_row). Sparse matrices store the same places, where members may be."""
     if not is_sparse(matrices[0]) and matrices[0].size <= 2 * BLOCK_ENTRIES:
         return build(*matrices, *per_row)
@@ -110,7 +111,7 @@ class Blocks(RowWise):
         ]
         self.rank = max(part.rank for part in self._parts)
 
-    def _pairs(self) -> Iterator[tuple[RowWise, Any]]:
+    def _pairs(self) -> Iterator[tuple[RowSet, Any]]:
         return zip(self._parts, self._places, strict=True)
 
     def _joined(self, blocks: Iterable[Any], dtype: type = float) -> Any:
@@ -134,7 +135,7 @@ class Blocks(RowWise):
     def matrix(self, point: Array) -> Matrix:
         return like(self._layout, point)
 
-    def take(self, inputs: Indices) -> RowWise:
+    def take(self, inputs: Indices) -> RowSet:
         matrices = [matrix[inputs] for matrix in self._matrices]
         return in_blocks(self._build, matrices, *(vector[inputs] for vector in self._per_row))
 
@@ -167,7 +168,7 @@ class Blocks(RowWise):
         each = [part.minimum(p[at.rows], at.read(scores)).value for part, at in self._pairs()]
         return Minimum(sum(each))
 
-    def _shares(self, entries: Any) -> Iterator[tuple[RowWise, Any]]:
+    def _shares(self, entries: Any) -> Iterator[tuple[RowSet, Any]]:
         """Each part, and its entries of a CVXPY vector on ``pattern``."""
         mask = values(self.mask)
         order = np.cumsum(mask).reshape(mask.shape) - 1

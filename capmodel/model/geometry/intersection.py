@@ -1,7 +1,7 @@
 """Sets that only a conic solver can search: intersections, and users' own constraints.
 
-Where every part is built in, the solver only proposes. Its member is checked against each part,
-and its split of a linear function among the parts is bounded by their own support functions.
+Where every part has the oracles of a proof, the solver only proposes. Its member is checked
+against each part, and its split of a linear function among the parts is bounded by their minima.
 """
 
 import functools
@@ -16,9 +16,10 @@ from capmodel.base.machine import require_memory
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import Matrix, reduce_rows, row_entropies, values
 
+from .base import Geometry, Member, Minimum, Repairable
+from .conic import ConicForm, ConicSet, SupportFunction
+from .oracles import FirstOrderSet
 from .pattern import common
-from .roles import ConicForm, ConicSet, Geometry, Member, Minimum, SecondOrderSet
-from .rowwise import RowWise
 
 # Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/performance.md.
 BYTES_PER_ENTRY = 8_000
@@ -39,17 +40,25 @@ def require_conic_memory(entries: int, what: str) -> None:
     )
 
 
-class IntersectionGeometry(Geometry, ConicSet):
-    """The channels in all of ``parts``. Its points are matrices' values."""
+def intersection(parts: Sequence[Any], name: str) -> "IntersectionGeometry":
+    """The channels in all of ``parts``. ``name`` is for errors."""
+    flat = [
+        inner
+        for part in parts
+        for inner in (part.parts if isinstance(part, IntersectionGeometry) else [part])
+    ]
+    supported = all(isinstance(part, SupportFunction) for part in flat)
+    return (_SupportedIntersection if supported else IntersectionGeometry)(flat, name)
 
-    def __init__(self, parts: Sequence[Any], name: str) -> None:
-        self.parts: list[Any] = [
-            inner
-            for part in parts
-            for inner in (part.parts if isinstance(part, IntersectionGeometry) else [part])
-        ]
-        self.shape = parts[0].shape
-        self.built_in = all(isinstance(part, Geometry) for part in self.parts)
+
+class IntersectionGeometry(Geometry, ConicSet):
+    """Its points are matrices' values."""
+
+    def __init__(self, parts: list[Any], name: str) -> None:
+        self.parts, self.shape = parts, parts[0].shape
+        self.provable = all(isinstance(part, Geometry) for part in parts)
+        if lacks := [part.lacking["support"] for part in parts if "support" in part.lacking]:
+            self.lacking = {"support": lacks[0]}
         self._mask = functools.reduce(common, (part.mask for part in self.parts))
         require_conic_memory(int(self._mask.sum()), name)
         found = self._search(None) if self._mask.sum(axis=1).all() else None
@@ -68,28 +77,20 @@ class IntersectionGeometry(Geometry, ConicSet):
         forms = [part.constrain(self.pattern.to(part.pattern, entries)) for part in self.parts]
         return ConicForm([constraint for form in forms for constraint in form.constraints])
 
-    def support(self, slopes: Any) -> ConicForm:
-        """The least sum of the parts' support functions over all ways to split ``slopes``."""
-        import cvxpy as cp
-
-        shares = [
-            cp.Variable(part.pattern.size, name=f"slopes_{i}") for i, part in enumerate(self.parts)
-        ]
-        forms = [part.support(share) for part, share in zip(self.parts, shares, strict=True)]
-        total = sum(p.pattern.to(self.pattern, s) for p, s in zip(self.parts, shares, strict=True))
-        constraints = [constraint for form in forms for constraint in form.constraints]
-        return ConicForm([total == slopes, *constraints], sum(form.value for form in forms))
-
     def member(self, q: Array, point: Array | None) -> Member:
         found = None if point is None else self._search(point[values(self.mask)])
         return self._member(*(found or (self.inner, self._inner_residual)), point)
 
     def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
         entries, own = self.pattern.entries(matrix), self.parameters_of_parts(parameters)
-        if self.built_in and own and (member := self._proven((entries, own), None)):
+        if self.provable and own and (member := self._proven((entries, own), None)):
             return member
         found = self._search(entries) or (self.inner, self._inner_residual)
         return self._member(*found, None)
+
+    def inner_matrix(self) -> Matrix:
+        """A solver's channel well inside."""
+        return self.pattern.matrix(self.inner[0])
 
     def trusted(self, matrix: Matrix) -> Member:
         """``matrix`` itself, on a solver's word that it is a member."""
@@ -99,7 +100,7 @@ class IntersectionGeometry(Geometry, ConicSet):
 
     def parameters_of_parts(self, joined: Array | None) -> list[Array | None]:
         """Each part's, from a member's; empty if they do not fit."""
-        sizes = [part.domain.size if isinstance(part, SecondOrderSet) else 0 for part in self.parts]
+        sizes = [part.domain.size if isinstance(part, FirstOrderSet) else 0 for part in self.parts]
         joined = np.zeros(0) if joined is None else joined
         if joined.shape != (sum(sizes),):
             return []
@@ -116,7 +117,7 @@ class IntersectionGeometry(Geometry, ConicSet):
         return None
 
     def _member(self, candidate: Candidate, residual: float, point: Array | None) -> Member:
-        if self.built_in and (member := self._proven(candidate, point)):
+        if self.provable and (member := self._proven(candidate, point)):
             return member
         matrix = self.pattern.matrix(candidate[0])
         proposed = values(matrix) if point is None else point
@@ -137,7 +138,7 @@ class IntersectionGeometry(Geometry, ConicSet):
         constraints = [c for part, own in pairs for c in part.constrain(own).constraints]
         program = cp.Problem(cp.Minimize(weights @ entries), links + constraints)
         outcome = _solve(program)
-        if self.built_in and outcome.has_point:
+        if self.provable and outcome.has_point:
             return self._split(weights, [-np.atleast_1d(link.dual_value) for link in links])
         if outcome.residual > _TRUSTED_RESIDUAL:
             return Minimum(-np.inf)
@@ -145,7 +146,7 @@ class IntersectionGeometry(Geometry, ConicSet):
         return Minimum(value - _solver_error(outcome.residual), proven=False)
 
     def minimum_with(self, p: Array, scores: Array, split: tuple[Matrix, ...]) -> Minimum:
-        if not (self.built_in and len(split) == len(self.parts)):
+        if not (self.provable and len(split) == len(self.parts)):
             return self.minimum(p, scores)
         weights = p[self.pattern.rows] * scores[values(self.mask)]
         shares = [
@@ -164,6 +165,8 @@ class IntersectionGeometry(Geometry, ConicSet):
             p.minimum(ones, values(s)).value for p, s in zip(self.parts, split, strict=True)
         )
         sizes = sum(reduce_rows(np.maximum, s, np.abs(values(s))).sum() for s in split)
+        # The shares may be far larger than their sum, so each minimum errs by (N + M)·u of its own
+        # share's size. The rest covers the additions that make the shares meet the weights.
         return Minimum(value - sum(self.shape) * EPS * sizes, split=split)
 
     def _search(self, target: Array | None) -> tuple[Candidate, float] | None:
@@ -178,11 +181,17 @@ class IntersectionGeometry(Geometry, ConicSet):
             outcome = _solve(cp.Problem(cp.Minimize(distance), constraints))
         except EngineError as error:
             raise ModelError(f"The set's constraints cannot be used: {error}") from error
-        if outcome.residual > _TRUSTED_RESIDUAL:
+        if not outcome.has_point:
             return None
         found = np.maximum(entries.value, 0.0)
         found /= (self.pattern.row_sums @ found)[self.pattern.rows]
         parameters = [form.parameters() if form.parameters else None for form in forms]
+        # A point that the parts can vouch for needs no trust in the solver.
+        checkable = self.provable and target is not None
+        if outcome.residual > _TRUSTED_RESIDUAL and not (
+            checkable and self._proven((found, parameters), None)
+        ):
+            return None
         return (found, parameters), outcome.residual
 
     def _checked(self, candidate: Candidate) -> Array | None:
@@ -193,20 +202,34 @@ class IntersectionGeometry(Geometry, ConicSet):
             for part, point in zip(self.parts, parameters, strict=True)
             if point is not None
         ]
-        row_wise = [part for part in self.parts if isinstance(part, RowWise)]
+        repairable = [part for part in self.parts if isinstance(part, Repairable)]
 
-        def repaired(part: RowWise, entries: Array) -> Matrix:
+        def repaired(part: Any, entries: Array) -> Matrix:
             own = part.pattern.matrix(self.pattern.to(part.pattern, entries))
             return part.matrix(part.repair(values(own)))
 
         if named:
             entries = self.pattern.entries(named[0])
         else:
-            for part in row_wise:
+            for part in repairable:
                 entries = self.pattern.entries(repaired(part, entries))
         matrix = self.pattern.matrix(entries)
-        others = [*named, *(repaired(part, entries) for part in row_wise)]
+        others = [*named, *(repaired(part, entries) for part in repairable)]
         return entries if all(abs(other - matrix).max() <= 4 * EPS for other in others) else None
+
+
+class _SupportedIntersection(IntersectionGeometry, SupportFunction):
+    def support(self, slopes: Any) -> ConicForm:
+        """The least sum of the parts' support functions over all ways to split ``slopes``."""
+        import cvxpy as cp
+
+        shares = [
+            cp.Variable(part.pattern.size, name=f"slopes_{i}") for i, part in enumerate(self.parts)
+        ]
+        forms = [part.support(share) for part, share in zip(self.parts, shares, strict=True)]
+        total = sum(p.pattern.to(self.pattern, s) for p, s in zip(self.parts, shares, strict=True))
+        constraints = [constraint for form in forms for constraint in form.constraints]
+        return ConicForm([total == slopes, *constraints], sum(form.value for form in forms))
 
 
 def _joined(candidate: Candidate) -> Array | None:

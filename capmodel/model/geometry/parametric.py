@@ -1,5 +1,6 @@
 """The geometry of base + Σₛ ξₛ·direction[s], for affine sets and hulls."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -10,27 +11,26 @@ from capmodel.numerics.matrices.entries import (
     Matrix,
     by_column,
     by_row,
+    csr,
+    is_sparse,
     like,
     row_dots,
     row_entropies,
+    trimmed,
+    union,
     values,
+    values_at,
 )
 
+from .base import Geometry, Member, Minimum
+from .conic import ConicForm, SupportFunction
 from .directions import DenseDirections, SparseDirections
-from .domains import Domain
-from .roles import (
-    ConicForm,
-    ConicSet,
-    Curvature,
-    FirstOrderOracle,
-    Member,
-    Minimum,
-    SecondOrderOracle,
-    SecondOrderSet,
-)
+from .domains import Domain, Simplex
+from .oracles import Curvature, FirstOrderOracle, Parametrized, SecondOrderOracle
+from .singleton import Singleton
 
 
-class Parametric(SecondOrderSet, ConicSet):
+class Parametric(Parametrized, SupportFunction):
     """Its points are the parameters ξ."""
 
     def __init__(
@@ -126,3 +126,25 @@ class Parametric(SecondOrderSet, ConicSet):
         link = directions @ slopes == along
         value = base @ slopes + self.domain.support(along)
         return ConicForm([link], value, lambda: np.atleast_1d(link.dual_value))
+
+
+def parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    if not is_sparse(slopes[0]):
+        return Parametric(center, DenseDirections(slopes), domain)
+    from scipy.sparse import vstack
+
+    if is_sparse(center):
+        places = union(center, *slopes)
+        center = like(places, values_at(places, center))
+    return Parametric(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
+
+
+def mixtures(vertices: Sequence[Matrix]) -> Geometry:
+    shape = vertices[0].shape
+    if any(map(is_sparse, vertices)):
+        stack, zeros = tuple(map(csr, vertices)), csr(shape)
+    else:
+        stack, zeros = np.array(vertices), np.zeros(shape)  # type: ignore[assignment]
+    if not any(values(vertex != stack[0]).any() for vertex in stack[1:]):
+        return Singleton(vertices[0])
+    return parametric(zeros, stack, Simplex(len(stack)))

@@ -15,8 +15,8 @@ from capmodel.numerics.matrices.entries import Matrix
 from capmodel.numerics.matrices.reading import densified
 
 from .blocks import in_blocks
-from .roles import ConicForm
-from .rowwise import DenseRows, HessianFactors, Projection, RowWise
+from .conic import ConicForm
+from .rowwise import DenseRows, HessianFactors, Projection, RowSet
 from .singleton import Singleton
 
 
@@ -43,7 +43,7 @@ class Radial(DenseRows):
         self.shape = center.shape
 
     @classmethod
-    def geometry(cls, center: Matrix, radius: Array, name: str) -> RowWise:
+    def geometry(cls, center: Matrix, radius: Array, name: str) -> RowSet:
         """That of this kind of ball, where a radius may be zero."""
         if not radius.any():
             return Singleton(center)
@@ -52,7 +52,7 @@ class Radial(DenseRows):
         )
 
     @classmethod
-    def _around(cls, center: Array, radius: Array) -> RowWise:
+    def _around(cls, center: Array, radius: Array) -> RowSet:
         free = cls.can_move(center) & (radius > 0)
         return _pin(center, free, cls(center, radius))
 
@@ -90,7 +90,7 @@ class Radial(DenseRows):
         return rows
 
 
-def _pin(center: Array, free: Mask, ball: Radial) -> RowWise:
+def _pin(center: Array, free: Mask, ball: Radial) -> RowSet:
     if free.all():
         return ball
     return (
@@ -125,7 +125,7 @@ class PartlyFixed(DenseRows):
         center: Array = self._merged(self.known, self.ball.center)
         return center
 
-    def take(self, inputs: Indices) -> RowWise:
+    def take(self, inputs: Indices) -> RowSet:
         # A known row borrows any row of the ball, which _pin drops again.
         within_ball = np.maximum(np.cumsum(self.free) - 1, 0)[inputs]
         return _pin(self.known[inputs], self.free[inputs], self.ball.take(within_ball))

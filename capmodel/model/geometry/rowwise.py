@@ -17,18 +17,13 @@ from capmodel.numerics.matrices.entries import (
     row_dots,
     row_entropies,
     values,
+    values_like,
 )
 
+from .base import Member, Minimum, Repairable
+from .conic import ConicSet, SupportFunction
 from .domains import NO_PARAMETERS
-from .roles import (
-    ConicSet,
-    Curvature,
-    FirstOrderOracle,
-    Member,
-    Minimum,
-    SecondOrderOracle,
-    SecondOrderSet,
-)
+from .oracles import Curvature, FirstOrderOracle, FirstOrderSet, SecondOrderOracle, SecondOrderSet
 
 # The values of W and of each F, where the Hessian of pₙ·dₙ in dq/q is pₙ·diag(Qₙ − Wₙ) + Σ FₙᵀFₙ.
 # It is empty if no row can move.
@@ -46,42 +41,44 @@ class Projection:
     warm: Any = None
 
 
-class RowWise(SecondOrderSet, ConicSet):
-    """A product of one convex set of distributions per input. Its points are matrices' values."""
+class RowSet(Repairable, SecondOrderSet, SupportFunction):
+    """A product of one convex set of distributions per input, with every role."""
 
     domain = NO_PARAMETERS
-    effort = 30.0
 
     @abstractmethod
-    def take(self, inputs: Indices) -> "RowWise": ...
+    def take(self, inputs: Indices) -> "RowSet": ...
 
     @abstractmethod
     def project(self, q: Array, warm: Any) -> Projection:
         """``q`` is a positive distribution, or one for each row."""
 
-    @abstractmethod
-    def repair(self, rows: Array) -> Array:
-        """A member near ``rows``."""
+    def nearest(self, target: Array) -> Array:
+        """The member whose rows are nearest to those of the positive values ``target``."""
+        return self.project(target, None).rows
 
-    def matrix(self, point: Array) -> Matrix:
-        return point
+
+class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
+    """The members and the first-order oracles that follow from the rows nearest to q."""
+
+    domain = NO_PARAMETERS
+    effort = 30.0
+
+    @abstractmethod
+    def closest(self, q: Array, warm: Any) -> tuple[Array, Any]:
+        """The rows of a projection, and its ``warm``."""
+
+    def nearest(self, target: Array) -> Array:
+        return self.closest(target, None)[0]
 
     def member(self, q: Array, point: Array | None) -> Member:
-        proposed = self.project(q, None).rows if point is None else point
+        proposed = self.closest(q, None)[0] if point is None else point
         matrix = self.matrix(self.repair(proposed))
         return Member(matrix, row_entropies(matrix), proposed)
 
-    def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
-        projection = self.project(q / q.sum(), warm)
-        rows = self.matrix(projection.rows)
-
-        def curvature(p: Array) -> Curvature:
-            parts = [like(rows, part) for part in projection.hessian_factors(p)]
-            diagonal = p @ rows - (p @ parts[0] if parts else 0.0)
-            return Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
-
-        divergences = -row_entropies(rows) - rows @ np.log(q)
-        return SecondOrderOracle(divergences, rows, self.no_slopes(), curvature, projection.warm)
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        q = np.full(self.shape[1], 1 / self.shape[1])
+        return self.member(q, values_like(self.matrix(self.center), matrix))
 
     def respond(
         self,
@@ -91,16 +88,16 @@ class RowWise(SecondOrderSet, ConicSet):
         accuracy: float = 0.0,
     ) -> FirstOrderOracle:
         """Alternate q = pQ with projecting q, which lowers I(p, Q) each time."""
-        local = before.local if before else None
-        following = p @ (local.rows if local else self.matrix(self.center))
+        rows: Matrix = before.rows if before else self.matrix(self.center)
+        warm = before.warm if before else None
+        following = p @ rows
         for _ in range(_MOST_PROJECTIONS):
             q = np.maximum(following, FLOOR)
-            local = self.local(q, parameters, local.warm if local else None)
-            following = p @ local.rows
+            point, warm = self.closest(q / q.sum(), warm)
+            following = p @ (rows := self.matrix(point))
             if np.sum((following - q) ** 2 / q) <= accuracy**2:
                 break
-        assert local is not None
-        return FirstOrderOracle(q, local.divergences, local.slopes, local)
+        return FirstOrderOracle(q, _divergences(rows, q), self.no_slopes(), rows, warm)
 
     def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
         rows = self.matrix(point)
@@ -117,13 +114,34 @@ class RowWise(SecondOrderSet, ConicSet):
         target /= by_row(rows, reduce_rows(np.add, rows, target))
         return self.nearest(np.maximum(target, FLOOR))
 
-    def nearest(self, target: Array) -> Array:
-        """The member whose rows are nearest to those of the positive values ``target``."""
-        return self.project(target, None).rows
-
     def distance(self, a: Array, b: Array) -> float:
         """The rows' mean relative entropy."""
         return float(np.vdot(a, log(a) - log(b))) / self.shape[0]
+
+
+def _divergences(rows: Matrix, q: Array) -> Array:
+    return np.asarray(-row_entropies(rows) - rows @ np.log(q))
+
+
+class RowWise(FirstOrderRows, RowSet):
+    """Rows that can move. All their oracles follow from ``project``."""
+
+    def closest(self, q: Array, warm: Any) -> tuple[Array, Any]:
+        projection = self.project(q, warm)
+        return projection.rows, projection.warm
+
+    def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
+        projection = self.project(q / q.sum(), warm)
+        rows = self.matrix(projection.rows)
+
+        def curvature(p: Array) -> Curvature:
+            parts = [like(rows, part) for part in projection.hessian_factors(p)]
+            diagonal = p @ rows - (p @ parts[0] if parts else 0.0)
+            return Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
+
+        return SecondOrderOracle(
+            _divergences(rows, q), rows, self.no_slopes(), curvature, projection.warm
+        )
 
 
 class DenseRows(RowWise):
@@ -150,10 +168,6 @@ class DenseRows(RowWise):
         spread = np.maximum(scaled.max(axis=1), FLOOR)
         scaled /= spread[:, None]
         return Minimum(float(p @ (least + spread * np.fmax(self.row_minima(scaled), 0.0))))
-
-    def distributions(self, entries: Any) -> Any:
-        """The CVXPY constraint that each row sums to 1."""
-        return self.pattern.row_sums @ entries == 1
 
 
 def curved(p: Array, inverse_diagonal: Array, normal: Array, active: Mask) -> HessianFactors:

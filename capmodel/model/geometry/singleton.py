@@ -16,20 +16,13 @@ from capmodel.numerics.matrices.entries import (
 )
 from capmodel.numerics.matrices.external import External
 
-from .roles import (
-    ConicForm,
-    Curvature,
-    FiniteFamily,
-    FirstOrderOracle,
-    Member,
-    Minimum,
-    SecondOrderOracle,
-    SecondOrderSet,
-)
-from .rowwise import Projection, RowWise
+from .base import Member, Minimum
+from .conic import ConicForm, FiniteFamily
+from .oracles import Curvature, FirstOrderOracle, SecondOrderOracle
+from .rowwise import Projection, RowSet
 
 
-class Singleton(RowWise, FiniteFamily):
+class Singleton(RowSet, FiniteFamily):
     """To the engines and the certificate, ``rows`` is anything that multiplies vectors."""
 
     def __init__(self, rows: Matrix | External, known_entropies: Array | None = None) -> None:
@@ -111,15 +104,6 @@ class Singleton(RowWise, FiniteFamily):
 
     def matrix(self, point: Array) -> Matrix:
         return self.rows
-
-    def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
-        return SecondOrderSet.gradients(self, point, p)
-
-    def prox(self, point: Array, step: Array) -> Array:
-        return point
-
-    def distance(self, a: Array, b: Array) -> float:
-        return 0.0
 
     def constrain(self, entries: Any) -> ConicForm:
         return ConicForm([entries == self.pattern.entries(self.rows)])

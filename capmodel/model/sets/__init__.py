@@ -1,11 +1,27 @@
-"""Sets of channels. Each file holds a public class and the geometry that engines ask of it."""
+"""Sets of channels. A file declares a set's name, its fields, its formulas and its oracles.
 
-from .affine import Affine, Hull
-from .ball import Ball
+Importing a set enters it in the registry, in this order.
+"""
+
+# isort: off
 from .base import UncertaintySet
 from .box import Box
-from .convex import ConvexSet
+from .ball import Ball
 from .kl import KLBall
+from .affine import Affine
 from .scenarios import Scenarios
+from .hull import Hull
+from .convex import ConvexSet
+from .intersection import Intersection
 
-__all__ = ["Affine", "Ball", "Box", "ConvexSet", "Hull", "KLBall", "Scenarios", "UncertaintySet"]
+__all__ = [
+    "Affine",
+    "Ball",
+    "Box",
+    "ConvexSet",
+    "Hull",
+    "Intersection",
+    "KLBall",
+    "Scenarios",
+    "UncertaintySet",
+]

@@ -1,6 +1,7 @@
 """Channels that depend linearly on a few parameters."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -9,32 +10,56 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, TINY, Array
 from capmodel.base.labels import labels_of
 from capmodel.base.validation import ROW_SUM_TOLERANCE, first, flag, freeze, place, real_array
-from capmodel.model.channel import Channel, as_channels, in_memory, require_same_shape
-from capmodel.model.geometry.directions import DenseDirections, SparseDirections
+from capmodel.model.channel import (
+    Channel,
+    ChannelLike,
+    in_memory,
+    require_same_shape,
+    restored_channel,
+)
+from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.domains import Domain, Simplex, UnitBall, UnitBox
-from capmodel.model.geometry.parametric import Parametric
-from capmodel.model.geometry.roles import SecondOrderSet
+from capmodel.model.geometry.parametric import Parametric, mixtures, parametric
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import (
     Matrix,
+    MatrixLike,
     by_row,
     csr,
     is_sparse,
     like,
     locate,
     trimmed,
-    union,
     values,
-    values_at,
 )
 from capmodel.numerics.matrices.reading import real_matrix, stochastic
 
-from .base import UncertaintySet
+from .built_in import BuiltInSet
+from .formulas import Formulas, numbered
 
 _DOMAINS: dict[str, type[Domain]] = {"box": UnitBox, "ball": UnitBall, "simplex": Simplex}
 
 
-class Affine(UncertaintySet):
+# Each domain's condition and its support function, by whether ξ is nonnegative.
+_FORMULAS = {
+    ("box", False): ("−1 ≤ ξ_s ≤ 1", "Σ_s |⟨V, D^s⟩|"),
+    ("box", True): ("0 ≤ ξ_s ≤ 1", "Σ_s max(⟨V, D^s⟩, 0)"),
+    ("ball", False): ("‖ξ‖_2 ≤ 1", "‖(⟨V, D^s⟩)_s‖_2"),
+    ("ball", True): ("‖ξ‖_2 ≤ 1, ξ ≥ 0", "‖(max(⟨V, D^s⟩, 0))_s‖_2"),
+    ("simplex", False): ("Σ_s ξ_s = 1, ξ ≥ 0", "max_s ⟨V, D^s⟩"),
+}
+
+
+class Affine(
+    BuiltInSet,
+    kind="affine",
+    fields={
+        "center": "channel",
+        "directions": "matrices",
+        "domain": "setting",
+        "nonnegative": "setting",
+    },
+):
     """The channels center + Σₛ ξₛ·directions[s], for every ξ in ``domain``.
 
     The domain is "box" (each |ξₛ| ≤ 1), "ball" (‖ξ‖₂ ≤ 1) or "simplex" (ξ ≥ 0 and Σξ = 1).
@@ -52,8 +77,8 @@ class Affine(UncertaintySet):
 
     def __init__(
         self,
-        center: Any,
-        directions: Any,
+        center: ChannelLike,
+        directions: MatrixLike | Iterable[MatrixLike],
         *,
         domain: Literal["box", "ball", "simplex"] = "box",
         nonnegative: bool = False,
@@ -76,20 +101,25 @@ class Affine(UncertaintySet):
         listed = directions if isinstance(directions, list | tuple) else ()
         self._describe(geometry, *labels_of(center, *listed))
 
+    def _formulas(self) -> Formulas:
+        condition, support = _FORMULAS[self.domain, self.nonnegative and self.domain != "simplex"]
+        return Formulas(
+            (f"Q = W + Σ_s ξ_s·D^s, {condition}", ""),
+            f"⟨V, W⟩ + {support}",
+            itertools.chain([("W", self.center)], numbered("D", self.directions)),
+        )
 
-class Hull(UncertaintySet):
-    """Every mixture of ``channels``. For exactly one of them, see ``Scenarios``.
+    def _nominal(self) -> tuple[str, Matrix] | None:
+        return None if self.domain == "simplex" else ("nominal", self.center)
 
-    >>> Hull([[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]])
-    <Hull 2×2>
-    """
-
-    channels: tuple[Channel, ...]
-
-    def __init__(self, channels: Iterable[Any]) -> None:
-        self._set(channels=as_channels(channels, "Hull"))
-        geometry = _mixtures([channel.matrix for channel in self.channels])
-        self._describe(geometry, *labels_of(*self.channels))
+    @classmethod
+    def _restored(cls, **fields: Any) -> "Affine":
+        if fields["domain"] != "simplex":
+            fields["center"] = restored_channel(fields["center"])
+        made = cls(**fields)
+        # Directions that were balanced once could be balanced again, in their last digit.
+        made._set(directions=fields["directions"])
+        return made
 
 
 def _read(directions: Any, center: Matrix) -> Any:
@@ -110,14 +140,14 @@ def _read(directions: Any, center: Matrix) -> Any:
     return tuple(map(csr, stack)) if is_sparse(center) else stack
 
 
-def _geometry(center: Matrix, slopes: Any, domain: Domain) -> SecondOrderSet:
+def _geometry(center: Matrix, slopes: Any, domain: Domain) -> Geometry:
     if np.abs(center.sum(axis=1) - 1).max() <= ROW_SUM_TOLERANCE:
         for s, slope in enumerate(slopes):
             _require_balanced(slope.sum(axis=1), s)
     if isinstance(domain, Simplex):
         _checked(center, slopes, domain)
         if not is_sparse(slopes[0]):
-            return _mixtures([_vertex(center, slopes, s) for s in range(len(slopes))])
+            return mixtures([_vertex(center, slopes, s) for s in range(len(slopes))])
         # All the vertices would take a multiple of the memory, so the rest are measured from one.
         pivot = min(range(len(slopes)), key=lambda s: slopes[s].nnz)
         center, slopes = _vertex(center, slopes, pivot), [s - slopes[pivot] for s in slopes]
@@ -125,7 +155,7 @@ def _geometry(center: Matrix, slopes: Any, domain: Domain) -> SecondOrderSet:
             _require_balanced(slope.sum(axis=1), s)
     for slope in slopes:
         _balance(slope)
-    geometry = (_parametric if isinstance(domain, Simplex) else _checked)(center, slopes, domain)
+    geometry = (parametric if isinstance(domain, Simplex) else _checked)(center, slopes, domain)
     return geometry if any(values(slope).any() for slope in slopes) else Singleton(center)
 
 
@@ -133,28 +163,6 @@ def _vertex(center: Matrix, slopes: Any, s: int) -> Matrix:
     vertex = center + slopes[s]
     np.maximum(values(vertex), 0.0, out=values(vertex))
     return stochastic(trimmed(vertex), f"center + direction {s}")
-
-
-def _parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
-    if not is_sparse(slopes[0]):
-        return Parametric(center, DenseDirections(slopes), domain)
-    from scipy.sparse import vstack
-
-    if is_sparse(center):
-        places = union(center, *slopes)
-        center = like(places, values_at(places, center))
-    return Parametric(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
-
-
-def _mixtures(vertices: Sequence[Matrix]) -> SecondOrderSet:
-    shape = vertices[0].shape
-    if any(map(is_sparse, vertices)):
-        stack, zeros = tuple(map(csr, vertices)), csr(shape)
-    else:
-        stack, zeros = np.array(vertices), np.zeros(shape)  # type: ignore[assignment]
-    if not any(values(vertex != stack[0]).any() for vertex in stack[1:]):
-        return Singleton(vertices[0])
-    return _parametric(zeros, stack, Simplex(len(stack)))
 
 
 def _require_balanced(sums: Array, s: int) -> None:
@@ -176,7 +184,7 @@ def _balance(direction: Matrix) -> None:
 
 def _checked(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
     """The geometry, if no member has a negative entry."""
-    geometry = _parametric(center, slopes, domain)
+    geometry = parametric(center, slopes, domain)
     base = values(geometry.base)
     least = base + geometry.directions.least(domain)
     # A set that touches zero may cross it by rounding.

@@ -5,21 +5,24 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, FLOOR, TINY, Array, row_dot
+from capmodel.base.information import EPS, FLOOR, TINY, Array, ArrayLike, row_dot
 from capmodel.base.validation import real_number
-from capmodel.model.channel import Channel, in_memory
+from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.geometry.conic import ConicForm
 from capmodel.model.geometry.radial import Radial, radii
-from capmodel.model.geometry.roles import ConicForm
 from capmodel.model.geometry.rowwise import HessianFactors, Projection, clipped, curved
 from capmodel.numerics.roots import Rows, increasing_root, wright_omega
 
-from .base import UncertaintySet
+from .built_in import BuiltInSet
+from .formulas import Formulas
 
 # No two distributions are further apart in either norm.
 _DIAMETER = 2.0
 
 
-class Ball(UncertaintySet):
+class Ball(
+    BuiltInSet, kind="ball", fields={"center": "channel", "radius": "numbers", "norm": "numbers"}
+):
     """The channels Q with ‖Qₙ − centerₙ‖ ≤ radius for each row n, in the 1-norm or the 2-norm.
 
     ``radius`` is one number, or one per row. Total variation is half the 1-norm.
@@ -32,7 +35,9 @@ class Ball(UncertaintySet):
     radius: Array
     norm: int
 
-    def __init__(self, center: Any, radius: Any, *, norm: int = 2) -> None:
+    _flag = "Each row may be off by R in the 2-norm."
+
+    def __init__(self, center: ChannelLike, radius: ArrayLike, *, norm: int = 2) -> None:
         if not any(isinstance(norm, int | float | np.number) and norm == n for n in (1, 2)):
             raise ModelError(f"norm is {norm!r}; use 1 or 2, or Box.around for the maximum norm.")
         channel = in_memory(center, "center")
@@ -44,6 +49,13 @@ class Ball(UncertaintySet):
         kind = OneNormRows if norm == 1 else TwoNormRows
         geometry = kind.geometry(channel.matrix, np.minimum(self.radius, _DIAMETER), "A Ball")
         self._describe(geometry, channel.inputs, channel.outputs)
+
+    def _formulas(self) -> Formulas:
+        return Formulas(
+            (f"‖Q_n − W_n‖_{self.norm} ≤ ρ_n", "n"),
+            f"⟨V, W⟩ + Σ_n ρ_n·‖V_n‖_{'2' if self.norm == 2 else '∞'}",
+            [("W", self.center.matrix), ("ρ", self.radius)],
+        )
 
 
 class _NormRows(Radial):

@@ -1,28 +1,113 @@
-"""What every set of channels is to users, and the operator ``&``."""
+"""What every set of channels is to users, and to the rest of the package."""
 
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from capmodel.base.labels import Labels, labels_of
-from capmodel.base.validation import Immutable, times
-from capmodel.model.channel import Channel, held_by, in_memory, require_same_shape
-from capmodel.model.geometry.intersection import IntersectionGeometry
-from capmodel.model.geometry.roles import Geometry
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, Units
+from capmodel.base.labels import Labels, sides
+from capmodel.base.validation import real_array, times
+from capmodel.model.channel import Channel, ChannelLike, checked_shape, held_by, in_memory
+from capmodel.model.geometry.base import Geometry
+from capmodel.model.geometry.intersection import intersection
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.geometry.user import user_geometry
+from capmodel.numerics.matrices.entries import Matrix
+
+from .formulas import Formulas
+from .registry import KINDS, Constructor, Fields, register
+
+if TYPE_CHECKING:
+    import cvxpy
 
 
-class UncertaintySet(Immutable):
-    """A set of channels of one ``shape``. ``a & b`` holds the channels that lie in both."""
+class UncertaintySet(ABC):
+    """A set of channels of one ``shape``. ``a & b`` holds the channels that lie in both.
+
+    Subclass it for a closed convex set of your own. The three abstract methods give it proven
+    bounds on the conic engines, and ``testing.check_set`` checks them against each other. Each
+    further thing that the subclass defines unlocks a feature:
+
+    ``support(V)``
+        For (P): the largest ⟨V, Q⟩ of any member, as a convex expression in the CVXPY matrix
+        ``V``; or a pair of that and a list of constraints on further variables to minimise over.
+    ``project(targets)``
+        For the first-order engines, if the rows vary independently: the member whose row n
+        minimises D(Qₙ‖targets[n]).
+    ``formula()``
+        For ``explain``: the condition on Q as text, and a dict from its letters to their numbers.
+    ``center``
+        For the plots: the nominal channel.
+    ``class Mine(UncertaintySet, kind="mylab.mine", fields={...})``
+        For ``save``, ``load`` and TOML. ``fields`` maps each argument, which is kept as the
+        attribute of that name, to "channel", "channels", "matrix", "matrices", "numbers" or
+        "setting".
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The numbers of inputs and of outputs.
+    inputs, outputs : iterable, optional
+        Their labels.
+    """
 
     shape: tuple[int, int]
-    inputs: Labels
-    outputs: Labels
-    _geometry: Geometry
+    inputs: Labels = None
+    outputs: Labels = None
 
+    # The help for the command's flag, if it has one; and the argument that a sweep varies.
+    _flag: ClassVar[str | None] = None
+    _radius: ClassVar[str] = "radius"
     # Makes NumPy leave ``array & set`` to us.
     __array_ufunc__ = None
 
-    def _describe(self, geometry: Geometry, inputs: Labels, outputs: Labels) -> None:
-        self._set(_geometry=geometry, shape=geometry.shape, inputs=inputs, outputs=outputs)
+    def __init_subclass__(
+        cls, *, kind: str | None = None, fields: Fields | None = None, **others: Any
+    ) -> None:
+        super().__init_subclass__(**others)
+        if kind is not None or fields is not None:
+            register(cls, kind, fields)
+
+    def __init__(
+        self,
+        shape: tuple[int, ...],
+        *,
+        inputs: Iterable[Hashable] | None = None,
+        outputs: Iterable[Hashable] | None = None,
+    ) -> None:
+        shape = checked_shape(shape)
+        # Past __setattr__, for a subclass that is frozen.
+        vars(self).update(shape=shape, **sides(shape, (None, None), inputs, outputs))
+
+    @abstractmethod
+    def constraints(self, Q: "cvxpy.Expression") -> "list[cvxpy.Constraint]":
+        """The convex constraints under which the channel ``Q``, a CVXPY matrix, is a member."""
+
+    @abstractmethod
+    def repair(self, Q: Array) -> Array:
+        """A member near the channel ``Q``; that itself, if it is one. This proves ``upper``."""
+
+    @abstractmethod
+    def minimum(self, weights: Array) -> float:
+        """The least Σ weights·Q of any member Q, or a bound just below. This proves ``lower``."""
+
+    def __and__(self, other: "UncertaintySet | ChannelLike") -> "UncertaintySet":
+        return _intersection(*self._parts(), *operands(other))
+
+    def __rand__(self, other: "UncertaintySet | ChannelLike") -> "UncertaintySet":
+        return _intersection(*operands(other), *self._parts())
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {times(getattr(self, 'shape', ()))}>"
+
+    # What follows is the package's side. A built-in set overrides what differs for it.
+
+    def _oracles(self) -> Geometry:
+        return user_geometry(self)
 
     def _parts(self) -> tuple["UncertaintySet | Channel", ...]:
         """What this set adds to an intersection."""
@@ -32,52 +117,93 @@ class UncertaintySet(Immutable):
         """The intersection with ``other``, if the fast engines can take it."""
         return None
 
-    def __and__(self, other: Any) -> "UncertaintySet":
-        return Intersection(*self._parts(), *_operands(other))
+    def _share(self, other: "UncertaintySet | Channel", weights: Array) -> Array | None:
+        """In that case, this set's share in the best split of ``weights`` between the two."""
+        return None
 
-    def __rand__(self, other: Any) -> "UncertaintySet":
-        return Intersection(*_operands(other), *self._parts())
+    def _cases(self) -> tuple[Channel, ...]:
+        """The channels, if the set is a finite list of them, and so not convex."""
+        return ()
 
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} {times(self.shape)}>"
+    def _formulas(self) -> Formulas:
+        name = type(self).__name__
+        membership = f'Q "meets the constraints of the {name}"'
+        data: Mapping[Any, Any] = {}
+        if callable(formula := getattr(self, "formula", None)):
+            match formula():
+                case (str(membership), Mapping() as data):
+                    pass
+                case other:
+                    raise ModelError(
+                        f"{name}.formula returned {other!r:.60}; return text and a dict, such as "
+                        '"Q ≥ L", {"L": lower}.'
+                    )
+        numbers = [(str(x), real_array(data[x], f"{x} of {name}.formula", 0, 1, 2)) for x in data]
+        known = callable(getattr(self, "support", None))
+        support = f'max ⟨V, Q⟩ "over the {name}"' if known else None
+        return Formulas((membership, ""), support, numbers)
+
+    def _nominal(self) -> tuple[str, Matrix] | None:
+        """The channel that the set was built around, if any, and a word for it."""
+        center: Any = getattr(self, "center", None)
+        if np.shape(center) != tuple(self.shape):
+            return None
+        return "nominal", in_memory(center, "center").matrix
+
+    @classmethod
+    def _constructors(cls, fields: Fields) -> list[Constructor]:
+        return [Constructor(cls, fields)]
+
+    @classmethod
+    def _with_radius(
+        cls, old: dict[str, Any], radius: float, units: Units | None
+    ) -> dict[str, Any]:
+        """The arguments that change. ``units`` are those of the run, or None to keep the set's."""
+        return {cls._radius: radius}
+
+    @classmethod
+    def _restored(cls, **fields: Any) -> "UncertaintySet":
+        """The set whose fields were saved."""
+        return cls(**fields)
 
 
-class Intersection(UncertaintySet):
-    """The channels that lie in all of ``parts``."""
-
-    parts: tuple[UncertaintySet | Channel, ...]
-
-    def __init__(self, *parts: UncertaintySet | Channel) -> None:
-        names = [f"the {type(part).__name__}" for part in parts]
-        require_same_shape([part.shape for part in parts], names)
-        labels = labels_of(*parts)
-        self._set(parts=parts)
-        pairs = [parts, parts[::-1]] if len(parts) == 2 else []
-        fast = (a._meet(b) for a, b in pairs if isinstance(a, UncertaintySet))
-        geometry = next(filter(None, fast), None)
-        self._describe(
-            geometry
-            or IntersectionGeometry([geometry_of(part) for part in parts], "The intersection"),
-            *labels,
-        )
-
-    def _parts(self) -> tuple[UncertaintySet | Channel, ...]:
-        return self.parts
-
-    def __repr__(self) -> str:
-        return " & ".join(map(repr, self.parts))
+def _intersection(*parts: UncertaintySet | Channel) -> UncertaintySet:
+    made: UncertaintySet = KINDS["intersection"].cls(*parts)
+    return made
 
 
-def parts_of(channels: UncertaintySet | Channel) -> tuple[Any, ...]:
-    """Those of an intersection; anything else is its own only part."""
-    return channels.parts if isinstance(channels, Intersection) else (channels,)
-
-
-def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
-    return Singleton(held_by(channels)) if isinstance(channels, Channel) else channels._geometry
-
-
-def _operands(value: Any) -> tuple[UncertaintySet | Channel, ...]:
+def operands(value: Any) -> tuple[UncertaintySet | Channel, ...]:
     if isinstance(value, UncertaintySet):
         return value._parts()
     return (in_memory(value, "the channel"),)
+
+
+def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
+    return Singleton(held_by(channels)) if isinstance(channels, Channel) else channels._oracles()
+
+
+def cases_of(channels: UncertaintySet | Channel) -> tuple[Channel, ...]:
+    """One channel, or those of a finite list; none for any other set."""
+    return (channels,) if isinstance(channels, Channel) else channels._cases()
+
+
+def parts_of(channels: UncertaintySet | Channel) -> tuple[UncertaintySet | Channel, ...]:
+    """Those of an intersection; anything else is its own only part."""
+    return (channels,) if cases_of(channels) else operands(channels)
+
+
+def formulas_of(part: UncertaintySet | Channel) -> Formulas:
+    if isinstance(part, Channel):
+        return Formulas(("Q = W", ""), "⟨V, W⟩", [("W", part.matrix)])
+    return part._formulas()
+
+
+def nominal_of(channels: UncertaintySet | Channel) -> tuple[str, Matrix]:
+    """The first centre of any part; or else a member well inside the first."""
+    parts = parts_of(channels)
+    for part in parts:
+        if found := ("nominal", part.matrix) if isinstance(part, Channel) else part._nominal():
+            return found
+    if isinstance(geometry := geometry_of(parts[0]), SecondOrderSet):
+        return "nominal", geometry.matrix(geometry.center)
+    return "nominal", intersection([geometry], "The set").inner_matrix()

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, TINY, Array, Indices, Mask, row_dot
+from capmodel.base.information import EPS, TINY, Array, Indices, Mask, Units, row_dot
 from capmodel.base.labels import axes_of, labels_of, require_same_order
 from capmodel.base.validation import ROW_SUM_TOLERANCE, first, place
-from capmodel.model.channel import in_memory, require_same_shape
+from capmodel.model.channel import ChannelLike, in_memory, require_same_shape
 from capmodel.model.geometry.blocks import in_blocks
-from capmodel.model.geometry.roles import ConicForm
-from capmodel.model.geometry.rowwise import DenseRows, HessianFactors, Projection, RowWise, clipped
+from capmodel.model.geometry.conic import ConicForm
+from capmodel.model.geometry.rowwise import DenseRows, HessianFactors, Projection, RowSet, clipped
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import (
     Matrix,
+    MatrixLike,
     by_row,
     csr,
     is_sparse,
@@ -29,10 +30,12 @@ from capmodel.numerics.matrices.entries import (
 from capmodel.numerics.matrices.reading import densified, nonnegative_matrix
 from capmodel.numerics.roots import Rows, increasing_root
 
-from .base import UncertaintySet
+from .built_in import BuiltInSet
+from .formulas import Formulas
+from .registry import Constructor, Fields
 
 
-class Box(UncertaintySet):
+class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"}):
     """The channels Q with lower ≤ Q ≤ upper in every entry. They are sparse if ``upper`` is.
 
     >>> Box.around([[1.0, 0.0], [0.5, 0.5]], absolute=0.25).lower.tolist()
@@ -42,7 +45,9 @@ class Box(UncertaintySet):
     lower: Any
     upper: Any
 
-    def __init__(self, lower: Any, upper: Any) -> None:
+    _flag, _radius = "Each entry may be off by R.", "absolute"
+
+    def __init__(self, lower: ChannelLike, upper: ChannelLike) -> None:
         remedy = "raise it to 0, or use Box.around, which stops at 0"
         low = nonnegative_matrix(lower, "lower", remedy=remedy)
         high = nonnegative_matrix(upper, "upper", remedy=remedy)
@@ -51,7 +56,9 @@ class Box(UncertaintySet):
         self._describe(_geometry(low, high), *labels_of(lower, upper))
 
     @classmethod
-    def around(cls, center: Any, *, absolute: Any = 0, relative: Any = 0) -> "Box":
+    def around(
+        cls, center: ChannelLike, *, absolute: MatrixLike = 0, relative: MatrixLike = 0
+    ) -> "Box":
         """Each entry within absolute + relative·center of ``center``, and within [0, 1].
 
         Either width is one number, or a matrix with one for each entry. A sparse ``center`` stays
@@ -68,6 +75,24 @@ class Box(UncertaintySet):
         box = cls(*_bounds(channel.matrix, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs)
         return box
+
+    def _formulas(self) -> Formulas:
+        return Formulas(
+            ("L_nm ≤ Q_nm ≤ U_nm", "n, m"),
+            "⟨V, L⟩ + Σ_nm (U_nm − L_nm)·max(V_nm, 0)",
+            [("L", self.lower), ("U", self.upper)],
+        )
+
+    @classmethod
+    def _constructors(cls, fields: Fields) -> list[Constructor]:
+        widths: Fields = {"center": "channel", "absolute": "matrix", "relative": "matrix"}
+        return [Constructor(cls, fields), Constructor(cls.around, widths)]
+
+    @classmethod
+    def _with_radius(
+        cls, old: dict[str, Any], radius: float, units: Units | None
+    ) -> dict[str, Any]:
+        return {"relative" if old.keys() == {"relative"} else "absolute": radius}
 
 
 def _bounds(center: Matrix, absolute: Matrix, relative: Matrix) -> tuple[Matrix, Matrix]:
@@ -95,7 +120,7 @@ def _aligned(lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
     return like(places, values_at(places, lower)), like(places, values_at(places, upper))
 
 
-def _geometry(lower: Matrix, upper: Matrix) -> RowWise:
+def _geometry(lower: Matrix, upper: Matrix) -> RowSet:
     lower, upper = _aligned(lower, upper)
     if (crossed := values(lower) > values(upper)).any():
         index, value = locate(lower, crossed)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import EPS, TINY, Array, Indices, Mask, divergences, row_dot
+from capmodel.model.geometry.conic import ConicForm
 from capmodel.model.geometry.radial import Radial
-from capmodel.model.geometry.roles import ConicForm
 from capmodel.model.geometry.rowwise import DenseRows, HessianFactors, Projection, curved
 from capmodel.numerics.roots import Rows, increasing_root, wright_omega
 
@@ -173,6 +173,8 @@ class BoxedRows(DenseRows):
         on_ball = mu * np.expm1(row_dot(center, logs) - self.ball.radius)
         on_box = self.box.row_minima(scores - mu[:, None] * r)
         size = row_dot(self.box.upper, np.abs(r)) + row_dot(center, np.abs(logs))
+        # Both parts grow with μ, and cancel. Each is a sum of M terms with a few operations and one
+        # logarithm, (M + 16)·u of μ times their sizes.
         split = on_box + on_ball - (self.shape[1] + 16) * EPS * mu * size
         # Pinsker's inequality serves where the radius is too small to search for.
         near = row_dot(center, scores) - np.sqrt(self.ball.radius)

@@ -1,21 +1,26 @@
 """A set of channels that its user writes in CVXPY."""
 
 import copy
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Mask
-from capmodel.base.validation import whole_number
-from capmodel.model.geometry.intersection import IntersectionGeometry, require_conic_memory
-from capmodel.model.geometry.roles import NO_SUPPORT_FUNCTION, ConicForm, ConicSet
+from capmodel.model.channel import checked_shape
+from capmodel.model.geometry.conic import ConicForm, ConicSet
+from capmodel.model.geometry.constraints import checked_constraints
+from capmodel.model.geometry.intersection import intersection, require_conic_memory
 
-from .base import UncertaintySet
+from .built_in import BuiltInSet
+from .formulas import Formulas
+
+if TYPE_CHECKING:
+    import cvxpy
 
 
-class ConvexSet(UncertaintySet):
+class ConvexSet(BuiltInSet):
     """The channels Q of this ``shape`` that meet ``constraints(Q)``.
 
     ``constraints`` is called once, with a CVXPY matrix variable, and returns a list of convex
@@ -26,10 +31,12 @@ class ConvexSet(UncertaintySet):
     <ConvexSet 2×2>
     """
 
-    def __init__(self, shape: tuple[int, int], constraints: Callable[[Any], Any]) -> None:
-        if not isinstance(shape, tuple | list) or len(shape) != 2:
-            raise ModelError(f"shape is {shape!r:.60}; give (inputs, outputs).")
-        shape = whole_number(shape[0], "shape[0]", 1), whole_number(shape[1], "shape[1]", 1)
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        constraints: "Callable[[cvxpy.Variable], Iterable[cvxpy.Constraint] | cvxpy.Constraint]",
+    ) -> None:
+        shape = checked_shape(shape)
         if not callable(constraints):
             raise ModelError(
                 "constraints is not a function; give one from a CVXPY matrix to a list of "
@@ -37,8 +44,11 @@ class ConvexSet(UncertaintySet):
             )
         require_conic_memory(shape[0] * shape[1], "The ConvexSet")
         self._describe(
-            IntersectionGeometry([UserConstraints(shape, constraints)], "The ConvexSet"), None, None
+            intersection([UserConstraints(shape, constraints)], "The ConvexSet"), None, None
         )
+
+    def _formulas(self) -> Formulas:
+        return Formulas(('Q "meets the constraints of the ConvexSet"', ""), None, [])
 
 
 class UserConstraints(ConicSet):
@@ -48,19 +58,20 @@ class UserConstraints(ConicSet):
         import cvxpy as cp
 
         self.shape = shape
+        self.lacking = {
+            "support": "a ConvexSet, whose support function is not known; write it as an "
+            "UncertaintySet with a method support"
+        }
         matrix = cp.Variable(shape, name="channel")
         try:
             returned = function(matrix)
-            single = isinstance(returned, cp.Constraint) or not np.iterable(returned)
-            constraints = [returned] if single else list(returned)
+            returned = list(returned) if isinstance(returned, Iterator) else returned
         except Exception as error:
             raise ModelError(
                 f"The constraints function failed on a {shape[0]}×{shape[1]} CVXPY variable "
                 f"({type(error).__name__}: {error}); correct it or the shape."
             ) from error
-        for position, constraint in enumerate(constraints):
-            _check(constraint, position)
-        self._template = copy.deepcopy((matrix, constraints))
+        self._template = copy.deepcopy((matrix, checked_constraints(returned, "ConvexSet")))
 
     @property
     def mask(self) -> Mask:
@@ -77,28 +88,3 @@ class UserConstraints(ConicSet):
                 node.id = cp.Variable().id
         channel = [cp.vec(matrix, order="C") == entries, entries >= 0, cp.sum(matrix, axis=1) == 1]
         return ConicForm([*channel, *constraints])
-
-    def support(self, slopes: Any) -> ConicForm:
-        raise ModelError(NO_SUPPORT_FUNCTION)
-
-
-def _check(constraint: Any, position: int) -> None:
-    import cvxpy as cp
-
-    if not isinstance(constraint, cp.Constraint):
-        raise ModelError(
-            f"The constraints function returned {constraint!r:.60} at position {position}; "
-            "return a list of CVXPY constraints, such as [Q[0, 0] >= 0.9]."
-        )
-    name = f"Constraint {position} of the ConvexSet"
-    integer = any(
-        v.attributes["boolean"] or v.attributes["integer"] for v in constraint.variables()
-    )
-    if integer or isinstance(constraint, cp.FiniteSet) or not constraint.is_dcp():
-        raise ModelError(
-            f"{name} is not convex by CVXPY's rules (DCP, with no integer variables); rewrite it, "
-            "or list the cases as Scenarios."
-        )
-    for leaf in (*constraint.parameters(), *constraint.constants()):
-        if leaf.value is None or not np.isfinite(np.sum(abs(leaf.value))):
-            raise ModelError(f"{name} has a value that is unset or not finite; give it a number.")

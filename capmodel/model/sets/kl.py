@@ -9,6 +9,7 @@ from capmodel.base.information import (
     EPS,
     TINY,
     Array,
+    ArrayLike,
     Mask,
     Units,
     divergences,
@@ -19,10 +20,11 @@ from capmodel.base.information import (
     softmax,
 )
 from capmodel.base.validation import flag
-from capmodel.model.channel import Channel, in_memory
+from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.blocks import in_blocks
+from capmodel.model.geometry.conic import ConicForm
 from capmodel.model.geometry.radial import Radial, radii
-from capmodel.model.geometry.roles import ConicForm, Geometry
 from capmodel.model.geometry.rowwise import HessianFactors, Projection, curved
 from capmodel.numerics.matrices.entries import is_sparse
 from capmodel.numerics.roots import Rows, increasing_root, wright_omega
@@ -30,6 +32,8 @@ from capmodel.numerics.roots import Rows, increasing_root, wright_omega
 from .base import UncertaintySet
 from .box import Box, BoxRows
 from .boxed import BoxedRows, fits
+from .built_in import BuiltInSet
+from .formulas import Formulas
 
 # Nats beyond which a larger ball adds only probabilities that a double cannot hold.
 _LARGEST_RADIUS = 1e6
@@ -39,7 +43,11 @@ _SMALLEST_RADIUS = 1e-30
 _DELICATE_RADIUS = 1e-4
 
 
-class KLBall(UncertaintySet):
+class KLBall(
+    BuiltInSet,
+    kind="kl",
+    fields={"center": "channel", "radius": "numbers", "reverse": "setting", "units": "setting"},
+):
     """The channels Q with D(Qₙ‖centerₙ) ≤ radius for each row n; these keep the centre's zeros.
 
     With ``reverse=True`` the limit is on D(centerₙ‖Qₙ), and zeros may grow. ``radius`` is one
@@ -54,8 +62,15 @@ class KLBall(UncertaintySet):
     reverse: bool
     units: Units
 
+    _flag = "Each row may be off by a relative entropy of R, in --units."
+
     def __init__(
-        self, center: Any, radius: Any, *, reverse: bool = False, units: Units = "bits"
+        self,
+        center: ChannelLike,
+        radius: ArrayLike,
+        *,
+        reverse: bool = False,
+        units: Units = "bits",
     ) -> None:
         channel = in_memory(center, "center")
         self._set(
@@ -64,10 +79,10 @@ class KLBall(UncertaintySet):
             reverse=flag(reverse, "reverse"),
             units=units,
         )
-        geometry = self._kind().geometry(channel.matrix, self._nats(), "A reverse KLBall")
+        geometry = self._rows().geometry(channel.matrix, self._nats(), "A reverse KLBall")
         self._describe(geometry, channel.inputs, channel.outputs)
 
-    def _kind(self) -> type[Radial]:
+    def _rows(self) -> type[Radial]:
         return ReverseRows if self.reverse else ForwardRows
 
     def _nats(self) -> Array:
@@ -80,6 +95,31 @@ class KLBall(UncertaintySet):
         if any(map(is_sparse, matrices)) or not fits(*matrices):
             return None
         return in_blocks(boxed_rows, matrices, self._nats())
+
+    def _share(self, other: UncertaintySet | Channel, weights: Array) -> Array | None:
+        if not isinstance(other, Box):
+            return None
+        rows = boxed_rows(other.lower, other.upper, self.center.matrix, self._nats())
+        least = weights.min(axis=1, keepdims=True)
+        spread = np.maximum(weights.max(axis=1, keepdims=True) - least, TINY)
+        mu, r = rows.ball_share((weights - least) / spread)
+        return np.where(rows.pinned[:, None], weights, spread * mu[:, None] * r)
+
+    def _formulas(self) -> Formulas:
+        a, b = "WQ" if self.reverse else "QW"
+        return Formulas(
+            (f"Σ_m {a}_nm·log({a}_nm/{b}_nm) ≤ ρ_n", "n"),
+            "min_η Σ_n η_n·(ρ_n + Σ_m W_nm·log(η_n/(η_n − V_nm))), η_n ≥ max(V_n, 0)"
+            if self.reverse
+            else "min_η Σ_n η_n·(ρ_n − 1 + Σ_m W_nm·exp(V_nm/η_n)), η ≥ 0",
+            [("W", self.center.matrix), ("ρ", self._nats())],
+        )
+
+    @classmethod
+    def _with_radius(
+        cls, old: dict[str, Any], radius: float, units: Units | None
+    ) -> dict[str, Any]:
+        return {"radius": radius} | ({"units": units} if units else {})
 
 
 def boxed_rows(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:

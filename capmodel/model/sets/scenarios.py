@@ -14,16 +14,15 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Indices, entropies, log, normalized, row_dot
 from capmodel.base.labels import labels_of
-from capmodel.model.channel import Channel, as_channels
+from capmodel.model.channel import Channel, ChannelLike, as_channels, mean_of
+from capmodel.model.geometry.base import Member, Minimum
+from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.geometry.domains import Simplex
-from capmodel.model.geometry.roles import (
+from capmodel.model.geometry.oracles import (
     Curvature,
-    FiniteFamily,
     FirstOrderOracle,
-    Member,
-    Minimum,
+    Parametrized,
     SecondOrderOracle,
-    SecondOrderSet,
 )
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import (
@@ -37,9 +36,11 @@ from capmodel.numerics.matrices.entries import (
 )
 
 from .base import UncertaintySet
+from .built_in import BuiltInSet
+from .formulas import Formulas, numbered
 
 
-class Scenarios(UncertaintySet):
+class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
     """Exactly one of ``channels``, the same in every use: the compound channel.
 
     Its capacity is at least that of their ``Hull``, and can be far more.
@@ -50,7 +51,9 @@ class Scenarios(UncertaintySet):
 
     channels: tuple[Channel, ...]
 
-    def __init__(self, channels: Iterable[Any]) -> None:
+    _flag = "The channel is one of the files' matrices."
+
+    def __init__(self, channels: Iterable[ChannelLike]) -> None:
         self._set(channels=as_channels(channels, "Scenarios"))
         matrices = [channel.matrix for channel in self.channels]
         geometry = Singleton(matrices[0]) if len(matrices) == 1 else _wide(matrices)
@@ -59,9 +62,19 @@ class Scenarios(UncertaintySet):
 
     def _parts(self) -> tuple[UncertaintySet, ...]:
         raise ModelError(
-            "Scenarios is not convex, so it cannot be intersected; drop the scenarios that you "
-            "rule out, or use Hull for their mixtures."
+            "Scenarios is not convex, so it cannot be intersected or written as constraints; drop "
+            "the scenarios that you rule out, or use Hull for their mixtures."
         )
+
+    def _cases(self) -> tuple[Channel, ...]:
+        return self.channels
+
+    def _formulas(self) -> Formulas:
+        data = numbered("W", (channel.matrix for channel in self.channels))
+        return Formulas(('Q "is one of the" W^s', ""), None, data)
+
+    def _nominal(self) -> tuple[str, Matrix]:
+        return "mean", mean_of(self.channels)
 
 
 def _wide(matrices: Sequence[Matrix]) -> "WideChannels":
@@ -73,7 +86,7 @@ def _wide(matrices: Sequence[Matrix]) -> "WideChannels":
     return WideChannels(hstack(list(map(csr, matrices)), "csr"), own_entropies)
 
 
-class WideChannels(SecondOrderSet, FiniteFamily):
+class WideChannels(Parametrized, FiniteFamily):
     """Its points are the weights w, and its outputs the pairs (s, m). ``wide`` is [Q¹, …, Qˢ]."""
 
     def __init__(self, wide: Matrix, own_entropies: Array) -> None:

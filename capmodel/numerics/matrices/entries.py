@@ -5,15 +5,24 @@ No row of a sparse matrix that is reduced by rows may be empty, as none of a cha
 """
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.base.information import Array, entropies, log, row_dot
+from capmodel.base.information import Array, ArrayLike, entropies, log, row_dot
 
 # A NumPy array or a canonical ``scipy.sparse.csr_array``.
 Matrix: TypeAlias = Any
+
+
+class SparseMatrix(Protocol):
+    """A sparse array or matrix of SciPy's, for signatures; SciPy itself is slow to import."""
+
+    def tocsr(self) -> Any: ...
+
+
+MatrixLike: TypeAlias = ArrayLike | SparseMatrix
 
 # A few temporaries of this many entries stay in a core's cache.
 BLOCK_ENTRIES = 2**16

@@ -1,0 +1,124 @@
+"""The roles of a set in the fast engines: its oracles of first order, and of second."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from capmodel.base.information import Array, Indices
+from capmodel.numerics.matrices.entries import Matrix
+
+from .base import Geometry, Member, Shaped
+from .domains import Domain
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    """The Hessian of Σ pₙ·dₙ in (dq/q, ξ), with F the ``factors`` stacked:
+
+    [[diag(diagonal) + Fᵀ·F, cross], [crossᵀ, corner]].
+    """
+
+    diagonal: Array
+    factors: tuple[Matrix, ...]
+    cross: Array
+    corner: Array
+
+    @classmethod
+    def in_outputs(cls, diagonal: Array, *factors: Matrix) -> Self:
+        """That of a set with no parameters."""
+        return cls(diagonal, factors, np.zeros((len(diagonal), 0)), np.zeros((0, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class SecondOrderOracle:
+    """dₙ(q, ξ), the least D(Qₙ‖q) of a member with parameters ξ, and its derivatives."""
+
+    divergences: Array
+    rows: Matrix  # the minimisers, which are minus the gradients in log q
+    slopes: Array  # the gradients in ξ, one row per input
+    curvature: Callable[[Array], Curvature]  # given p
+    warm: Any = None  # speeds up the next call, at a nearby q
+
+
+@dataclass(frozen=True, eq=False)
+class FirstOrderOracle:
+    """How the set answers an input p: q ≈ pQ, and dₙ(q, ξ) with its gradients in ξ."""
+
+    q: Array
+    divergences: Array
+    slopes: Array
+    # Of a row-wise set: the rows nearest to q, and what speeds up the next search for them.
+    rows: Matrix | None = None
+    warm: Any = None
+
+
+class FirstOrderSet(Shaped):
+    """A set that the first-order engines take."""
+
+    domain: Domain  # where the parameters live
+    effort: float  # about the nanoseconds that ``respond`` takes for each stored entry
+
+    @property
+    @abstractmethod
+    def stored(self) -> int:
+        """How many entries a member stores."""
+
+    @property
+    @abstractmethod
+    def center(self) -> Array:
+        """A point well inside."""
+
+    @abstractmethod
+    def matrix(self, point: Array) -> Matrix:
+        """The channel that ``point`` names."""
+
+    @abstractmethod
+    def respond(
+        self,
+        p: Array,
+        parameters: Array,
+        before: FirstOrderOracle | None = None,
+        accuracy: float = 0.0,
+    ) -> FirstOrderOracle:
+        """For first-order methods. Where q must be searched for, it is sought to ``accuracy``."""
+
+    def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
+        """For mirror-prox: q = pQ, each D(Qₙ‖q), and the gradient of I(p, Q) in the point."""
+        response = self.respond(p, point)
+        return response.q, response.divergences, p @ response.slopes
+
+    def prox(self, point: Array, step: Array) -> Array:
+        """The point x that minimises ⟨step, x⟩ + distance(x, point)."""
+        return self.domain.prox(point, step)
+
+    def distance(self, a: Array, b: Array) -> float:
+        """The Bregman distance of ``prox``."""
+        return self.domain.distance(a, b)
+
+    def no_slopes(self) -> Array:
+        return np.zeros((self.shape[0], 0))
+
+
+class SecondOrderSet(FirstOrderSet):
+    """A set that Newton's method takes too."""
+
+    rank = 0  # the most factors that a Curvature has
+
+    @abstractmethod
+    def take(self, inputs: Indices) -> "SecondOrderSet":
+        """The same set, for some of the inputs."""
+
+    @abstractmethod
+    def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
+        """``q`` is positive, and need not sum to 1."""
+
+
+class Parametrized(Geometry, SecondOrderSet):
+    """A set whose points are its parameters."""
+
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        fits = parameters is not None and parameters.shape == (self.domain.size,)
+        return self.member(np.full(self.shape[1], 1 / self.shape[1]), parameters if fits else None)

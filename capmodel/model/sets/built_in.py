@@ -1,0 +1,71 @@
+"""What the built-in sets share: they are immutable, and make their geometry once."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array
+from capmodel.base.labels import Labels
+from capmodel.base.validation import Immutable, real_array
+from capmodel.model.channel import in_memory, require_same_shape
+from capmodel.model.geometry.base import Geometry
+from capmodel.model.geometry.intersection import intersection
+from capmodel.model.geometry.oracles import Parametrized
+from capmodel.model.geometry.user import minimum_error
+from capmodel.numerics.matrices.entries import dense, values_like
+
+from .base import UncertaintySet
+
+if TYPE_CHECKING:
+    import cvxpy
+
+
+class BuiltInSet(Immutable, UncertaintySet):
+    """Its three methods come from its geometry, so that a user's set can be made from them."""
+
+    _geometry: Geometry
+
+    def _describe(self, geometry: Geometry, inputs: Labels, outputs: Labels) -> None:
+        self._set(_geometry=geometry, shape=geometry.shape, inputs=inputs, outputs=outputs)
+
+    def _oracles(self) -> Geometry:
+        return self._geometry
+
+    def _convex(self, matrix: Any, name: str) -> Any:
+        """The geometry, for a question on ``matrix`` that only a convex set can answer."""
+        self._parts()
+        require_same_shape([self.shape, matrix.shape], ["the set", name])
+        return self._geometry
+
+    def constraints(self, Q: "cvxpy.Expression") -> "list[cvxpy.Constraint]":
+        import cvxpy as cp
+
+        geometry, entries = self._convex(Q, "Q"), cp.vec(Q, order="C")
+        free = dense(geometry.mask).ravel() > 0
+        zeros = [] if free.all() else [entries[np.flatnonzero(~free)] == 0]
+        return [*geometry.constrain(entries[np.flatnonzero(free)]).constraints, *zeros]
+
+    def repair(self, Q: Array) -> Array:
+        geometry = self._convex(matrix := dense(in_memory(Q, "Q").matrix), "Q")
+        if isinstance(geometry, Parametrized):
+            # Only a solver can tell which parameters name a matrix.
+            geometry = intersection([geometry], "The set")
+        with np.errstate(all="ignore"):
+            member = geometry.member_near(matrix, None)
+        self._require_proven(member.solver_error is None, "member")
+        return dense(member.matrix)
+
+    def minimum(self, weights: Array) -> float:
+        geometry = self._convex(weights := real_array(weights, "weights", 2), "weights")
+        with np.errstate(all="ignore"):
+            least = geometry.minimum(np.ones(len(weights)), values_like(geometry.mask, weights))
+        self._require_proven(least.proven, "minimum")
+        return float(least.value - minimum_error(weights))
+
+    def _require_proven(self, proven: bool, what: str) -> None:
+        if not proven:
+            raise ModelError(
+                f"Only a solver vouches for a {what} of this {type(self).__name__}, and that is no "
+                "proof; use its constraints in a program of your own."
+            )
