@@ -28,7 +28,7 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse)$"]
+            filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse|content)$"]
 nav:
   - capmodel: index.md
   - Discrete channels:

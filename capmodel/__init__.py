@@ -33,7 +33,18 @@ if TYPE_CHECKING:
     from .model.channel import Channel
     from .model.cost import Cost
     from .model.problem import Problem
-    from .model.sets import Affine, Ball, Box, ConvexSet, Hull, KLBall, Scenarios, UncertaintySet
+    from .model.sets import (
+        Affine,
+        Ball,
+        Box,
+        ConvexSet,
+        Divergence,
+        DivergenceBall,
+        Hull,
+        KLBall,
+        Scenarios,
+        UncertaintySet,
+    )
     from .programs import dual, primal
     from .proof.result import Result
 else:
@@ -58,7 +69,10 @@ else:
             ".model.channel": "Channel",
             ".model.cost": "Cost",
             ".model.problem": "Problem",
-            ".model.sets": "Affine Ball Box ConvexSet Hull KLBall Scenarios UncertaintySet",
+            ".model.sets": (
+                "Affine Ball Box ConvexSet Divergence DivergenceBall Hull KLBall Scenarios "
+                "UncertaintySet"
+            ),
             ".programs": "dual primal",
             ".proof.result": "Result",
         },
@@ -78,6 +92,8 @@ __all__ = [
     "Cost",
     "Counts",
     "CrossCheck",
+    "Divergence",
+    "DivergenceBall",
     "EngineError",
     "Estimate",
     "Explanation",

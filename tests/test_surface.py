@@ -33,7 +33,7 @@ RETURNED = {
     "memory.PacedAscent.iterates()[]": ascent.Iterate,
 }
 # The driver's side of an engine.
-INTERNAL = {"default_aim", "guess", "pulse", "require", "steps", "steps_from"}
+INTERNAL = {"content", "default_aim", "guess", "pulse", "require", "steps", "steps_from"}
 # Recorded lines that named keywords have since replaced, and the function whose keywords they took.
 SPELT_OUT = {"capacity(2: **options)": (cm.capacity, cm.solve)}
 

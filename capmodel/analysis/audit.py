@@ -11,16 +11,15 @@ from capmodel.base.labels import alike
 from capmodel.driver.pricing import slope_at
 from capmodel.model.geometry.base import Member
 from capmodel.model.geometry.conic import FiniteFamily
-from capmodel.model.geometry.intersection import IntersectionGeometry
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, limits_of, model_of, overspending
 from capmodel.model.slopes import kinks
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like
 from capmodel.numerics.matrices.external import External
-from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound
+from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound, with_input
 from capmodel.proof.result import Result
 
-# How far an entry may be from a member's: by rounding, or by a solver's tolerance.
-_ROUNDING, _SOLVERS_TOLERANCE = 1e-12, 1e-6
+# How far an entry may be from a member's.
+_ROUNDING = 1e-12
 
 
 @dataclass
@@ -50,34 +49,34 @@ def audit(problem: Problem, result: Result) -> Audit:
         geometry.external.require_unchanged()
         found.notes += filter(None, [geometry.external.caveat])
     member = geometry.member_near(above.channel, above.parameters)
-    on_trust = isinstance(geometry, IntersectionGeometry) and not (
-        above.proven and member.solver_error is None
-    )
-    allowed = _SOLVERS_TOLERANCE if on_trust else _ROUNDING
-    if not (distance := _distance(member.matrix, above.channel)) <= allowed:
+    if not (distance := _distance(member.matrix, above.channel)) <= _ROUNDING:
         found.reasons.append(
             f"The certificate's channel is not in the problem's set: an entry is {distance:.1e} "
             "from that of the member found near it."
         )
-    elif on_trust and isinstance(geometry, IntersectionGeometry):
-        member = geometry.trusted(above.channel)
 
     q = normalized(np.maximum(above.output_distribution, FLOOR**2))
-    upper = upper_bound(model, member, q, above.prices * model.budgets.scale, complete=True)
+    upper = upper_bound(model, member, q, above.prices * model.budgets.scale, above)
     # Written so that a NaN loses.
     found.upper = upper.nats if upper.nats < math.inf else found.upper
     sides = [] if upper.proven else ["upper"]
 
     p = below.input_distribution
     faults = _input_faults(problem, p, "The certificate's input")
+    own = model.inputs.judged(p, below.auxiliaries) if model.inputs else None
+    if own and not faults and own.distance > 10 * model.inputs.region.anchor.distance:  # type: ignore[union-attr]
+        faults = ["The certificate's input does not meet the problem's constraints."]
     found.reasons += faults
     if not faults and below.nats > 0:
         scores = None if below.scores is None else values_like(member.matrix, below.scores)
-        lower = lower_bound(geometry, member, normalized(p), scores, below.split)
+        lower = lower_bound(geometry, member, normalized(p), scores, below)
+        lower = with_input(lower, own)
         found.lower = lower.nats if lower.nats > 0 else 0.0
         sides += [] if lower.proven else ["lower"]
     found.notes += [f"The {side} bound rests on a solver's tolerance." for side in sides]
-    found.reasons += _disagreements(problem, result, member, allowed)
+    if sides and result.proven:
+        found.reasons.append("The result says that it is proven, and its certificate does not.")
+    found.reasons += _disagreements(problem, result, member)
     return found
 
 
@@ -85,11 +84,8 @@ def _input_faults(problem: Problem, p: Array, name: str) -> list[str]:
     """Why ``p`` is no distribution within the budgets."""
     if p.min() < 0 or abs(p.sum() - 1) > _ROUNDING:
         return [f"{name} is no distribution: its sum is {p.sum():.9g}, its least {p.min():.3g}."]
-    costs = [(k, problem.costs[k]) for k in model_of(problem).budgets.overspent(p)]
     return [
-        f"{name} is over budget: cost {k} averages {p @ cost.per_input:.9g}, which exceeds "
-        f"{cost.budget:.9g} by {p @ (cost.per_input - cost.budget):.1e}."
-        for k, cost in costs
+        f"{name} is {overspending(problem, k, p)}" for k in model_of(problem).budgets.overspent(p)
     ]
 
 
@@ -112,12 +108,14 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
         ("certificate's input", below.input_distribution, (inputs,)),
         ("certificate's channel", above.channel, wide),
         ("certificate's output", above.output_distribution, wide[1:]),
-        ("certificate's prices", above.prices, costs),
+        ("certificate's prices", above.prices, (len(limits_of(problem)),)),
         *(("certificate's scores", x, wide) for x in (below.scores,) if x is not None),
         *(("certificate's split", x, wide) for x in below.split),
     ]
     if above.parameters is not None:
         parts.append(("certificate's parameters", above.parameters, (np.size(above.parameters),)))
+    if below.multipliers is not None:
+        parts.append(("certificate's multipliers", below.multipliers, np.shape(below.multipliers)))
     for name, part, shape in parts:
         if (own := getattr(part, "shape", None)) != shape:
             return [f"The result is not this problem's: the {name} has shape {own}, not {shape}."]
@@ -163,7 +161,7 @@ def _distance(a: Matrix | External, b: Any) -> float:
     return float(np.abs(a - b).max())
 
 
-def _disagreements(problem: Problem, result: Result, member: Member, allowed: float) -> list[str]:
+def _disagreements(problem: Problem, result: Result, member: Member) -> list[str]:
     """Where the result's fields say something else than its certificate."""
     below, above, unit = result.certificate.lower, result.certificate.upper, nats_per(result.units)
     reasons, p = [], result.input_distribution
@@ -174,7 +172,7 @@ def _disagreements(problem: Problem, result: Result, member: Member, allowed: fl
     worst, output = geometry.report(
         member.matrix, above.output_distribution, below.input_distribution
     )
-    if not _distance(worst, result.worst_case) <= allowed:
+    if not _distance(worst, result.worst_case) <= _ROUNDING:
         reasons.append("worst_case is not the member of the set that the certificate names.")
     for name, claimed, stored in (
         ("lower", result.lower, below.nats / unit),
@@ -196,7 +194,8 @@ def _expected_prices(problem: Problem, result: Result, member: Member) -> Array:
     """
     model, unit = model_of(problem), nats_per(result.units)
     prices, p = result.certificate.upper.prices / unit, result.certificate.lower.input_distribution
-    for k in kinks(model.budgets):
+    prices = prices[: len(problem.costs)]
+    for k in (k for k in kinks(model.budgets) if k < len(prices) and not model.inputs):
         slope = claimed = result.prices[k]
         if isinstance(model.geometry, FiniteFamily) and not _input_faults(problem, p, ""):
             slope = slope_at(problem, k, member, p) / unit

@@ -18,7 +18,7 @@ from capmodel.base.validation import (
     real_array,
 )
 from capmodel.driver.solve import solve
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, model_of, overspending
 from capmodel.proof.result import Result
 
 from .fixed_input import rate_of
@@ -102,11 +102,14 @@ def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputChe
     overspent = model.budgets.overspent(p)
     far = overspent.size and np.abs(model.budgets.repair(p) - p).sum() > _BUDGET_TOLERANCE
     over = overspent if far else ()
-    reasons = [
-        f"It is over budget: cost {k} averages {p @ problem.costs[k].per_input:.9g}, above "
-        f"{problem.costs[k].budget:.9g}."
-        for k in over
-    ]
+    reasons = [f"It is {overspending(problem, k, p)}" for k in over]
+    if model.inputs and not reasons:
+        with np.errstate(all="ignore"):
+            distance = np.abs(model.inputs.near(p).x[: len(p)] - p).max()
+        if distance > 10 * _BUDGET_TOLERANCE:
+            reasons.append(
+                f"It is outside the constraints: the nearest input is {distance:.1e} away."
+            )
     # Only a budget that is spent may have a price.
     spent = excess[:, p @ excess >= -1e-6 * (p @ np.abs(excess))] if not reasons else excess[:, :0]
     net = rate.divergences - spent @ _best_prices(rate.divergences, spent)
@@ -115,7 +118,7 @@ def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputChe
     names = problem.channels.inputs or range(len(p))
     broken = shortfall > tol and not reasons
     underused, overused = (
-        tuple(names[n] for n in np.flatnonzero(marked & broken).tolist())
+        tuple(names[n] for n in np.flatnonzero(marked & (broken and not model.inputs)).tolist())
         for marked in (net > upper + tol, (net < lower - tol) & (p > 1e-9))
     )
     if broken:

@@ -172,6 +172,11 @@ def _named(solvers: Any) -> dict[str, Solver]:
             own = name_of(solver) if isinstance(solver, Engine) else None
             name = own or getattr(solver, "__name__", "solver").strip("<>")
             named[f"{name} {len(named) + 1}" if name in named else name] = solver
+    for solver in named.values():
+        if isinstance(solver, type) and issubclass(solver, Engine):
+            raise ModelError(
+                f"solvers holds the class {solver.__name__}; call it, to make an engine."
+            )
     if not all(callable(x) or isinstance(x, Engine) for x in named.values()):
         raise ModelError(
             "solvers holds what is no function; give engines, or functions that take a Problem."
@@ -208,7 +213,7 @@ def _judged(row: Row, best: Result, tol: float) -> Row:
             row, agrees=row.result.lower <= best.upper and best.lower <= row.result.upper
         )
     reason = f"It ended as {row.status} with a gap of {row.result.gap:.2g} {best.units}."
-    return replace(row, agrees=False, reason=reason)
+    return replace(row, status="failed", reason=reason)
 
 
 def _ask(

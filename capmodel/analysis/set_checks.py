@@ -9,13 +9,12 @@ import numpy as np
 from capmodel.base.errors import ModelError, OracleError
 from capmodel.base.information import FLOOR, Array, divergences, normalized
 from capmodel.base.validation import whole_number
-from capmodel.model.geometry.conic import SupportFunction
-from capmodel.model.geometry.intersection import require_conic_memory
+from capmodel.model.geometry.conic import SupportFunction, require_conic_memory
 from capmodel.model.geometry.pattern import Pattern
 from capmodel.model.geometry.rowwise import FirstOrderRows
-from capmodel.model.geometry.user import UserGeometry
 from capmodel.model.sets.base import UncertaintySet, geometry_of, operands
 from capmodel.model.sets.registry import kind_of
+from capmodel.model.sets.user_geometry import UserGeometry
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import dense, values_like
 

@@ -12,6 +12,7 @@ from capmodel.base.validation import flag
 from capmodel.model.channel import Channel, in_memory
 from capmodel.model.geometry.conic import ConicSet
 from capmodel.model.geometry.oracles import SecondOrderSet
+from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.problem import Problem, model_of
 from capmodel.numerics.matrices.entries import values
 from capmodel.proof.result import Result, require_result
@@ -91,13 +92,18 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
 def _exact_form(problem: Problem) -> Problem:
     """``problem`` with its entries in memory, if exact arithmetic can take it."""
     require_extra("flint", "rigorous", "A rigorous check")
-    from capmodel.proof.exact_sets import require_exact
+    from capmodel.proof.exact_forms import require_exact
 
     require_exact(problem.channels)
+    if model_of(problem).inputs:
+        raise ModelError(
+            "Only affine constraints on the input have a form in exact arithmetic; verify it "
+            "without rigorous."
+        )
     geometry = model_of(problem).geometry
     if isinstance(geometry, SecondOrderSet):
         entries = geometry.stored * max(
-            geometry.domain.size if isinstance(geometry, ConicSet) else 1, 1
+            geometry.domain.size if isinstance(geometry, Parametric) else 1, 1
         )
     else:
         assert isinstance(geometry, ConicSet)
@@ -108,7 +114,6 @@ def _exact_form(problem: Problem) -> Problem:
             f"{_MOST_EXACT_ENTRIES:,}; verify it without rigorous."
         )
     if isinstance(problem.channels, Channel) and geometry.external:
-        return Problem(
-            in_memory(problem.channels, "For rigorous=True, the channel"), costs=problem.costs
-        )
+        channel = in_memory(problem.channels, "For rigorous=True, the channel")
+        return Problem(channel, costs=problem.costs, constraints=problem.constraints)
     return problem

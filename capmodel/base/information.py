@@ -102,3 +102,14 @@ def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
 def sums_by(index: Indices, values: Array, length: int = 0) -> Array:
     """The sum of the ``values`` at each ``index``."""
     return np.asarray(np.bincount(index, values, length), np.float64)
+
+
+def continuity_bound(distance: float, outputs: int) -> float:
+    """The most nats by which capacity moves if no row moves further in total variation.
+
+    Each of the two entropies in H(pQ) − Σ pₙ·H(Qₙ) obeys the Fannes–Audenaert inequality. The
+    thesis's (5.33) measures rows in the 2-norm, and fails where there are many outputs.
+    """
+    distance = min(distance, 1 - 1 / outputs)
+    binary = float(entropies(np.array([distance, 1 - distance])))
+    return 2 * (distance * math.log(max(outputs - 1, 1)) + binary)

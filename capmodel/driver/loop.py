@@ -16,6 +16,7 @@ from capmodel.engines.fixed_input import worst_channel
 from capmodel.engines.user import input_for
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
+from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import Matrix
 from capmodel.proof.certificate import Certificate, certify, first_certificate
 from capmodel.proof.result import Result
@@ -97,6 +98,10 @@ class Run(BoundTracker):
         p = self._best.lower.input_distribution
         return Proposal(p, upper.output_distribution, prices, upper.parameters)
 
+    @property
+    def content(self) -> bool:
+        return self.within(self._goal)
+
     def worst_case(self, p: ArrayLike) -> Matrix:
         return worst_channel(self._model.geometry, input_for(self._model, p, "p"))
 
@@ -111,7 +116,7 @@ class Run(BoundTracker):
         With ``outlast_interrupt``, Ctrl-C ends the run with the bounds so far.
         """
         # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), conic_solvers.timed_by(self):
             self._engine = self._working = engines[0].name
             self._require_unchanged()
             try:

@@ -14,7 +14,7 @@ from capmodel.base.information import Units, nats_per
 from capmodel.base.labels import labels_of
 from capmodel.base.threads import one_blas_thread
 from capmodel.base.validation import flag, gap_to_reach, real_number
-from capmodel.engines.base import INTERIOR_POINT_TOL, Engine
+from capmodel.engines.base import CONIC_TOL, INTERIOR_POINT_TOL, Engine, needs_conic
 from capmodel.engines.choice import choose, named
 from capmodel.engines.user import adapted
 from capmodel.model.problem import Problem, model_of
@@ -68,6 +68,8 @@ class Options:
         chosen = None if self.engine is None else adapted(self.engine, problem)
         engines = choose(chosen, model, tol, nats_per(self.units), repeated)
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
+        if conic := self.tol is None and needs_conic(model):
+            tol = max(tol, CONIC_TOL)
         bar = Bar(tol, self.units) if self.bar else None
         try:
             labels = labels_of(problem.channels)
@@ -80,7 +82,9 @@ class Options:
                 bar.close()
         unasked = self.tol is None and self.engine is None
         if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
-            result = replace(result, notes=(*result.notes, loose_default(tol, "so large a model")))
+            note = loose_default(tol, "the conic engines here" if conic else "so large a model")
+            result = replace(result, notes=(*result.notes, note))
+        result = replace(result, prices=result.prices[: len(problem.costs)])
         try:
             return with_slopes(problem, result, self.seconds)
         except KeyboardInterrupt:

@@ -19,7 +19,7 @@ from capmodel.model.cost import ROUNDING_ERRORS
 from capmodel.model.geometry.base import Member
 from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.geometry.rowwise import FirstOrderRows
-from capmodel.model.problem import Model, Problem, model_of
+from capmodel.model.problem import Model, Problem, limits_of, model_of
 from capmodel.model.slopes import divergences, kinks, relaxed, right_slope
 from capmodel.numerics.matrices.entries import by_column, values
 from capmodel.proof.result import Result
@@ -36,14 +36,16 @@ _SECONDS = 10.0
 def with_slopes(problem: Problem, result: Result, time_limit: float) -> Result:
     """``result``, with the slope to the right as the price of each budget at such a kink."""
     model, started = model_of(problem), time.perf_counter()
-    if not (costs := kinks(model.budgets)):
+    if not (costs := [k for k in kinks(model.budgets) if k < len(problem.costs)]):
         return result
     left = min(time_limit - result.seconds, max(_SECONDS, 10 * result.seconds))
     deadline = started + (left if result.status == "optimal" else 0.0)
     prices, notes = result.prices.copy(), list(result.notes)
     for k in costs:
         with np.errstate(all="ignore"):
-            nats, settled = _slope(problem, result, k, deadline)
+            nats, settled = (
+                (math.nan, False) if model.inputs else _slope(problem, result, k, deadline)
+            )
         if math.isnan(nats):
             notes.append(f"The price of cost {k} is only an upper bound on the slope.")
         else:
@@ -62,7 +64,7 @@ def slope_at(problem: Problem, k: int, member: Member, p: Array) -> float:
         # No solve fixes the rows of inputs that are not in use.
         member = geometry.member(normalized(np.maximum(p @ member.matrix, TINY)), None)
     gains = divergences(geometry, member.matrix, member.entropies, p, budgets.usable)
-    return right_slope(problem.costs, budgets, k, gains)
+    return right_slope(limits_of(problem), budgets, k, gains)
 
 
 def _slope(problem: Problem, result: Result, k: int, deadline: float) -> tuple[float, bool]:
@@ -101,7 +103,9 @@ def _nearby_results(problem: Problem, k: int, deadline: float) -> Iterator[Resul
     for step in _STEPS:
         if (left := deadline - time.perf_counter()) <= 0:
             return
-        model = Model(geometry, presolve_budgets(relaxed(problem.costs, k, step), problem.shape[0]))
+        model = Model(
+            geometry, presolve_budgets(relaxed(limits_of(problem), k, step), problem.shape[0])
+        )
         tol = max(1e-6 * step, 1e-12)
         # The engines to fall back on would take far longer than the solve did.
         engines = choose(None, model, tol, 1.0, repeated=True)[:1]

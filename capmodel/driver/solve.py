@@ -9,7 +9,7 @@ from capmodel.base.information import Units
 from capmodel.engines.base import Engine
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Problem
+from capmodel.model.problem import Constraints, Problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
@@ -47,6 +47,7 @@ def capacity(
     channels: ChannelLike | UncertaintySet,
     *,
     costs: Iterable[Cost] | Cost = (),
+    constraints: "Constraints | None" = None,
     engine: str | Engine = "auto",
     tol: float | None = None,
     units: Units = "bits",
@@ -54,12 +55,12 @@ def capacity(
     progress: bool | Callable[[Snapshot], object] | None = None,
     start: Result | None = None,
 ) -> Result:
-    """``solve(Problem(channels, costs=costs), ...)``, with the same options.
+    """``solve`` on ``Problem(channels, costs=costs, constraints=constraints)``, with its options.
 
     >>> round(capacity([[0.6, 0.4, 0], [0, 0.4, 0.6]]).value, 6)
     0.6
     """
-    problem = Problem(channels, costs=costs)
+    problem = Problem(channels, costs=costs, constraints=constraints)
     return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
 
 

@@ -26,7 +26,7 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
         )
     require_same_order((earlier.inputs,), problem.channels, "start")
     geometry, budgets = model_of(problem).geometry, model_of(problem).budgets
-    if not isinstance(geometry, FirstOrderSet):
+    if not isinstance(geometry, FirstOrderSet) or model_of(problem).inputs:
         return None
     parameters, domain = upper.parameters, geometry.domain
     if parameters is None or len(parameters) != domain.size:

@@ -55,7 +55,9 @@ class Ascent:
             self._subproblem = ProxSubproblem(excess, geometry.domain)
             self.p = budgets.repair(np.ones(len(budgets.usable)))[self._usable]
         else:
-            self._subproblem = ProxSubproblem(excess, geometry.domain, guess.prices, guess.point)
+            self._subproblem = ProxSubproblem(
+                excess, geometry.domain, guess.prices, guess.parameters(geometry.domain)
+            )
             self.p = guess.p[self._usable]
 
     def steps(self, tol: float) -> Iterator[Step]:
@@ -141,6 +143,10 @@ def _proposals(
     here: Proposal, response: FirstOrderOracle, best: Proposal | None
 ) -> Iterator[Proposal]:
     """The latest point, which has the best lower bound as a rule, and that of the best upper."""
-    yield here if response.rows is None else replace(here, point=values(response.rows))
+    yield (
+        here
+        if response.rows is None
+        else replace(here, point=values(response.rows), warm=response.warm)
+    )
     if best is not None and best is not here:
         yield best

@@ -12,13 +12,15 @@ from capmodel.base.information import ArrayLike
 from capmodel.base.validation import whole_number
 from capmodel.model.geometry.oracles import FirstOrderSet, SecondOrderSet
 from capmodel.model.geometry.singleton import Singleton
-from capmodel.model.geometry.user import UserGeometry
 from capmodel.model.problem import Model, Problem, model_of
 from capmodel.model.proposal import Proposal
+from capmodel.model.sets.user_geometry import UserGeometry
 from capmodel.numerics.matrices.entries import Matrix
 
 INTERIOR_POINT_TOL = 1e-8
 FIRST_ORDER_TOL = 1e-4
+# What a conic solver can be relied on for, where no engine of ours can take over from it.
+CONIC_TOL = 1e-6
 
 
 class RunContext(Protocol):
@@ -31,6 +33,10 @@ class RunContext(Protocol):
     @property
     def gap(self) -> float:
         """The gap certified so far."""
+
+    @property
+    def content(self) -> bool:
+        """Whether the gap is within a default that is wider than ``tol``, the aim."""
 
     def worst_case(self, p: ArrayLike) -> Matrix:
         """A member of the set that is worst for the input ``p``; sparse if the set is."""
@@ -144,15 +150,24 @@ class Iterative(BuiltInEngine):
         return "stalled"
 
 
+def needs_conic(model: Model) -> bool:
+    """Whether only a conic engine can take ``model``."""
+    return model.inputs is not None or not isinstance(model.geometry, FirstOrderSet)
+
+
 def first_order_set(model: Model, engine: str) -> FirstOrderSet:
-    if isinstance(geometry := model.geometry, FirstOrderSet):
-        return geometry
     conic = 'a conic engine: "auto", "clarabel", "scs" or "mosek"'
+    if model.inputs is not None:
+        raise ModelError(
+            f'The engine "{engine}" takes affine constraints on the input; use {conic}.'
+        )
+    if isinstance(geometry := model.geometry, FirstOrderSet):
+        return geometry.first_order
     if lack := geometry.lacking.get("project"):
         raise ModelError(f'The engine "{engine}" cannot take {lack}, or use {conic}.')
     raise ModelError(
-        f'The engine "{engine}" takes one channel or one built-in set; a ConvexSet or an '
-        f"intersection needs {conic}."
+        f'The engine "{engine}" takes built-in sets, and intersections of boxes and balls; a '
+        f"general ConvexSet or intersection needs {conic}."
     )
 
 
@@ -162,9 +177,9 @@ def second_order_set(model: Model, engine: str) -> SecondOrderSet:
             f'The engine "{engine}" needs second derivatives, which a set of your own does not '
             'give; use "auto", or "first-order" if the set has a method project.'
         )
-    geometry = first_order_set(model, engine)
-    assert isinstance(geometry, SecondOrderSet)
-    return geometry
+    first_order_set(model, engine)
+    assert isinstance(model.geometry, SecondOrderSet)
+    return model.geometry
 
 
 def require_one_channel(model: Model, engine: str) -> Singleton:
@@ -173,4 +188,5 @@ def require_one_channel(model: Model, engine: str) -> Singleton:
             f'The engine "{engine}" takes one channel, not a set; use "auto", or "first-order" '
             "for a built-in set."
         )
+    first_order_set(model, engine)
     return model.geometry

@@ -2,11 +2,11 @@
 
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest
-from capmodel.model.geometry.oracles import FirstOrderSet, SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Model
 from capmodel.programs.compiled import size
 
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, Engine
+from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, Engine, needs_conic
 from .blahut_arimoto import BlahutArimoto
 from .conic import Conic
 from .first_order import FirstOrder
@@ -71,17 +71,15 @@ def automatic(
 ) -> tuple[list[BuiltInEngine], str]:
     """The engines that "auto" runs, and why the first comes first."""
     geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
-    if isinstance(geometry, FirstOrderSet) and not isinstance(geometry, SecondOrderSet):
+    if needs_conic(model):
+        clarabel.require(model)
+        what = "meet these constraints on the input" if model.inputs else "search this set"
+        return [clarabel, Conic("scs", max_iterations=20_000)], f"only a conic solver can {what}"
+    if not isinstance(geometry, SecondOrderSet):
         if size(model) <= _SMALL_BESIDE_FIRST_ORDER:
             return [clarabel, FirstOrder()], "it reaches a tight gap, and the program is small"
         slow = [clarabel] if size(model) <= _MODERATE and _takes(clarabel, model) else []
         return [FirstOrder(), *slow], "the set has a projection, and its program is large"
-    if not isinstance(geometry, SecondOrderSet):
-        clarabel.require(model)
-        return [
-            clarabel,
-            Conic("scs", max_iterations=20_000),
-        ], "only a conic solver can search this set"
     if geometry.external and not geometry.external.movable:
         return [FirstOrder()], "it needs only products, so the rows stay on the cluster"
 

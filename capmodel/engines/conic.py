@@ -10,14 +10,24 @@ from capmodel.base.validation import whole_number
 from capmodel.model.geometry.conic import has_primal, require_primal
 from capmodel.model.problem import Model
 from capmodel.numerics import conic_solvers
-from capmodel.programs.compiled import Compiled, require_room
+from capmodel.programs.compiled import Compiled, require_room, size
 from capmodel.programs.standard import BUILDERS
 
-from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, RunContext, Step, Steps
+from .base import (
+    FIRST_ORDER_TOL,
+    INTERIOR_POINT_TOL,
+    BuiltInEngine,
+    RunContext,
+    Step,
+    Steps,
+    needs_conic,
+)
 
 # A solver's accuracy as a share of tol, at its first try and at its cautious one.
 _SHARES = (1e-2, 1e-4)
 _BEST_ACCURACY = 1e-14
+# Up to this many cones, further tries for digits beyond the default are worth their time.
+_QUICK = 400
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,8 @@ class Conic(BuiltInEngine):
                 if outcome.has_point:
                     status = "iteration_limit" if outcome.state == "exhausted" else "stalled"
                     yield Step(compiled.proposals, True, outcome.iterations)
+                    if context.content and size(model) > _QUICK:
+                        return status
             if status == "iteration_limit" and self.max_iterations is not None:
                 break
         if not context.seconds_left:
@@ -84,8 +96,10 @@ class Conic(BuiltInEngine):
         if not context.seconds_left:
             return
         compiled = BUILDERS[form](model)
+        # The certificate of such a model needs a solver too.
+        share = 0.5 if needs_conic(model) else 1.0
         first, second = (min(max(s * context.tol, _BEST_ACCURACY), 1e-3) for s in _SHARES)
         for outcome in conic_solvers.attempts(
-            compiled.program, self.solver, (first, second), context, self.max_iterations
+            compiled.program, self.solver, (first, second), context, self.max_iterations, share
         ):
             yield compiled, outcome

@@ -40,7 +40,9 @@ def safeguarded(
     """Each step, with its distribution over the usable inputs while the method is accelerated."""
     geometry = first_order_set(model, "first-order")
     for setbacks in range(_MOST_SETBACKS):
-        ascent = Ascent(geometry, model.budgets, context, _Momentum(2.0**setbacks))
+        ascent = Ascent(
+            geometry, model.budgets, context, _Momentum(2.0**setbacks, geometry.shortest_step)
+        )
         window_end, before = _FIRST_WINDOW * 2**setbacks, context.gap
         for count, step in enumerate(ascent.steps(tol), 1):
             yield replace(step, promising=True) if count == window_end else step, ascent.p
@@ -59,7 +61,8 @@ def safeguarded(
 class _Momentum(StepRule):
     """Nesterov's momentum in log p, dropped when the gradient opposes it."""
 
-    def __init__(self, caution: float) -> None:
+    def __init__(self, caution: float, shortest: float) -> None:
+        self.eta = self._shortest = shortest
         self._caution, self._run, self._count = caution, 0, 0
         self._last: tuple[Array, Array, Array] | None = None
 
@@ -77,7 +80,7 @@ class _Momentum(StepRule):
         return move
 
     def _adapt(self, p: Array, net: Array, last_p: Array, last_net: Array) -> None:
-        """Barzilai and Borwein's shorter step, in the metric of p. A step of 1 is always safe."""
+        """Barzilai and Borwein's shorter step, in the metric of p."""
         change = net - last_net
         now, before = p @ change, last_p @ change
         change -= (now + before) / 2
@@ -86,4 +89,4 @@ class _Momentum(StepRule):
         if variance > 0 and before > now:
             estimate = 0.6 * float((before - now) / variance) / self._caution
             growth = 1.2 if self._count > 3 else 1e3
-            self.eta = max(1.0, min(growth * self.eta, estimate))
+            self.eta = max(self._shortest, min(growth * self.eta, estimate))

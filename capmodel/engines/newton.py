@@ -16,7 +16,7 @@ from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import values
 
 from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, second_order_set
-from .newton_step import Iterate, advance, resume, start
+from .newton_step import Iterate, advance, resume, smoothed, start
 from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
@@ -25,6 +25,8 @@ _THREADED_ORDER = 2000
 _PATIENCE = 25
 # A point with a wider gap, in nats, is a worse start than the central one.
 _WIDEST_WARM_GAP = 0.2
+# The share of the error by which a set may round off its kinks.
+_SMOOTHING = 0.03
 # Among so few inputs, choosing saves nothing.
 _FEW_INPUTS = 64
 
@@ -79,8 +81,9 @@ def _require_room(geometry: SecondOrderSet, rows: int) -> None:
 def _proposals(geometry: SecondOrderSet, x: Iterate, inputs: Indices) -> list[Proposal]:
     p = np.zeros(geometry.shape[0])
     p[inputs] = x.p
-    rows = values(x.local.rows) if x.geometry is geometry and geometry.rank else None
-    return [Proposal(p, x.q, x.prices, x.parameters if geometry.domain.size else rows)]
+    if len(inputs) == len(p) and geometry.rank:
+        return [Proposal(p, x.q, x.prices, values(x.local.rows), warm=x.local.warm)]
+    return [Proposal(p, x.q, x.prices, x.parameters if geometry.domain.size else None)]
 
 
 def _iterates(
@@ -100,12 +103,12 @@ def _iterates(
 
     inputs, parameters = usable, geometry.domain.center
     if guess is None:
-        mean = budgets.usable / len(usable) @ geometry.matrix(geometry.center)
+        mean = budgets.repair(np.ones(len(excess))) @ geometry.matrix(geometry.center)
         q = 0.99 * mean + 0.01 / len(mean)
         if cold_rows(model, geometry) < len(usable):
             inputs = usable[_largest(net(q, parameters, np.zeros(excess.shape[1])), most)]
     else:
-        q, parameters = guess.q, parameters if guess.point is None else guess.point
+        q, parameters = guess.q, guess.parameters(geometry.domain)
         if len(usable) > _FEW_INPUTS:
             inputs = usable[
                 _likely(model, geometry, guess.p[usable], net(q, parameters, guess.prices))
@@ -158,11 +161,16 @@ def _likely(model: Model, geometry: SecondOrderSet, p: Array, net: Array) -> Ind
 
 def _path(x: Iterate | None, context: RunContext) -> Iterator[Iterate]:
     """Iterates from ``x``, for as long as they improve."""
-    least_gap, best, waited = max(context.tol / 30, 1e-14), np.inf, 0
+    least_gap, best, waited = max(context.tol / 30, 1e-14), np.inf, 0.0
+    barrier = 0.1
     while x is not None and waited < _PATIENCE:
         yield x
         if x.complementarity < 2 * least_gap:
             # The certificate is not content yet, or the driver would have stopped.
             least_gap = max(least_gap / 3, 1e-14)
-        best, waited = (x.error, 0) if x.error < 0.7 * best else (best, waited + 1)
+        # Among kinks it may travel far before the error falls.
+        wait = 0.3 if np.max(x.missed[0]) > 1e-3 or np.any(x.missed[1]) else 1.0
+        best, waited = (x.error, 0.0) if x.error < 0.7 * best else (best, waited + wait)
+        if (wanted := _SMOOTHING * x.error) < barrier / 2:
+            x = smoothed(x, barrier := max(wanted, barrier / 20))
         x = advance(x, least_gap)

@@ -19,8 +19,9 @@ from functools import cached_property
 
 import numpy as np
 
-from capmodel.base.information import EPS, FLOOR, Array, Indices, normalized
-from capmodel.model.geometry.oracles import SecondOrderOracle, SecondOrderSet
+from capmodel.base.information import EPS, FLOOR, Array, Indices, normalized, softmax
+from capmodel.model.budgets import tilted
+from capmodel.model.geometry.oracles import Curvature, SecondOrderOracle, SecondOrderSet
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.line_search import backtrack, max_step
 
@@ -30,6 +31,8 @@ from .newton_system import System
 _TO_BOUNDARY = 0.995
 # The most by which one step aims to cut μ.
 _GREATEST_CUT = 1e-4
+# A step that is cut to this share has met more than a few kinks.
+_SHORT = 0.02
 # The outputs' share of the barrier, beside the inputs' 1.
 _OUTPUT_WEIGHT = 0.3
 
@@ -47,6 +50,8 @@ class Iterate:
     bound_multipliers: Array
     local: SecondOrderOracle
     damping: float = 0.0  # shortens steps in q after one that had to be cut
+    # In log q and in ξ, the curvature that a trial step met beyond a kink.
+    missed: tuple[Array | float, Array | float] = (0.0, 0.0)
 
     @cached_property
     def net(self) -> Array:
@@ -101,7 +106,10 @@ class _Direction:
 def start(geometry: SecondOrderSet, excess: Array, q: Array, parameters: Array) -> Iterate:
     """A strictly feasible point at ``q``, with p on the central path."""
     local = geometry.local(q, parameters)
-    prices = np.full(excess.shape[1], 0.3 / max(excess.shape[1], 1))
+    # A budget just above the least cost makes the others' excess huge, and its price small.
+    needed = tilted(softmax(local.divergences), excess)[1] if excess.size else 0.0
+    least = 1 / np.abs(excess).max(axis=0, initial=1.0)
+    prices = np.minimum(np.maximum(2 * needed, least), 0.3 / max(excess.shape[1], 1))
     net = local.divergences - excess @ prices
     top = float(net.max())
     margin = max(top - float(np.median(net)), 0.1 * float(local.divergences.max()), 1e-3)
@@ -118,7 +126,7 @@ def start(geometry: SecondOrderSet, excess: Array, q: Array, parameters: Array) 
 def resume(geometry: SecondOrderSet, excess: Array, guess: Proposal, inputs: Indices) -> Iterate:
     """A strictly feasible point near ``guess``, about as far inside as that is from optimal."""
     domain, p = geometry.domain, normalized(guess.p[inputs] + FLOOR)
-    parameters = domain.center if guess.point is None else guess.point
+    parameters = guess.parameters(domain)
     local = geometry.local(guess.q, parameters)
     net = local.divergences - excess @ guess.prices
     gradient = p @ local.slopes
@@ -137,6 +145,16 @@ def resume(geometry: SecondOrderSet, excess: Array, guess: Proposal, inputs: Ind
     bound_slacks = np.append(prices, domain.slacks(parameters))
     multipliers = margin / (len(bound_slacks) * bound_slacks)
     return Iterate(geometry, excess, q, top, prices, parameters, slacks, p, multipliers, local)
+
+
+def smoothed(x: Iterate, barrier: float) -> Iterate:
+    """The same point, on the set with that barrier."""
+    if (geometry := x.geometry.smoothed(barrier)) is x.geometry:
+        return x
+    local = geometry.local(x.q, x.parameters, x.local.warm)
+    # Moving t with the rows in use keeps their slacks.
+    t = x.t + x.p @ (local.divergences - x.local.divergences) / x.p.sum()
+    return replace(x, geometry=geometry, local=local, t=float(t))
 
 
 def advance(x: Iterate, least_gap: float) -> Iterate | None:
@@ -158,8 +176,8 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
         target - predictor.p * predictor.slacks,
         target - predictor.bound_multipliers * predictor.bound_slacks,
     )
-    moved = _search(x, corrector, target, shortest=0.1)
-    return moved or _search(x, newton.direction(target, target, target), target, shortest=1e-9)
+    moved = _search(newton, corrector, target, shortest=0.1)
+    return moved or _search(newton, newton.direction(target, target, target), target, shortest=1e-9)
 
 
 def _output_barrier(x: Iterate, mu: float) -> float:
@@ -175,13 +193,15 @@ class _Newton:
         self.x, self.basis = x, domain.tangent(x.parameters)
         self.split = split = 1 + costs
         size = split + self.basis.shape[1]
-        curvature = x.local.curvature(x.p)
+        self.curvature = curvature = x.local.curvature(x.p)
 
         self.normals = np.zeros((len(x.bound_slacks), size))
         self.normals[:costs, 1:split] = np.eye(costs)
         self.normals[costs:, split:] = domain.normals(x.parameters) @ self.basis
         corner = (self.normals.T * (x.bound_multipliers / x.bound_slacks)) @ self.normals
-        slack_curvature = domain.slack_curvature(x.bound_multipliers[costs:]) * np.eye(domain.size)
+        slack_curvature = np.eye(domain.size) * (
+            domain.slack_curvature(x.bound_multipliers[costs:]) + x.missed[1]
+        )
         corner[split:, split:] += self.basis.T @ (curvature.corner + slack_curvature) @ self.basis
         cross = np.zeros((len(x.q), size))
         cross[:, split:] = curvature.cross @ self.basis
@@ -190,12 +210,19 @@ class _Newton:
         # q − pQ stands for the barrier's Hessian, which makes the equation q = pQ + μ' linear.
         barrier = _output_barrier(x, x.complementarity / x.pairs)
         diagonal = curvature.diagonal + np.maximum(x.q - x.output, barrier)
-        if not domain.size:
+        if not (domain.size or curvature.subtracted):
             # An output far below pQ would otherwise only double in a step.
             diagonal *= np.minimum(x.q / (x.output + barrier), 1.0)
-        diagonal += x.damping * x.q
+        diagonal += (x.damping + x.missed[0]) * x.q
         self.system = System(
-            diagonal, curvature.factors, cross, corner, x.local.rows, self.border, x.slacks / x.p
+            diagonal,
+            curvature.factors,
+            cross,
+            corner,
+            x.local.rows,
+            self.border,
+            x.slacks / x.p,
+            curvature.subtracted,
         )
 
     def direction(
@@ -237,8 +264,9 @@ def _dual_step(x: Iterate, d: _Direction, fraction: float) -> float:
     return max_step(fraction, d.p / x.p, d.bound_multipliers / x.bound_multipliers)
 
 
-def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | None:
+def _search(newton: _Newton, d: _Direction, mu: float, shortest: float) -> Iterate | None:
     """Backtrack until the merit falls."""
+    x = newton.x
     barrier = _output_barrier(x, mu)
     penalty = 1.1 * np.maximum(x.p, x.p + d.p)
     slope = float(
@@ -261,16 +289,41 @@ def _search(x: Iterate, d: _Direction, mu: float, shortest: float) -> Iterate | 
     longest = min(_primal_step(x, d, _TO_BOUNDARY), max_step(_TO_BOUNDARY, d.delta))
     dual = _dual_step(x, d, _TO_BOUNDARY)
 
+    trials: list[Iterate] = []
+
     def attempt(step: float) -> tuple[Iterate, float]:
         moved = _moved(x, d, step, dual * step / longest)
+        trials.append(moved)
+        del trials[:-2]
         return moved, merit(moved) - before
 
     found = backtrack(attempt, slope, longest, shortest * longest, shrink=None, noise=noise)
     if found is None:
         return None
     moved, step = found
-    damping = x.damping / 10 if step == longest else max(x.damping, mu * x.pairs) * longest / step
-    return replace(moved, damping=min(damping, 1.0))
+    if step == longest:
+        return replace(moved, damping=x.damping / 10, missed=(x.missed[0] / 3, x.missed[1] / 3))
+    # Damping every output for the kinks of a few would make the others creep.
+    outputs, parameters = _missed_curvature(x, newton.curvature, trials[0])
+    missed = np.minimum(x.missed[0] + outputs / 2, 1.0), x.missed[1] + parameters / 2
+    damping = x.damping / 3
+    if step < _SHORT * longest:
+        damping = min(max(x.damping, mu * x.pairs) * longest / step, 1.0)
+    return replace(moved, damping=damping, missed=missed)
+
+
+def _missed_curvature(x: Iterate, c: Curvature, trial: Iterate) -> tuple[Array, Array]:
+    """For each output and parameter, the change of its gradient beyond what ``c`` foresaw."""
+    delta, move = np.log(trial.q / x.q), trial.parameters - x.parameters
+    foreseen = c.diagonal * delta + c.cross @ move
+    for factor in c.factors:
+        foreseen += (factor @ delta) @ factor
+    for factor in c.subtracted:
+        foreseen -= (factor @ delta) @ factor
+    # In log q the gradient is −pQ, and the Hessian lacks the diagonal pQ that it has in dq/q.
+    outputs = (x.output - x.p @ trial.local.rows - foreseen + x.output * delta) / delta / x.q
+    slopes = x.p @ (trial.local.slopes - x.local.slopes) - delta @ c.cross - c.corner @ move
+    return np.nan_to_num(outputs).clip(0, 1), np.nan_to_num(slopes / move, posinf=0).clip(0)
 
 
 def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:

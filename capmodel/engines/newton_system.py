@@ -38,11 +38,13 @@ class System:
     rows: Matrix  # Q
     border: Array  # U
     inverse_diagonal: Array  # E
+    subtracted: tuple[Array, ...] = ()  # factors whose squares are taken off D + FᵀF
 
     def __post_init__(self) -> None:
         inputs, outputs = self.rows.shape
         tall = inputs + sum(factor.shape[0] for factor in self.factors)
-        self._inverse = _by_inputs(self) if on_input_side(tall, outputs) else _by_outputs(self)
+        by_inputs = on_input_side(tall, outputs) and not self.subtracted
+        self._inverse = _by_inputs(self) if by_inputs else _by_outputs(self)
         self._may_escalate = inputs + outputs <= max(_AFFORDABLE_ORDER, 3 * min(tall, outputs))
 
     def estimate(self, rhs: Triple) -> Triple:
@@ -63,6 +65,8 @@ class System:
         top = self.diagonal * delta + self.cross @ y - dp @ self.rows
         for factor in self.factors:
             top += (factor @ delta) @ factor
+        for factor in self.subtracted:
+            top -= (factor @ delta) @ factor
         middle = delta @ self.cross + self.corner @ y + dp @ self.border
         return top, middle, self.border @ y - self.rows @ delta - self.inverse_diagonal * dp
 
@@ -80,6 +84,8 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     scaled_rows = like(rows, values(rows) * by_row(rows, root))
     scaled_border = border * root[:, None]
     top = gram(scaled_rows, *system.factors)
+    if system.subtracted:
+        top -= gram(*system.subtracted)
     top[np.diag_indices(outputs)] += system.diagonal
     matrix = np.empty((outputs + border.shape[1],) * 2, order="F")
     matrix[:outputs, :outputs] = top
@@ -128,6 +134,7 @@ def _unreduced(system: System) -> Callable[[Triple], Triple]:
     from scipy.linalg.lapack import dgetrf, dgetrs
 
     top = np.diag(system.diagonal) + sum(factor.T @ factor for factor in system.factors)
+    top = top - sum(factor.T @ factor for factor in system.subtracted)
     matrix = _assembled(
         [
             [top, system.cross, -system.rows.T],

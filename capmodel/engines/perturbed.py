@@ -1,23 +1,10 @@
 """A channel with its zeros raised to ε and its rows rescaled (Sutter's Remark 5.2.14)."""
 
-import math
-
 import numpy as np
 
-from capmodel.base.information import Array, entropies
+from capmodel.base.information import Array, continuity_bound, entropies
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import like, reduce_rows, values
-
-
-def continuity_bound(distance: float, outputs: int) -> float:
-    """The most nats by which capacity moves if no row moves further in total variation.
-
-    Each of the two entropies in H(pQ) − Σ pₙ·H(Qₙ) obeys the Fannes–Audenaert inequality. The
-    thesis's (5.33) measures rows in the 2-norm, and fails where there are many outputs.
-    """
-    distance = min(distance, 1 - 1 / outputs)
-    binary = float(entropies(np.array([distance, 1 - distance])))
-    return 2 * (distance * math.log(max(outputs - 1, 1)) + binary)
 
 
 class Perturbed:

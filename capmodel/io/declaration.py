@@ -7,11 +7,13 @@ from typing import Any, Self
 
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Units
+from capmodel.base.labels import labels_of, sides
 from capmodel.model.channel import Channel
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.model.sets.registry import Constructor, Kind
+from capmodel.model.written.inputs import InputConstraints
 
 
 @dataclass(frozen=True)
@@ -24,7 +26,11 @@ class Around:
 
     @classmethod
     def of(cls, kind: Kind, way: Constructor, center: Channel, arguments: dict[str, Any]) -> Self:
-        return cls(kind, arguments, way.build(**{str(way.center): center}, **arguments))
+        built = way.build(**{str(way.center): center}, **arguments)
+        if getattr(built, "shape", None) == center.shape:
+            # A user's class may have kept the numbers alone.
+            vars(built).update(sides(center.shape, labels_of(center), built.inputs, built.outputs))
+        return cls(kind, arguments, built)
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,13 @@ class Declaration:
     sets: tuple[Around | UncertaintySet, ...] = ()
     costs: tuple[Cost, ...] = ()
     options: dict[str, Any] = field(default_factory=dict)  # of ``solve``
+    constraints: InputConstraints | None = None
 
     def problem(self) -> Problem:
         center: Any = self.center
         sets = [part.built if isinstance(part, Around) else part for part in self.sets]
-        return Problem(functools.reduce(operator.and_, sets) if sets else center, costs=self.costs)
+        channels = functools.reduce(operator.and_, sets) if sets else center
+        return Problem(channels, costs=self.costs, constraints=self.constraints)
 
     def with_radius(self, kind: Kind, radius: float, units: Units | None) -> "Declaration":
         """With this radius for the set of that ``kind``, which is added if there is none.

@@ -4,6 +4,7 @@ import base64
 import dataclasses
 import functools
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from capmodel.model.channel import Channel, held_by
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
-from capmodel.model.sets.registry import FieldType, kind_of
+from capmodel.model.sets.divergence import Divergence
+from capmodel.model.sets.registry import FieldType, Kind, kind_of
 from capmodel.numerics.matrices.entries import is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.streamed import Mapped
@@ -44,7 +46,13 @@ def _plain(packed: bool, value: Any) -> Any:
     if dataclasses.is_dataclass(value):
         return _attributes(value, *(field.name for field in dataclasses.fields(value)))
     if isinstance(value, Problem):
-        return _attributes(value, "channels", "costs")
+        if value.constraints and value.constraints.curved:
+            raise ModelError(
+                "A constraint on the input that is not affine is code, which a file cannot hold; "
+                "keep the program that declares it."
+            )
+        own = {"constraints": value.constraints.costs} if value.constraints else {}
+        return _attributes(value, "channels", "costs") | own
     if isinstance(value, Cost):
         return _attributes(value, "per_input", "budget")
     return _model(value)
@@ -86,8 +94,14 @@ def _set(value: UncertaintySet) -> dict[str, Any]:
             "built-in sets, or subclass UncertaintySet with a kind and fields."
         )
     fields = kind.values(value)
+    if isinstance(fields.get("divergence"), Divergence):
+        raise ModelError(
+            "A Divergence of your own is code, which a file cannot hold; keep the program that "
+            "declares it."
+        )
     if not kind.built_in:
         fields = {x: _data(fields[x], kind.fields[x], f"{x} of the {owner}") for x in fields}
+        _require_same_again(value, kind, fields)
     return {"kind": kind.name, **fields}
 
 
@@ -102,3 +116,20 @@ def _data(value: Any, held: FieldType, name: str) -> Any:
     if isinstance(value, Channel | int) or is_sparse(value):
         return value
     return real_array(value, name, 0, 1, 2, 3)
+
+
+def _require_same_again(value: UncertaintySet, kind: Kind, fields: dict[str, Any]) -> None:
+    """A file that loaded as another set would lose the one that was meant."""
+    weights = np.random.default_rng(0).normal(size=value.shape)
+    try:
+        same = math.isclose(
+            kind.cls(**fields).minimum(weights), value.minimum(weights), abs_tol=1e-9
+        )
+        reason = "make another set"
+    except Exception as error:
+        same, reason = False, f"raise {error!r}"
+    if not same:
+        raise ModelError(
+            f"Given to {kind.cls.__name__} again, its fields {reason}; list every argument in "
+            "fields, keep each unchanged under its own name, and accept NumPy arrays for them."
+        )

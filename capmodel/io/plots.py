@@ -88,7 +88,7 @@ def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes"
     least = min(np.nanmin(net), 0.0)
     room = max(0.08 * (result.upper - least), 1e-6)
     right.set(ylabel=result.units, ylim=(least - room * (least < 0), result.upper + room))
-    names = ["probability", "divergence" + " less charge" * bool(problem.costs), "capacity"]
+    names = ["probability", "divergence" + " less charge" * bool(upper.prices.size), "capacity"]
     _legend(right, [bars, dots, line], names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
 

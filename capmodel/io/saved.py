@@ -19,6 +19,7 @@ from capmodel.model.channel import restored_channel
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets.registry import KINDS
+from capmodel.model.written.inputs import InputConstraints
 from capmodel.numerics.matrices.entries import Matrix, csr
 from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
 from capmodel.proof.result import Result, require_result_of
@@ -61,8 +62,10 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None]:
         if version < 1:
             raise ValueError(f"version {version}")
         stored = document["problem"]
-        costs = [Cost(_array(cost["per_input"]), cost["budget"]) for cost in stored["costs"]]
-        problem = Problem(_model(stored["channels"]), costs=costs)
+        own = InputConstraints(_costs(stored["constraints"])) if "constraints" in stored else None
+        problem = Problem(
+            _model(stored["channels"]), costs=_costs(stored["costs"]), constraints=own
+        )
         if document["result"] is None:
             return problem, None
         result = _result(document["result"])
@@ -90,6 +93,10 @@ def _array(stored: Any) -> Array:
     array = array.astype(np.float64)
     freeze(array)
     return array
+
+
+def _costs(stored: Any) -> list[Cost]:
+    return [Cost(_array(cost["per_input"]), cost["budget"]) for cost in stored]
 
 
 def _matrix(stored: Any) -> Matrix:
@@ -122,7 +129,9 @@ def _model(stored: dict[str, Any]) -> Any:
             "import the module that defines it, and load the file in Python."
         )
     kind = KINDS[name]
-    model = kind.cls._restored(**{field: _field(stored[field]) for field in kind.fields})
+    model = kind.cls._restored(
+        **{field: _field(stored[field]) for field in kind.fields if field in stored}
+    )
     vars(model).update(_labels(stored, model.shape))
     return model
 
@@ -147,6 +156,7 @@ def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
             _optional(lower["scores"]),
             tuple(map(_matrix, lower["split"])),
             _typed(lower["proven"], bool),
+            _optional(lower.get("multipliers")),
         ),
         UpperBound(
             _typed(upper["nats"], float),

@@ -66,8 +66,8 @@ def stored_in(
 def declared(problem: Problem) -> Declaration:
     channels = problem.channels
     if isinstance(channels, Channel):
-        return Declaration(channels, costs=problem.costs)
-    return Declaration(None, (channels,), problem.costs)
+        return Declaration(channels, costs=problem.costs, constraints=problem.constraints)
+    return Declaration(None, (channels,), problem.costs, constraints=problem.constraints)
 
 
 def export(file: FilePath, problem: Problem, *, form: Form = "primal") -> None:

@@ -56,7 +56,7 @@ class Budgets:
 
     def repair(self, p: Array) -> Array:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
-        full = self.spread(_tilt(np.maximum(p[self.usable], FLOOR), self.reduced))
+        full = self.spread(tilted(np.maximum(p[self.usable], FLOOR), self.reduced)[0])
         if within_budget(full, self.excess):
             return full
         # What the search left over, a short move towards the Slater point pays for.
@@ -104,7 +104,9 @@ def presolve_budgets(costs: Sequence[Cost], inputs: int) -> Budgets:
         exclusions.append((direction, scale))
 
     slater_point = np.zeros(inputs)
-    slater_point[usable] = _tilt(np.maximum(interior, FLOOR), scaled[np.ix_(usable, nonredundant)])
+    slater_point[usable] = tilted(
+        np.maximum(interior, FLOOR), scaled[np.ix_(usable, nonredundant)]
+    )[0]
     if not within_budget(slater_point, scaled):
         raise _unaffordable(len(costs))
     directions = tuple(direction * (scale / then) for direction, then in exclusions)
@@ -179,8 +181,8 @@ def _probe(excess: Array) -> tuple[Array, Array | None]:
     return interior, np.maximum(cone.x, 0.0) if shuts_out else None
 
 
-def _tilt(p: Array, excess: Array) -> Array:
-    """p·exp(−excess·θ), normalised, with the θ ≥ 0 that minimises its sum: Newton's method."""
+def tilted(p: Array, excess: Array) -> tuple[Array, Array]:
+    """p·exp(−excess·θ), normalised, with the θ ≥ 0 that minimises its sum; and θ."""
     p = normalized(p)
     theta = np.zeros(excess.shape[1])
     for _ in range(200):
@@ -193,7 +195,7 @@ def _tilt(p: Array, excess: Array) -> Array:
         if (found := _search(p, excess @ step)) is None:
             break
         p, theta = found[0], theta + found[1] * step
-    return p
+    return p, theta
 
 
 def _search(p: Array, change: Array) -> tuple[Array, float] | None:

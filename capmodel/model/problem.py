@@ -1,12 +1,13 @@
 """A capacity problem: what is known of the channel, and the limits on its input."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
+from capmodel.base.information import Array
 from capmodel.base.labels import require_same_order
 from capmodel.base.validation import Immutable
 from capmodel.numerics.matrices.cluster import STAYS
@@ -16,6 +17,12 @@ from .channel import Channel, ChannelLike, as_channel
 from .cost import Cost
 from .geometry.base import Geometry
 from .sets.base import UncertaintySet, geometry_of
+from .written.inputs import NO_INPUT, InputConstraints, Inputs
+
+if TYPE_CHECKING:
+    import cvxpy
+
+Constraints: TypeAlias = "Callable[[cvxpy.Variable], Iterable[cvxpy.Constraint] | cvxpy.Constraint]"
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,31 +31,55 @@ class Model:
 
     geometry: Geometry
     budgets: Budgets
+    inputs: Inputs | None = None  # if some constraint on the input is not affine
 
 
 class Problem(Immutable):
-    """max over inputs p within ``costs`` of min over Q in ``channels`` of I(p, Q).
+    """max over the inputs p that are allowed, of min over Q in ``channels``, of I(p, Q).
 
-    ``channels`` is a channel, a plain matrix or a set of channels.
+    Parameters
+    ----------
+    channels : Channel, matrix or UncertaintySet
+        What is known of the channel.
+    costs : Cost or iterable of Cost
+        Limits on the input's mean cost.
+    constraints : callable, optional
+        It is called once, with the input distribution as a CVXPY vector, and returns a list of
+        convex constraints. Affine ones take every engine, and others the conic ones.
 
+    Examples
+    --------
     >>> Problem([[0.9, 0.1], [0.2, 0.8]], costs=[Cost([0, 1], budget=0.3)])
     Problem(<Channel 2×2>, costs=[Cost([0., 1.], budget=0.3)])
     """
 
     channels: Channel | UncertaintySet
     costs: tuple[Cost, ...]
+    constraints: InputConstraints | None
     _model: Model
 
     def __init__(
-        self, channels: ChannelLike | UncertaintySet, *, costs: Iterable[Cost] | Cost = ()
+        self,
+        channels: ChannelLike | UncertaintySet,
+        *,
+        costs: Iterable[Cost] | Cost = (),
+        constraints: "Constraints | None" = None,
     ) -> None:
         if isinstance(channels, Problem):
             raise ModelError("This is a Problem already; pass it to solve(problem).")
         if not isinstance(channels, UncertaintySet):
             channels = as_channel(channels, "the channel")
-        limits = read_costs(costs, channels)
-        model = Model(geometry_of(channels), presolve_budgets(limits, channels.shape[0]))
-        self._set(channels=channels, costs=limits, _model=model)
+        limits, geometry = read_costs(costs, channels), geometry_of(channels)
+        budgets, own, inputs = presolve_budgets(limits, geometry.shape[0]), None, None
+        if constraints is not None:
+            own = InputConstraints.read(constraints, geometry.shape[0])
+            try:
+                budgets = presolve_budgets((*limits, *own.costs), geometry.shape[0])
+            except ModelError:
+                raise ModelError(NO_INPUT) from None
+            inputs = Inputs(own, budgets) if own.curved else None
+        model = Model(geometry, budgets, inputs)
+        self._set(channels=channels, costs=limits, constraints=own, _model=model)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -57,7 +88,8 @@ class Problem(Immutable):
 
     def __repr__(self) -> str:
         costs = f", costs={list(self.costs)}" if self.costs else ""
-        return f"Problem({self.channels!r}{costs})"
+        constraints = f", constraints={self.constraints!r}" if self.constraints else ""
+        return f"Problem({self.channels!r}{costs}{constraints})"
 
 
 def read_costs(costs: Any, channels: Any = None) -> tuple[Cost, ...]:
@@ -69,6 +101,23 @@ def read_costs(costs: Any, channels: Any = None) -> tuple[Cost, ...]:
         if channels is not None:
             require_same_order(cost._axes, channels, f"cost {k}")
     return limits
+
+
+def limits_of(problem: Problem) -> tuple[Cost, ...]:
+    """Its costs, and then those that its affine constraints are."""
+    return problem.costs + (problem.constraints.costs if problem.constraints else ())
+
+
+def overspending(problem: Problem, k: int, p: Array) -> str:
+    """The end of a sentence on an input ``p`` that exceeds limit k."""
+    cost = limits_of(problem)[k]
+    excess = p @ (cost.per_input - cost.budget)
+    if k >= len(problem.costs):
+        return f"outside the constraints: it misses one by {excess:.1e}."
+    return (
+        f"over budget: cost {k} averages {p @ cost.per_input:.9g}, which exceeds "
+        f"{cost.budget:.9g} by {excess:.1e}."
+    )
 
 
 def require_rows(model: Model) -> None:

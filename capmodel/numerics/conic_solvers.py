@@ -4,10 +4,12 @@ A solver's status is passed on as a hint. Whatever point it reached is written t
 variables, because the caller judges points by itself.
 """
 
+import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from types import SimpleNamespace
 from typing import Any, Literal, Protocol
@@ -34,6 +36,19 @@ class Clock(Protocol):
     def pulse(self) -> None: ...
 
     def note(self, text: str) -> None: ...
+
+
+_CLOCK: ContextVar[Clock | None] = ContextVar("clock", default=None)
+
+
+@contextlib.contextmanager
+def timed_by(clock: Clock) -> Iterator[None]:
+    """Put the solves that a set makes for its own oracles under a run's time limit."""
+    token = _CLOCK.set(clock)
+    try:
+        yield
+    finally:
+        _CLOCK.reset(token)
 
 
 @dataclass(frozen=True)
@@ -82,11 +97,14 @@ def attempts(
     accuracies: tuple[float, float],
     clock: Clock | None = None,
     max_iterations: int | None = None,
+    share: float = 1.0,
 ) -> Iterator[Outcome]:
     """Solve ``program`` to the first accuracy and, if the caller goes on, with care to the second.
 
-    A solver that breaks down at first gets its second try too, and only then raises.
+    A solver that breaks down at first gets its second try too, and only then raises. Each solve may
+    take that ``share`` of the time that is left.
     """
+    clock = clock or _CLOCK.get()
     # Only Clarabel has cautious settings, so another would repeat itself.
     last = int(solver == "clarabel" or accuracies[0] != accuracies[1])
     for position, accuracy in enumerate(accuracies[: last + 1]):
@@ -94,7 +112,7 @@ def attempts(
         if clock is not None:
             if not (seconds := clock.seconds_left):
                 return
-            settings = replace(settings, seconds=seconds, pulse=clock.pulse)
+            settings = replace(settings, seconds=share * seconds, pulse=clock.pulse)
         try:
             outcome = run(program, solver, settings)
         except EngineError:

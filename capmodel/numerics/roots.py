@@ -59,14 +59,6 @@ def increasing_root(
     return x
 
 
-def wright_omega(a: Array) -> Array:
-    """The w with w + log w = a. Arguments below −700 count as −700, so that w stays positive."""
-    from scipy.special import wrightomega
-
-    w: Array = wrightomega(np.maximum(a, -700.0))
-    return w
-
-
 def trust_region(gradient: Array, curvatures: Array, radius: float) -> Array:
     """The x with ‖x‖ ≤ radius that maximises gradient·x − ½·Σ curvatures·x², for curvatures > 0.
 

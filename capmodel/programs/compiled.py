@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import Array
-from capmodel.model.geometry.conic import ConicForm, ConicSet, FiniteFamily
-from capmodel.model.geometry.intersection import require_conic_memory
+from capmodel.model.geometry.conic import ConicForm, ConicSet, FiniteFamily, require_conic_memory
 from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.pattern import Pattern, common
 from capmodel.model.problem import Model, require_rows

@@ -37,7 +37,14 @@ class _DualBound:
         if count := model.budgets.nonredundant.size:
             self._prices = cp.Variable(count, name="scaled_prices", nonneg=True)
             divergences = divergences - model.budgets.reduced @ self._prices
-        self._rows = (divergences if p is None else p @ divergences) <= rate
+        if model.inputs is None:
+            self._rows = (divergences if p is None else p @ divergences) <= rate
+        else:
+            # The largest mean of the divergences over the inputs allowed, by its own dual.
+            gains = cp.Variable(len(model.budgets.usable), name="gains")
+            dual, most, _ = model.inputs.region.system.support(gains)
+            self._rows = divergences <= gains[np.flatnonzero(model.budgets.usable)]
+            constraints = [*constraints, *dual, most <= rate]
         self.program = cp.Problem(cp.Minimize(rate), [self._rows, *constraints])
 
     def p(self) -> Array:

@@ -8,14 +8,23 @@ from collections.abc import Iterator
 from typing import Any
 
 from capmodel.model.channel import Channel
-from capmodel.model.problem import Problem
+from capmodel.model.problem import Problem, limits_of, model_of
 from capmodel.model.sets.base import cases_of, formulas_of, parts_of
 from capmodel.model.sets.formulas import Line
 
 _SYMBOLS = {
     **{"Σ": r"\sum", "λ": r"\lambda", "ξ": r"\xi", "η": r"\eta", "ρ": r"\rho", "μ": r"\mu"},
     **{"δ": r"\delta", "≤": r"\leq", "≥": r"\geq", "·": r"\,", "−": "-", "‖": r"\Vert"},
-    **{"∈": r"\in", "∞": r"\infty", "⟨": r"\langle", "⟩": r"\rangle", "*": "^*", ",": r",\;"},
+    **{
+        "∈": r"\in",
+        "θ": r"\theta",
+        "√": r"\surd",
+        "∞": r"\infty",
+        "⟨": r"\langle",
+        "⟩": r"\rangle",
+        "*": "^*",
+        ",": r",\;",
+    },
 }
 # A user's formula or class name may hold LaTeX's own signs.
 _SYMBOLS |= {sign: rf"\{sign}" for sign in "{}$%&#_"} | {"\\": r"\backslash", "^": r"\wedge"}
@@ -48,7 +57,8 @@ def as_latex(formula: str) -> str:
 def primal_lines(problem: Problem) -> list[Line]:
     """The objective, and then the constraints."""
     channels, parts = problem.channels, parts_of(problem.channels)
-    limits = [("Σ_n p_n = 1, p ≥ 0", "")] + [("Σ_n p_n·a_kn ≤ b_k", "k")] * bool(problem.costs)
+    limits = [("Σ_n p_n = 1, p ≥ 0", "")] + [("Σ_n p_n·a_kn ≤ b_k", "k")] * bool(limits_of(problem))
+    limits += [('p "meets the constraints on the input"', "")] * bool(model_of(problem).inputs)
     if isinstance(channels, Channel):
         return [("−Σ_m q_m·log q_m − Σ_n p_n·H(W_n)", ""), ("q_m = Σ_n p_n·W_nm", "m"), *limits]
     if cases_of(channels):
@@ -64,13 +74,21 @@ def primal_lines(problem: Problem) -> list[Line]:
 
 def dual_lines(problem: Problem) -> list[Line]:
     channels, parts = problem.channels, parts_of(problem.channels)
-    charge = " − Σ_k μ_k·(a_kn − b_k)" * bool(problem.costs)
-    prices = [("μ ≥ 0", "")] * bool(problem.costs)
+    charge = " − Σ_k μ_k·(a_kn − b_k)" * bool(limits_of(problem))
+    prices = [("μ ≥ 0", "")] * bool(limits_of(problem))
+    level = "t"
+    if model_of(problem).inputs:
+        level = "g_n"
+        prices.append(('max_p ⟨p, g⟩ ≤ t "over the p that meet the constraints on the input"', ""))
     if cases_of(channels) and not isinstance(channels, Channel):
-        rows = (f"Σ_s Σ_m ξ_s·W^s_nm·log(ξ_s·W^s_nm/u_sm){charge} ≤ t", "n")
+        rows = (f"Σ_s Σ_m ξ_s·W^s_nm·log(ξ_s·W^s_nm/u_sm){charge} ≤ {level}", "n")
         return [("t", ""), rows, ("Σ_m u_sm = ξ_s", "s"), ("Σ_s ξ_s = 1", ""), *prices]
     name = "W" if isinstance(channels, Channel) else "Q"
-    lines = [("t", ""), (f"Σ_m {name}_nm·log({name}_nm/q_m){charge} ≤ t", "n"), ("Σ_m q_m = 1", "")]
+    lines = [
+        ("t", ""),
+        (f"Σ_m {name}_nm·log({name}_nm/q_m){charge} ≤ {level}", "n"),
+        ("Σ_m q_m = 1", ""),
+    ]
     if isinstance(channels, Channel):
         return lines + prices
     members = [
@@ -91,6 +109,6 @@ def data_of(problem: Problem) -> Iterator[tuple[str, Any]]:
     for j, part in enumerate(parts, 1):
         for letter, numbers in formulas_of(part).data:
             yield _marked(letter, j) if len(parts) > 1 else letter, numbers
-    for k, cost in enumerate(problem.costs, 1):
+    for k, cost in enumerate(limits_of(problem), 1):
         yield f"a_{k}", cost.per_input
         yield f"b_{k}", cost.budget

@@ -30,6 +30,8 @@ def build_primal(model: Model) -> Compiled:
     constraints = [cp.sum(p) == 1, p[np.flatnonzero(budgets.usable)] >= 0]
     if not budgets.usable.all():
         constraints.append(p[np.flatnonzero(~budgets.usable)] == 0)
+    if model.inputs is not None:
+        constraints += model.inputs.region.system.constrain(p)[0]
     limits = []
     if budgets.nonredundant.size:
         limits.append(budgets.reduced.T @ p[np.flatnonzero(budgets.usable)] <= 0)

@@ -11,15 +11,17 @@ for rounding. Nothing here trusts the engine.
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from capmodel.base.errors import ProofError
-from capmodel.base.information import EPS, FLOOR, TINY, Array, log, normalized
+from capmodel.base.information import EPS, FLOOR, TINY, Array, continuity_bound, log, normalized
 from capmodel.model.budgets import Budgets
-from capmodel.model.geometry.base import Geometry, Member
+from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
+from capmodel.model.written.region import Point
 from capmodel.numerics.matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
 
 _LARGEST_SCORE = 690.0
@@ -34,6 +36,8 @@ class LowerBound:
     scores: Matrix | None = None  # None for one channel or scenarios, and where the bound is 0
     split: tuple[Matrix, ...] = ()  # for an intersection, each part's share of p·scores
     proven: bool = True
+    multipliers: Array | None = None  # of the set's constraints, where a search found them
+    auxiliaries: Array | None = None  # the variables that show the input to meet its constraints
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +53,7 @@ class UpperBound:
     output_distribution: Array
     prices: Array  # nats per unit of cost
     proven: bool = True
+    multipliers: Array | None = None  # of the input's constraints, if some are not affine
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +74,25 @@ def first_certificate(model: Model) -> Certificate:
     q = np.full(outputs, 1 / outputs)
     prices = np.zeros(len(model.budgets.nonredundant))
     upper = upper_bound(model, model.geometry.member(q, None), q, prices)
-    return Certificate(LowerBound(0.0, model.budgets.slater_point), upper)
+    return Certificate(_no_rate(model), upper)
+
+
+def _no_rate(model: Model) -> LowerBound:
+    if model.inputs is None:
+        return LowerBound(0.0, model.budgets.slater_point)
+    p, auxiliaries = np.split(model.inputs.some.x, [len(model.budgets.usable)])
+    return LowerBound(0.0, p, auxiliaries=auxiliaries)
+
+
+def with_input(lower: LowerBound, point: Point | None) -> LowerBound:
+    """``lower``, for an input that had curved constraints to meet."""
+    if point is None:
+        return lower
+    inputs = len(lower.input_distribution)
+    # A move of the input changes three entropies, where one of the channel changes two.
+    error = 0.0 if point.residual is None else 1.5 * continuity_bound(point.distance, inputs)
+    proven = lower.proven and point.residual is None
+    return replace(lower, nats=lower.nats - error, proven=proven, auxiliaries=point.x[inputs:])
 
 
 def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certificate | None:
@@ -80,14 +103,17 @@ def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certi
     q = normalized(np.maximum(proposal.q, FLOOR))
     member = model.geometry.member(q, proposal.point)
     upper = upper_bound(model, member, q, proposal.prices)
-    lower = lower_bound(model.geometry, member, model.budgets.repair(proposal.p), proposal.scores)
+    point = model.inputs.near(proposal.p) if model.inputs else None
+    p = point.x[: len(proposal.p)] if point else model.budgets.repair(proposal.p)
+    lower = lower_bound(model.geometry, member, p, proposal.scores, warm=proposal.warm)
+    lower = with_input(lower, point)
     # Written so that a NaN loses.
     if best is None:
         if not upper.nats < np.inf:
             return None
-        best = Certificate(LowerBound(0.0, model.budgets.slater_point), upper)
+        best = Certificate(_no_rate(model), upper)
     if lower.nats <= 0 and best.lower.nats == 0:
-        lower = LowerBound(0.0, lower.input_distribution)
+        lower = LowerBound(0.0, p, auxiliaries=lower.auxiliaries)
     lower = lower if lower.nats >= best.lower.nats else best.lower
     upper = upper if upper.nats <= best.upper.nats else best.upper
     return _uncrossed(model.budgets, lower, upper)
@@ -118,17 +144,25 @@ def priced_maximum(
 
     ``prices`` are those of the nonredundant costs or, if ``complete``, of all.
     """
+    net, prices = _net_gains(budgets, gains, prices, complete)
+    return float(net.max()), prices
+
+
+def _net_gains(
+    budgets: Budgets, gains: Array, prices: Array, complete: bool
+) -> tuple[Array, Array]:
     if not complete:
         prices = budgets.all_prices(prices, gains)
     # An excess has 2 roundings, a stored price 2, the sum over K costs K, and the two additions
     # here 2: (K + 6)·u of the charge's size. The gains bring their own allowance.
     rounding = (len(prices) + 4) * EPS * (np.abs(budgets.excess) @ prices)
-    return float(np.max(gains - budgets.excess @ prices + rounding)), prices
+    return gains - budgets.excess @ prices + rounding, prices
 
 
 def upper_bound(
-    model: Model, member: Member, q: Array, prices: Array, complete: bool = False
+    model: Model, member: Member, q: Array, prices: Array, stored: UpperBound | None = None
 ) -> UpperBound:
+    """With a ``stored`` bound, ``prices`` are those of all the costs, and nothing is searched."""
     budgets = model.budgets
     cross_entropies = -(member.matrix @ np.log(q))
     divergences = cross_entropies - member.entropies
@@ -136,14 +170,19 @@ def upper_bound(
     # (M + 8)·u, which scales both, and that of q by (M + 1)·u, which shifts log q: hence the 1.
     # That leaves 16u for the difference and the change of units.
     rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
-    nats, prices = priced_maximum(budgets, divergences + rounding, prices, complete)
+    net, prices = _net_gains(budgets, divergences + rounding, prices, stored is not None)
+    nats, least = float(net.max()), Minimum(-np.inf)
+    if model.inputs is not None and np.isfinite(nats):
+        least = model.inputs.maximum(net, stored.multipliers if stored else None)
+        nats = min(nats, -least.value)
     return UpperBound(
         nats + (member.solver_error or 0.0),
         model.geometry.external.given if model.geometry.external else member.matrix,
         member.parameters,
         q,
         prices / budgets.scale,
-        proven=member.solver_error is None,
+        member.solver_error is None and least.proven,
+        least.multipliers,
     )
 
 
@@ -162,9 +201,10 @@ def lower_bound(
     member: Member,
     p: Array,
     scores: Array | None,
-    split: tuple[Matrix, ...] = (),
+    stored: LowerBound | None = None,
+    warm: Any = None,
 ) -> LowerBound:
-    """The rate that ``p`` guarantees. An intersection takes ``split``, or else searches for one."""
+    """The rate that ``p`` guarantees. A ``stored`` bound may have the dual point that proves it."""
     exact = geometry.guarantee(p)
     if exact is not None:
         return LowerBound(exact - information_error(*geometry.shape), p)
@@ -179,7 +219,10 @@ def lower_bound(
     totals = log(p @ like(matrix, odds))
     scores = np.log(odds, out=odds)
     scores -= by_column(matrix, totals)
-    minimum = geometry.minimum_with(p, scores, split)
+    hint = Hint(member, warm=warm)
+    if stored is not None:
+        hint = Hint(member, stored.split, stored.multipliers, thorough=True)
+    minimum = geometry.minimum_with(p, scores, hint)
     sizes = np.abs(scores)
     largest = reduce_rows(np.maximum, matrix, sizes)
     # The columns' totals and the sum of p miss by (N + 8)·u each, which shifts every score: the 1.
@@ -189,4 +232,6 @@ def lower_bound(
     terms = sum(geometry.shape) + 16
     rounding = EPS * p @ (terms * (1 + row_dots(matrix, sizes)) + 16 * largest)
     nats = float(minimum.value - rounding)
-    return LowerBound(nats, p, like(matrix, scores), minimum.split, minimum.proven)
+    return LowerBound(
+        nats, p, like(matrix, scores), minimum.split, minimum.proven, minimum.multipliers
+    )

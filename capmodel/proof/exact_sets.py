@@ -4,20 +4,19 @@ Doubles seldom sum to exactly 1, so a row of a given channel stands for that row
 sum. Floating-point searches only choose the dual points, at which any choice gives a bound.
 """
 
-import functools
+import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from flint import arb
 
-from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
-from capmodel.model.channel import Channel
 from capmodel.model.geometry.radial import Radial
-from capmodel.model.sets import Affine, Ball, Box, Hull, KLBall
-from capmodel.model.sets.ball import OneNormRows, TwoNormRows
-from capmodel.model.sets.base import UncertaintySet, cases_of, parts_of
+from capmodel.model.sets import Ball, Box, KLBall
+from capmodel.model.sets.ball import OneNormRows
+from capmodel.model.sets.kl import ForwardRows
 from capmodel.numerics.matrices.entries import Matrix
 
 from .exact import (
@@ -46,7 +45,13 @@ class ExactSet(ABC):
         """A rational that is at most the least Σ weightsₙₘ·Qₙₘ of any member Q."""
 
 
-class ExactRows(ExactSet):
+class ExactRepairable(ExactSet):
+    @abstractmethod
+    def pulled(self, rows: list[Row]) -> list[Row]:
+        """A member near the distributions ``rows``; those themselves, if they are one."""
+
+
+class ExactRows(ExactRepairable):
     """A set whose rows vary independently."""
 
     @abstractmethod
@@ -57,8 +62,8 @@ class ExactRows(ExactSet):
     def row_minimum(self, n: int, weights: Row) -> Any:
         """``weights`` has an entry for each column of the support."""
 
-    def holds(self, n: int, row: Row) -> bool:
-        return self.pull(n, row) == row
+    def pulled(self, rows: list[Row]) -> list[Row]:
+        return list(itertools.starmap(self.pull, enumerate(rows)))
 
     def minimum(self, weights: list[Row]) -> Any:
         rows = ((n, own) for n, own in enumerate(weights) if own)
@@ -85,15 +90,18 @@ class ExactChannel(ExactRows):
 class ExactBox(ExactRows):
     """A row whose bounds leave it no room is the bound that is in the way, divided by its sum."""
 
-    def __init__(self, box: Box) -> None:
+    def __init__(self, bounds: Iterable[tuple[Row, Row]]) -> None:
         self.bounds: list[tuple[Row, Row]] = []
-        for n in range(box.shape[0]):
-            lower, upper = row_of(box.lower, n), row_of(box.upper, n)
+        for lower, upper in bounds:
             if total(lower.values()) >= 1:
                 lower = upper = distribution(lower)
             elif total(upper.values()) <= 1:
                 lower = upper = distribution(upper)
             self.bounds.append(({m: lower.get(m, ZERO) for m in upper}, upper))
+
+    @classmethod
+    def of(cls, box: Box) -> "ExactBox":
+        return cls((row_of(box.lower, n), row_of(box.upper, n)) for n in range(box.shape[0]))
 
     def support(self, n: int) -> set[int]:
         return set(self.bounds[n][1])
@@ -103,6 +111,12 @@ class ExactBox(ExactRows):
         row = {m: min(max(row.get(m, ZERO), lower[m]), upper[m]) for m in upper}
         missing = 1 - total(row.values())
         wall = upper if missing > 0 else lower
+        # A tiny entry must not take up others' rounding errors, if doubling the rest will do.
+        if (
+            missing > 0
+            and total((near := {m: min(2 * row[m], upper[m]) for m in row}).values()) >= 1
+        ):
+            wall = near
         return mixed(row, wall, missing and missing / (total(wall.values()) - 1 + missing))
 
     def row_minimum(self, n: int, weights: Row) -> Any:
@@ -140,8 +154,6 @@ class _ExactBall(ExactRows):
         if not (row.keys() & support) or radius < 1e-45:
             return center
         row = distribution({m: x for m, x in row.items() if m in support})
-        if not self.distance(row, center).is_finite():
-            row = mixed(row, center, rational(1e-290))
         if row == center or (distance := self.distance(row, center)) <= radius:
             return row
         # By convexity, a row that keeps this share of its offset is inside.
@@ -171,48 +183,69 @@ class ExactOneNorm(_ExactBall):
         return dot({m: min(x, level) for m, x in scores.items()}, center) - radius * level / 2
 
 
-class ExactTwoNorm(_ExactBall):
-    search = TwoNormRows
-
-    def distance(self, row: Row, center: Row) -> Any:
-        return arb(total(x * x for x in _offsets(row, center))).sqrt()
-
-    def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
-        y = {m: min(x, rational(guess)) for (m, x), guess in zip(scores.items(), dual, strict=True)}
-        mean = total(y.values()) / len(y)
-        return dot(y, center) - radius * arb(total((x - mean) ** 2 for x in y.values())).sqrt()
-
-
 def _offsets(row: Row, center: Row) -> list[Any]:
     return [row.get(m, ZERO) - center.get(m, ZERO) for m in row.keys() | center.keys()]
 
 
 class ExactKL(_ExactBall):
+    search = ForwardRows
+
     def __init__(self, ball: KLBall) -> None:
         super().__init__(ball, ball._nats())
-        self.search, self.reverse = ball._rows(), ball.reverse
         if ball.units == "bits":
             self.radii = [radius * arb(2).log() for radius in self.radii]
 
     def distance(self, row: Row, center: Row) -> Any:
-        return divergence(center, row) if self.reverse else divergence(row, center)
+        return divergence(row, center)
 
     def bound(self, scores: Row, center: Row, radius: Any, dual: Any) -> Any:
         if not (x := arb(float(dual))) > 0:
             return ZERO
-        if self.reverse:
-            return (sum((x + scores[m]).log() * c for m, c in center.items()) - radius).exp() - x
         mean = sum(((-x * scores[m]).exp() * c for m, c in center.items()), arb(0))
         return -(mean.log() + radius) / x
 
 
-class ExactParametric(ExactSet):
+class ExactNamed(ExactSet):
+    """A set whose members are named by ``size`` parameters."""
+
+    size: int
+
+    @abstractmethod
+    def at(self, parameters: Array) -> list[Row]:
+        """The member whose parameters are near these."""
+
+
+class ExactRowHull(ExactNamed):
+    def __init__(self, vertices: list[list[Row]]) -> None:
+        self._choices = list(zip(*vertices, strict=True))
+        self.size = len(vertices) * len(self._choices)
+
+    def support(self, n: int) -> set[int]:
+        return set().union(*self._choices[n])
+
+    def at(self, parameters: Array) -> list[Row]:
+        weights = np.maximum(parameters, 1e-300).reshape(len(self._choices), -1)
+        members = []
+        for own, rows in zip(weights, self._choices, strict=True):
+            mixture: Row = {}
+            for weight, row in zip(map(rational, own), rows, strict=True):
+                mixture |= {m: mixture.get(m, ZERO) + weight * x for m, x in row.items()}
+            members.append(distribution(mixture))
+        return members
+
+    def minimum(self, weights: list[Row]) -> Any:
+        pairs = zip(weights, self._choices, strict=True)
+        return total(below(min(dot(own, row) for row in rows)) for own, rows in pairs)
+
+
+class ExactParametric(ExactNamed):
     """The rows of base + Σ ξₛ·directionₛ, each made a distribution, which only mends rounding."""
 
     def __init__(
         self, base: list[Row], directions: list[list[Row]], domain: str, signed: bool
     ) -> None:
         self.base, self.directions, self.domain, self.signed = base, directions, domain, signed
+        self.size = len(directions)
 
     def support(self, n: int) -> set[int]:
         return set(self.base[n]).union(*(direction[n] for direction in self.directions))
@@ -269,56 +302,3 @@ class ExactParametric(ExactSet):
         )
         slopes = list(map(value if self.domain == "simplex" else exact, self.directions))
         return value(self.base) + self._least(slopes) - mending
-
-
-@functools.singledispatch
-def exact_set(part: Any) -> ExactSet:
-    """The exact form of a channel or of a convex set."""
-    raise _refusal(part)
-
-
-def require_exact(channels: UncertaintySet | Channel) -> None:
-    for part in cases_of(channels) or parts_of(channels):
-        if exact_set.dispatch(type(part)) is exact_set.registry[object]:
-            raise _refusal(part)
-
-
-def _refusal(part: Any) -> ModelError:
-    return ModelError(
-        f"The {type(part).__name__} has no form in exact arithmetic, as it is defined by code of "
-        "yours; verify it without rigorous."
-    )
-
-
-exact_set.register(Box, ExactBox)
-exact_set.register(KLBall, ExactKL)
-
-
-@exact_set.register
-def _channel(part: Channel) -> ExactSet:
-    return ExactChannel(part.matrix)
-
-
-@exact_set.register
-def _ball(part: Ball) -> ExactSet:
-    return (ExactOneNorm if part.norm == 1 else ExactTwoNorm)(part, np.minimum(part.radius, 2))
-
-
-@exact_set.register
-def _hull(part: Hull) -> ExactSet:
-    vertices = [ExactChannel(channel.matrix).rows for channel in part.channels]
-    return ExactParametric([{} for _ in range(part.shape[0])], vertices, "simplex", False)
-
-
-@exact_set.register
-def _affine(part: Affine) -> ExactSet:
-    inputs = range(part.shape[0])
-    base = [row_of(part.center, n) for n in inputs]
-    directions = [[row_of(direction, n) for n in inputs] for direction in part.directions]
-    if part.domain != "simplex":
-        return ExactParametric(base, directions, part.domain, not part.nonnegative)
-    half = ONE / 2
-    vertices = [
-        [distribution(mixed(base[n], moves[n], half)) for n in inputs] for moves in directions
-    ]
-    return ExactParametric([{} for _ in inputs], vertices, "simplex", False)

@@ -1,17 +1,18 @@
 """Both bounds of a certificate as theorems: exact rationals, and balls around each logarithm."""
 
 import math
-from typing import Any, cast
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from flint import arb, ctx
 
 from capmodel.base.information import TINY, nats_per
 from capmodel.base.threads import Lock
-from capmodel.model.geometry.intersection import IntersectionGeometry
-from capmodel.model.problem import Problem, model_of
-from capmodel.model.sets.base import UncertaintySet, cases_of, parts_of
-from capmodel.numerics.matrices.entries import Matrix, dense
+from capmodel.model.problem import Problem, limits_of, model_of
+from capmodel.model.sets.base import cases_of, parts_of
+from capmodel.model.sets.intersected import IntersectionGeometry
+from capmodel.model.written.geometry import Written
 
 from .certificate import LowerBound, UpperBound
 from .exact import (
@@ -32,7 +33,9 @@ from .exact import (
     stored,
     total,
 )
-from .exact_sets import ExactBox, ExactChannel, ExactParametric, ExactRows, exact_set
+from .exact_forms import exact_set
+from .exact_separable import ExactSeparable, no_member
+from .exact_sets import ExactBox, ExactChannel, ExactNamed, ExactRepairable, ExactSet
 from .result import Result
 
 # The score of an entry that the certificate takes to be 0.
@@ -63,11 +66,21 @@ def prove(problem: Problem, result: Result) -> tuple[float, float, list[str]]:
 class _Proof:
     def __init__(self, problem: Problem, lower: LowerBound, upper: UpperBound) -> None:
         self._problem, self._lower, self._upper = problem, lower, upper
-        self._geometry, self._excess = model_of(problem).geometry, excesses(problem.costs)
+        self._geometry, self._excess = model_of(problem).geometry, excesses(limits_of(problem))
         self._inputs = range(problem.shape[0])
         self._listed = [ExactChannel(case.matrix).rows for case in cases_of(problem.channels)]
-        self._given = () if self._listed else parts_of(problem.channels)
-        self._parts = list(map(exact_set, self._given))
+
+    @cached_property
+    def _parts(self) -> list[ExactSet]:
+        """One for each part; or one for all, where the geometry has merged them."""
+        given = parts_of(self._problem.channels)
+        if len(given) == 1 or isinstance(self._geometry, IntersectionGeometry | Written):
+            parts = list(map(exact_set, given))
+        else:
+            parts = [ExactSeparable(given, self._geometry)]
+        if isinstance(parts[0], ExactSeparable) and self._lower.multipliers is not None:
+            parts[0].dual = self._lower.input_distribution, self._lower.multipliers
+        return parts
 
     def lower(self) -> Any:
         p = affordable(self._lower.input_distribution, self._excess)
@@ -116,16 +129,7 @@ class _Proof:
         """The weights of each part but the first, which takes the rest. Any split gives a bound."""
         if len(self._lower.split) == len(self._parts):
             return [[row_of(share, n) for n in self._inputs] for share in self._lower.split[1:]]
-        if len(self._parts) == 1 or isinstance(self._geometry, IntersectionGeometry):
-            return [[{} for _ in self._inputs] for _ in self._parts[1:]]
-        scores = np.zeros(self._problem.shape)
-        for n, own in enumerate(weights):
-            scores[n, list(own)] = [float(arb(x)) for x in own.values()]
-        # Two sets that the fast engines take as one, of which one knows the split.
-        first, second = cast(tuple[UncertaintySet, ...], self._given)
-        if (share := second._share(first, scores)) is None:
-            share = scores - np.asarray(first._share(second, scores))
-        return [[row_of(share, n) for n in self._inputs]]
+        return [[{} for _ in self._inputs] for _ in self._parts[1:]]
 
     def upper(self) -> Any:
         q, parameters = self._upper.output_distribution, self._upper.parameters
@@ -145,18 +149,18 @@ class _Proof:
 
     def _member(self) -> list[Row]:
         """An exact member near the certificate's channel."""
-        row_wise = [part for part in self._parts if isinstance(part, ExactRows)]
+        repairable = [part for part in self._parts if isinstance(part, ExactRepairable)]
         # A box goes last, because only it can have entries with no room.
-        row_wise.sort(key=lambda part: isinstance(part, ExactBox))
-        named = [k for k, part in enumerate(self._parts) if isinstance(part, ExactParametric)]
+        repairable.sort(key=lambda part: isinstance(part, ExactBox))
+        named = [k for k, part in enumerate(self._parts) if isinstance(part, ExactNamed)]
         if len(named) > 1:
             raise Unproven("No member of two affine sets or hulls at once can be shown exactly.")
         if not named:
-            inner = self._inner_rows()
-            return [self._row(n, row_wise, inner) for n in self._inputs]
+            return self._repaired(repairable)
         part = self._parts[named[0]]
-        assert isinstance(part, ExactParametric)
-        own, inner = self._upper.parameters, np.zeros(len(part.directions))
+        assert isinstance(part, ExactNamed)
+        own = self._upper.parameters
+        inner: Any = np.zeros(part.size)
         if (
             isinstance(self._geometry, IntersectionGeometry)
             and self._geometry.inner[1][named[0]] is not None
@@ -165,26 +169,21 @@ class _Proof:
         own = own if own is not None and own.shape == inner.shape else inner
         for share in _SHARES:
             rows = part.at(own + share * (inner - own))
-            if all(other.holds(n, rows[n]) for other in row_wise for n in self._inputs):
+            if all(other.pulled(rows) == rows for other in repairable):
                 return rows
-        raise _no_interior()
+        raise no_member()
 
-    def _inner_rows(self) -> Matrix:
-        """A channel well inside an intersection."""
-        geometry: Any = self._geometry
-        if isinstance(geometry, IntersectionGeometry):
-            return geometry.inner_matrix()
-        return self._upper.channel if len(self._parts) == 1 else dense(geometry.center)
-
-    def _row(self, n: int, parts: list[ExactRows], inner: Matrix) -> Row:
-        given = distribution(row_of(self._upper.channel, n))
-        for share in _SHARES:
-            row = mixed(given, distribution(row_of(inner, n)), rational(share)) if share else given
+    def _repaired(self, parts: list[ExactRepairable]) -> list[Row]:
+        given = inner = ExactChannel(self._upper.channel).rows
+        if isinstance(self._geometry, IntersectionGeometry):
+            inner = ExactChannel(self._geometry.inner_matrix()).rows
+        for share in map(rational, _SHARES):
+            rows = [mixed(a, b, share) for a, b in zip(given, inner, strict=True)]
             for part in parts:
-                row = part.pull(n, row)
-            if all(part.holds(n, row) for part in parts[:-1]):
-                return row
-        raise _no_interior()
+                rows = part.pulled(rows)
+            if all(part.pulled(rows) == rows for part in parts[:-1]):
+                return rows
+        raise no_member()
 
 
 def _information(p: Row, rows: list[Row]) -> Any:
@@ -197,7 +196,3 @@ def _information(p: Row, rows: list[Row]) -> Any:
             output[m] = output.get(m, 0) + joint
             information += joint * arb(x).log()
     return below(information - sum(x * x.log() for x in output.values()))
-
-
-def _no_interior() -> Unproven:
-    return Unproven("The intersection has too little interior to show a member of it exactly.")

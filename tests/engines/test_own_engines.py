@@ -59,8 +59,8 @@ def test_an_endless_method_is_stopped(channels):
 def test_it_joins_a_cross_check():
     solvers = {"ascent": Ascent(), "uniform": Given([0.25] * 4), "broken": Given("junk")}
     check = cm.cross_check(cm.Problem(W), solvers, time_limit=0.5)
-    assert [row.agrees for row in check.rows[-3:]] == [True, False, None]
-    assert check.reasons == ("uniform disagrees.", "broken failed.")
+    assert [row.agrees for row in check.rows[-3:]] == [True, None, None]
+    assert check.reasons == ("uniform failed.", "broken failed.")
 
 
 @pytest.mark.parametrize("junk", [[0.5, 0.5], [np.nan] * 4, [0] * 4, None, W])

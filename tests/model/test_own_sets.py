@@ -196,7 +196,7 @@ def test_it_saves_and_is_declared_in_toml(tmp_path, capsys):
     with pytest.raises(cm.ModelError, match="kind and fields"):
         cm.save(path, cm.Problem(changed()))
 
-    head = f'channel = {W.tolist()}\n[set]\nkind = "tests.complete"\n'
+    head = f'[channel]\nmatrix = {W.tolist()}\n[set]\nkind = "tests.complete"\n'
     (path := tmp_path / "own.toml").write_text(head + 'epsilon = "1/5"')
     assert cm.load(path)[0].channels.epsilon == 0.2
     path.write_text(head + "epsilom = 0.2")
@@ -232,6 +232,7 @@ def shifted(change):
         ),
         ({"repair": lambda self, Q: self.floor}, r"Changed\.repair: .* from a channel"),
         ({"repair": lambda self, Q: self.center.T}, r"Changed\.repair: The shape"),
+        ({"repair": lambda self, Q: self.center}, "repair moved a channel that meets"),
         ({"repair": lambda self, Q: None}, r"Changed\.repair"),
         ({"minimum": shifted(1e-5)}, r"Changed\.minimum returned"),
         ({"minimum": shifted(np.nan)}, r"Changed\.minimum: .*NaN"),
@@ -251,7 +252,7 @@ def test_a_faulty_method_is_named_and_gives_no_answer(methods, message):
 @pytest.mark.parametrize(
     ("methods", "message"),
     [
-        ({"repair": lambda self, Q: self.center}, "repair moved a member"),
+        ({"repair": lambda self, Q: self.center}, "repair moved a"),
         ({"minimum": shifted(-1e-4)}, "minimum is 1.0e-04 too low"),
         ({"minimum": shifted(1e-4)}, "minimum is 1.0e-04 too high"),
         ({"support": lambda self, V: Complete.support(self, V) + 0.01}, "support is 1.0e-02"),
@@ -265,11 +266,13 @@ def test_the_checks_find_what_a_solve_may_not(methods, message):
         cm.testing.check_set(changed(**methods), trials=1)
 
 
-def test_the_checks_pass_a_sound_set_and_see_a_missing_field():
+def test_the_checks_pass_a_sound_set_and_see_a_missing_field(tmp_path):
     assert cm.testing.check_set(Contaminated(ZEROS), trials=2) == ("repair", "minimum")
     forgetful = type("Forgetful", (Complete,), {}, kind="a.c", fields={"center": "channel"})
     with pytest.raises(AssertionError, match="fields make another set"):
         cm.testing.check_set(forgetful(W, 0.3), trials=1)
+    with pytest.raises(cm.ModelError, match="fields make another set"):
+        cm.save(tmp_path / "never.json", cm.Problem(forgetful(W, 0.3)))
 
 
 def test_a_set_needs_a_shape():

@@ -9,6 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from types import MappingProxyType
+from typing import Any
 
 from capmodel.base.information import Array
 from capmodel.numerics.matrices.entries import Matrix
@@ -35,6 +36,18 @@ class Minimum:
     value: float
     proven: bool = True
     split: tuple[Matrix, ...] = ()  # for an intersection, each part's share of the function
+    multipliers: Array | None = None  # the dual point, where a search had to find one
+
+
+@dataclass(frozen=True, eq=False)
+class Hint:
+    """What can shorten the search for a ``Minimum``, or save it."""
+
+    member: Member  # near which the least is expected
+    split: tuple[Matrix, ...] = ()  # as an earlier one left them
+    multipliers: Array | None = None
+    warm: Any = None  # as the proposal has it
+    thorough: bool = False  # whether to search on though the member is far from the least
 
 
 class Shaped(ABC):
@@ -57,8 +70,7 @@ class Geometry(Shaped):
     def minimum(self, p: Array, scores: Array) -> Minimum:
         """At most the least Σ pₙ·Qₙₘ·scoresₙₘ of any member Q."""
 
-    def minimum_with(self, p: Array, scores: Array, split: tuple[Matrix, ...]) -> Minimum:
-        """The same, where an earlier ``Minimum`` has left a ``split`` that saves the search."""
+    def minimum_with(self, p: Array, scores: Array, hint: Hint) -> Minimum:
         return self.minimum(p, scores)
 
     @abstractmethod

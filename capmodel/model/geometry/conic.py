@@ -8,6 +8,7 @@ from typing import Any
 
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
+from capmodel.base.machine import require_memory
 from capmodel.numerics.matrices.entries import Matrix
 
 from .base import Shaped
@@ -77,3 +78,15 @@ def require_primal(geometry: Shaped) -> None:
             f"(P) cannot be built for {geometry.lacking['support']}, or use its dual (D): "
             'dual(problem), or an engine with form="dual".'
         )
+
+
+# Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/performance.md.
+BYTES_PER_ENTRY = 8_000
+
+
+def require_conic_memory(entries: int, what: str) -> None:
+    require_memory(
+        BYTES_PER_ENTRY * entries,
+        f"{what}, as a conic program on {entries:,} entries,",
+        'use a smaller model, or one built-in set with the engine "newton" or "first-order"',
+    )

@@ -192,4 +192,49 @@ class Simplex(Domain):
         return cp.max(slopes)
 
 
+@dataclass(frozen=True)
+class Simplices(Domain):
+    """``count`` simplices of one size, one after the other."""
+
+    count: int = 1
+
+    @property
+    def _one(self) -> Simplex:
+        return Simplex(self.size // self.count)
+
+    def _split(self, x: Array) -> Array:
+        return x.reshape(self.count, -1, *x.shape[1:])
+
+    @property
+    def center(self) -> Array:
+        return np.full(self.size, self.count / self.size)
+
+    def repair(self, x: Array) -> Array:
+        return self._one.repair(self._split(x)).ravel()
+
+    def minimum(self, slopes: Array) -> Array:
+        return np.asarray(self._split(slopes).min(axis=1).sum(axis=0))
+
+    def slacks(self, x: Array) -> Array:
+        return x
+
+    def normals(self, x: Array) -> Array:
+        return np.eye(self.size)
+
+    def tangent(self, x: Array) -> Array:
+        from scipy.linalg import block_diag
+
+        return np.asarray(block_diag(*map(self._one.tangent, self._split(x))))
+
+    def constrain(self, x: Any) -> list[Any]:
+        import cvxpy as cp
+
+        return [x >= 0, cp.sum(cp.reshape(x, (self.count, -1), order="C"), axis=1) == 1]
+
+    def support(self, slopes: Any) -> Any:
+        import cvxpy as cp
+
+        return cp.sum(cp.max(cp.reshape(slopes, (self.count, -1), order="C"), axis=1))
+
+
 NO_PARAMETERS = UnitBox(0)

@@ -25,6 +25,7 @@ class Curvature:
     factors: tuple[Matrix, ...]
     cross: Array
     corner: Array
+    subtracted: tuple[Array, ...] = ()  # factors whose squares are taken off the first block
 
     @classmethod
     def in_outputs(cls, diagonal: Array, *factors: Matrix) -> Self:
@@ -60,6 +61,12 @@ class FirstOrderSet(Shaped):
 
     domain: Domain  # where the parameters live
     effort: float  # about the nanoseconds that ``respond`` takes for each stored entry
+    shortest_step = 1.0  # in log p, which raises the rate wherever it is taken
+
+    @property
+    def first_order(self) -> "FirstOrderSet":
+        """The same set, in the form that suits those engines best."""
+        return self
 
     @property
     @abstractmethod
@@ -106,6 +113,10 @@ class SecondOrderSet(FirstOrderSet):
     """A set that Newton's method takes too."""
 
     rank = 0  # the most factors that a Curvature has
+
+    def smoothed(self, barrier: float) -> "SecondOrderSet":
+        """The set with its oracle's kinks rounded off, at a cost of about ``barrier`` nats."""
+        return self
 
     @abstractmethod
     def take(self, inputs: Indices) -> "SecondOrderSet":

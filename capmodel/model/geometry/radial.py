@@ -6,11 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Indices, Mask, normalized, row_dot
-from capmodel.base.labels import axes_of, require_same_order
-from capmodel.base.validation import nonnegative_array
-from capmodel.model.channel import Channel
 from capmodel.numerics.matrices.entries import Matrix
 from capmodel.numerics.matrices.reading import densified
 
@@ -18,18 +14,6 @@ from .blocks import in_blocks
 from .conic import ConicForm
 from .rowwise import DenseRows, HessianFactors, Projection, RowSet
 from .singleton import Singleton
-
-
-def radii(radius: Any, center: Channel) -> Array:
-    """One radius for each row."""
-    inputs = center.shape[0]
-    require_same_order(axes_of(radius), center, "radius")
-    array = nonnegative_array(radius, "radius", 0, 1, remedy="a radius is zero or more")
-    if array.ndim and len(array) != inputs:
-        raise ModelError(
-            f"There are {len(array)} radii for {inputs} inputs; give one radius, or one per row."
-        )
-    return np.full(inputs, array)
 
 
 class Radial(DenseRows):

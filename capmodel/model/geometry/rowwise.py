@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -39,6 +39,7 @@ class Projection:
     rows: Array
     hessian_factors: Callable[[Array], HessianFactors]  # given p
     warm: Any = None
+    subtracted: Callable[[Array], list[Array]] = lambda p: []  # further factors, as in Curvature
 
 
 class RowSet(Repairable, SecondOrderSet, SupportFunction):
@@ -65,8 +66,8 @@ class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
     effort = 30.0
 
     @abstractmethod
-    def closest(self, q: Array, warm: Any) -> tuple[Array, Any]:
-        """The rows of a projection, and its ``warm``."""
+    def closest(self, q: Array, warm: Any, p: Array | None = None) -> tuple[Array, Any]:
+        """The rows of a projection, and its ``warm``. ``p`` weighs rows that share a limit."""
 
     def nearest(self, target: Array) -> Array:
         return self.closest(target, None)[0]
@@ -93,7 +94,7 @@ class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
         following = p @ rows
         for _ in range(_MOST_PROJECTIONS):
             q = np.maximum(following, FLOOR)
-            point, warm = self.closest(q / q.sum(), warm)
+            point, warm = self.closest(q / q.sum(), warm, p)
             following = p @ (rows := self.matrix(point))
             if np.sum((following - q) ** 2 / q) <= accuracy**2:
                 break
@@ -126,22 +127,24 @@ def _divergences(rows: Matrix, q: Array) -> Array:
 class RowWise(FirstOrderRows, RowSet):
     """Rows that can move. All their oracles follow from ``project``."""
 
-    def closest(self, q: Array, warm: Any) -> tuple[Array, Any]:
+    def closest(self, q: Array, warm: Any, p: Array | None = None) -> tuple[Array, Any]:
         projection = self.project(q, warm)
         return projection.rows, projection.warm
 
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
         projection = self.project(q / q.sum(), warm)
+        return self._oracle(projection, _divergences(self.matrix(projection.rows), q))
+
+    def _oracle(self, projection: Projection, divergences: Array) -> SecondOrderOracle:
         rows = self.matrix(projection.rows)
 
         def curvature(p: Array) -> Curvature:
             parts = [like(rows, part) for part in projection.hessian_factors(p)]
             diagonal = p @ rows - (p @ parts[0] if parts else 0.0)
-            return Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
+            own = Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
+            return replace(own, subtracted=(*projection.subtracted(p),))
 
-        return SecondOrderOracle(
-            _divergences(rows, q), rows, self.no_slopes(), curvature, projection.warm
-        )
+        return SecondOrderOracle(divergences, rows, self.no_slopes(), curvature, projection.warm)
 
 
 class DenseRows(RowWise):

@@ -8,6 +8,7 @@ from .base import UncertaintySet
 from .box import Box
 from .ball import Ball
 from .kl import KLBall
+from .divergence import Divergence, DivergenceBall
 from .affine import Affine
 from .scenarios import Scenarios
 from .hull import Hull
@@ -19,6 +20,8 @@ __all__ = [
     "Ball",
     "Box",
     "ConvexSet",
+    "Divergence",
+    "DivergenceBall",
     "Hull",
     "Intersection",
     "KLBall",

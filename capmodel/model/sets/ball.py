@@ -5,83 +5,127 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, FLOOR, TINY, Array, ArrayLike, row_dot
+from capmodel.base.information import Array, ArrayLike, row_dot
+from capmodel.base.labels import axes_of, require_same_order
 from capmodel.base.validation import real_number
-from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.channel import Channel, ChannelLike, require_same_shape
 from capmodel.model.geometry.conic import ConicForm
-from capmodel.model.geometry.radial import Radial, radii
-from capmodel.model.geometry.rowwise import HessianFactors, Projection, clipped, curved
-from capmodel.numerics.roots import Rows, increasing_root, wright_omega
+from capmodel.model.geometry.radial import Radial
+from capmodel.model.geometry.rowwise import HessianFactors, Projection, clipped
+from capmodel.model.separable.distances import Absolute, Square
+from capmodel.model.separable.table import Statement
+from capmodel.numerics.matrices.entries import Matrix, MatrixLike
+from capmodel.numerics.matrices.reading import nonnegative_matrix
 
-from .built_in import BuiltInSet
+from .balls import BallSet
 from .formulas import Formulas
 
-# No two distributions are further apart in either norm.
+# No two distributions are further apart.
 _DIAMETER = 2.0
 
 
 class Ball(
-    BuiltInSet, kind="ball", fields={"center": "channel", "radius": "numbers", "norm": "numbers"}
+    BallSet,
+    kind="ball",
+    fields={
+        "center": "channel",
+        "radius": "numbers",
+        "norm": "numbers",
+        "shared": "setting",
+        "scale": "matrix",
+    },
 ):
     """The channels Q with ‖Qₙ − centerₙ‖ ≤ radius for each row n, in the 1-norm or the 2-norm.
 
-    ``radius`` is one number, or one per row. Total variation is half the 1-norm.
+    Parameters
+    ----------
+    center : Channel or matrix
+        The nominal channel.
+    radius : float or array
+        One number, or one per row. Total variation is half the 1-norm.
+    norm : {1, 2}
+        The norm of a row's change.
+    shared : bool or array
+        If true, the radius is for all rows together: the sum of their 1-norms, or the Frobenius
+        norm. An array weighs each row's 1-norm, or its squared 2-norm, in that sum.
+    scale : float or matrix, optional
+        Each entry's change is divided by its scale first, and a scale of 0 fixes the entry.
 
+    Examples
+    --------
     >>> Ball([[0.9, 0.1], [0.2, 0.8]], 0.05, norm=1).radius.tolist()
     [0.05, 0.05]
     """
 
-    center: Channel
-    radius: Array
     norm: int
+    scale: Any  # None, or a matrix
 
     _flag = "Each row may be off by R in the 2-norm."
 
-    def __init__(self, center: ChannelLike, radius: ArrayLike, *, norm: int = 2) -> None:
+    def __init__(
+        self,
+        center: ChannelLike,
+        radius: ArrayLike,
+        *,
+        norm: int = 2,
+        shared: bool | ArrayLike = False,
+        scale: MatrixLike | None = None,
+    ) -> None:
         if not any(isinstance(norm, int | float | np.number) and norm == n for n in (1, 2)):
             raise ModelError(f"norm is {norm!r}; use 1 or 2, or Box.around for the maximum norm.")
-        channel = in_memory(center, "center")
-        self._set(
-            center=channel,
-            radius=radii(radius, channel),
-            norm=int(real_number(norm, "norm")),
-        )
-        kind = OneNormRows if norm == 1 else TwoNormRows
-        geometry = kind.geometry(channel.matrix, np.minimum(self.radius, _DIAMETER), "A Ball")
-        self._describe(geometry, channel.inputs, channel.outputs)
+        self._place(center, radius, shared)
+        self._set(norm=int(real_number(norm, "norm")), scale=_scale(scale, self.center))
+        geometry = None
+        if norm == 1 and scale is None and not self._is_shared:
+            radii = np.minimum(self.radius, _DIAMETER)
+            geometry = OneNormRows.geometry(self.center.matrix, radii, "A Ball")
+        self._describe_by(geometry)
+
+    def _statement(self) -> Statement:
+        return self._limit(Absolute() if self.norm == 1 else Square(), self.radius, self.scale)
 
     def _formulas(self) -> Formulas:
-        return Formulas(
-            (f"‖Q_n − W_n‖_{self.norm} ≤ ρ_n", "n"),
-            f"⟨V, W⟩ + Σ_n ρ_n·‖V_n‖_{'2' if self.norm == 2 else '∞'}",
-            [("W", self.center.matrix), ("ρ", self.radius)],
-        )
+        change, slopes, data = "Q_n − W_n", "V_n", self._data(self.radius)
+        if self.scale is not None:
+            change, slopes, data = "(Q_n − W_n)/S_n", "S_n·V_n", [*data, ("S", self.scale)]
+        own, dual = f"‖{change}‖_{self.norm}", f"‖{slopes}‖_{'2' if self.norm == 2 else '∞'}"
+        if not self._is_shared:
+            return Formulas((f"{own} ≤ ρ_n", "n"), f"⟨V, W⟩ + Σ_n ρ_n·{dual}", data)
+        times, over = ("", "") if self.shared is True else ("w_n·", "/w_n")
+        if self.norm == 1:
+            return Formulas((f"Σ_n {times}{own} ≤ ρ", ""), f"⟨V, W⟩ + ρ·max_n {dual}{over}", data)
+        support = f"⟨V, W⟩ + ρ·√(Σ_n {dual}^2{over})"
+        return Formulas((f"Σ_n {times}{own}^2 ≤ ρ^2", ""), support, data)
 
 
-class _NormRows(Radial):
-    norm: int
+def _scale(given: MatrixLike | None, center: Channel) -> Matrix | None:
+    if given is None:
+        return None
+    given = given.matrix if isinstance(given, Channel) else given
+    scale = nonnegative_matrix(given, "scale", 0, remedy="a scale is zero or more")
+    if not scale.ndim:
+        return np.full(center.shape, scale)
+    require_same_shape([center.shape, scale.shape], ["center", "scale"])
+    require_same_order(axes_of(given), center, "scale")
+    return scale
 
+
+class OneNormRows(Radial):
     def distances(self, rows: Array) -> Array:
-        return np.asarray(np.linalg.norm(rows - self.middle, self.norm, axis=1))
+        return np.asarray(np.abs(rows - self.middle).sum(axis=1))
 
     def constrain(self, entries: Any) -> ConicForm:
         import cvxpy as cp
 
         offsets = cp.reshape(entries, self.shape, order="C") - self.middle
-        within = cp.norm(offsets, self.norm, axis=1) <= self.radius
+        within = cp.norm(offsets, 1, axis=1) <= self.radius
         return ConicForm([self.distributions(entries), entries >= 0, within])
 
     def support(self, slopes: Any) -> ConicForm:
         import cvxpy as cp
 
-        dual_norms = cp.norm(
-            cp.reshape(slopes, self.shape, order="C"), 2 if self.norm == 2 else "inf", axis=1
-        )
+        dual_norms = cp.norm(cp.reshape(slopes, self.shape, order="C"), "inf", axis=1)
         return ConicForm([], self.middle.ravel() @ slopes + self.radius @ dual_norms)
-
-
-class OneNormRows(_NormRows):
-    norm = 1
 
     def project(self, q: Array, warm: Array | None) -> Projection:
         """The centre clipped between t⁻·q and t⁺·q, each side moving radius/2; or q itself."""
@@ -118,93 +162,3 @@ class OneNormRows(_NormRows):
         capped = np.minimum(scores, level[:, None])
         minima: Array = row_dot(self.middle, capped) - level * self.radius / 2
         return minima
-
-
-class TwoNormRows(_NormRows):
-    norm = 2
-
-    def project(self, q: Array, warm: Array | None) -> Projection:
-        """log(Q/q) + ν·(Q − c) = τ, so ν·Q = ω(log νq + νc + τ).
-
-        ν is set by the radius, and τ by the row's sum.
-        """
-        q = np.broadcast_to(q, self.shape)
-        log_q, rows = np.log(q), np.empty(self.shape)
-        gap = self.distances(q)
-        active = gap > self.radius
-        reach = np.maximum(self.radius, EPS)
-        guess = np.log(np.maximum(gap / reach - 1, 1e-3) / self.middle.max(axis=1))
-        log_nu, tau = (guess, np.zeros(len(rows))) if warm is None else warm.copy()
-        drift, seen = np.zeros(len(rows)), log_nu.copy()
-
-        def shortfall(x: Array, n: Rows) -> tuple[Array, Array]:
-            nu, center = np.exp(x)[:, None], self.middle[n]
-            start = tau[n] + drift[n] * np.clip(x - seen[n], -1.0, 1.0)
-            found, tau[n] = _unit_rows(log_q[n] + x[:, None] + nu * center, nu, start)
-            offset, inverse_diagonal = found - center, found / (1 + nu * found)
-            mean = row_dot(inverse_diagonal, offset) / inverse_diagonal.sum(axis=1)
-            squared = np.maximum(row_dot(offset, offset), TINY)
-            rows[n], seen[n], drift[n] = found, x, nu[:, 0] * mean
-            slope = nu[:, 0] * row_dot(inverse_diagonal, (offset - mean[:, None]) ** 2) / squared
-            # 1/distance is close to linear in ν, as in a trust-region problem.
-            ratio = reach[n] / np.sqrt(squared)
-            return 1 - 1 / ratio, np.log1p(np.maximum((1 / ratio - 1) / slope, -1.0))
-
-        high = np.where(active, np.log(1e3 * self.shape[1] / reach), -40.0)
-        start = np.where(log_nu > -40, log_nu, guess)
-        log_nu = increasing_root(shortfall, start, -40.0, high, 1e-13 + 16 * EPS / reach)
-
-        def hessian_factors(p: Array) -> HessianFactors:
-            inverse_diagonal = rows / (1 + np.exp(log_nu)[:, None] * rows)
-            return curved(p, inverse_diagonal, rows - self.middle, active)
-
-        return Projection(rows, hessian_factors, np.array([log_nu, tau]))
-
-    def multipliers(self, scores: Array) -> Array:
-        """y, from the point of the simplex nearest to c − β·scores, with β set by the radius."""
-        minorant = np.empty(self.shape)
-        reach, counts = np.maximum(self.radius, 1e-15), np.arange(1, self.shape[1] + 1)
-
-        def excess(log_beta: Array, n: Rows) -> tuple[Array, Array]:
-            beta, center, own = np.exp(log_beta)[:, None], self.middle[n], scores[n]
-            target = center - beta * own
-            level = ((np.sort(target)[:, ::-1].cumsum(axis=1) - 1) / counts).max(axis=1)[:, None]
-            free = target > level
-            minorant[n] = np.minimum(own, (center - level) / beta)
-            offset = np.maximum(target - level, 0.0) - center
-            centred = (own - (row_dot(own, free) / free.sum(axis=1))[:, None]) * free
-            # Between two changes of the free entries, the squared distance is linear in β².
-            surplus = row_dot(offset, offset) - reach[n] ** 2
-            growth = beta[:, 0] ** 2 * row_dot(centred, centred)
-            return surplus, np.log1p(np.maximum(-surplus / growth, -1.0)) / 2
-
-        start = np.log(reach / np.maximum(_spread(scores), FLOOR))
-        low = np.log(reach / self.shape[1])
-        increasing_root(excess, start, low, 40.0, 4 * EPS * reach)
-        return minorant
-
-    def row_minima(self, scores: Array) -> Array:
-        """For any y ≤ scores, ⟨scores, Q⟩ ≥ ⟨y, c⟩ − radius·‖y − mean y‖."""
-        minorant = self.multipliers(scores)
-        minima: Array = row_dot(minorant, self.middle) - self.radius * _spread(minorant)
-        return minima
-
-
-def _spread(rows: Array) -> Array:
-    return np.asarray(np.linalg.norm(rows - rows.mean(axis=1, keepdims=True), axis=1))
-
-
-def _unit_rows(argument: Array, nu: Array, start: Array) -> tuple[Array, Array]:
-    """The rows ω(argument + τ)/ν that sum to 1, and their τ."""
-    rows = np.empty(argument.shape)
-
-    def excess(tau: Array, n: Rows) -> tuple[Array, Array]:
-        w = wright_omega(argument[n] + tau[:, None])
-        rows[n] = w / nu[n]
-        total = w.sum(axis=1)
-        surplus = np.log(total / nu[n, 0])
-        return surplus, -surplus * total / (w / (1 + w)).sum(axis=1)
-
-    # τ = log(Q/q) + ν·(Q − c) in every entry, and q is at least FLOOR.
-    tau = increasing_root(excess, start, -100.0, 1 - np.log(FLOOR), 16 * EPS)
-    return rows / rows.sum(axis=1, keepdims=True), tau

@@ -12,14 +12,16 @@ from capmodel.base.labels import Labels, sides
 from capmodel.base.validation import real_array, times
 from capmodel.model.channel import Channel, ChannelLike, checked_shape, held_by, in_memory
 from capmodel.model.geometry.base import Geometry
-from capmodel.model.geometry.intersection import intersection
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.singleton import Singleton
-from capmodel.model.geometry.user import user_geometry
+from capmodel.model.separable.table import Statement
+from capmodel.model.written.geometry import Written
 from capmodel.numerics.matrices.entries import Matrix
 
 from .formulas import Formulas
+from .intersected import intersection
 from .registry import KINDS, Constructor, Fields, register
+from .user_geometry import user_geometry
 
 if TYPE_CHECKING:
     import cvxpy
@@ -113,12 +115,8 @@ class UncertaintySet(ABC):
         """What this set adds to an intersection."""
         return (self,)
 
-    def _meet(self, other: "UncertaintySet | Channel") -> Geometry | None:
-        """The intersection with ``other``, if the fast engines can take it."""
-        return None
-
-    def _share(self, other: "UncertaintySet | Channel", weights: Array) -> Array | None:
-        """In that case, this set's share in the best split of ``weights`` between the two."""
+    def _statement(self) -> Statement | None:
+        """The set as a box cut by separable limits, if it is one."""
         return None
 
     def _cases(self) -> tuple[Channel, ...]:
@@ -182,6 +180,12 @@ def geometry_of(channels: UncertaintySet | Channel) -> Geometry:
     return Singleton(held_by(channels)) if isinstance(channels, Channel) else channels._oracles()
 
 
+def statement_of(part: UncertaintySet | Channel) -> Statement | None:
+    return (
+        Statement(((part.matrix, part.matrix),)) if isinstance(part, Channel) else part._statement()
+    )
+
+
 def cases_of(channels: UncertaintySet | Channel) -> tuple[Channel, ...]:
     """One channel, or those of a finite list; none for any other set."""
     return (channels,) if isinstance(channels, Channel) else channels._cases()
@@ -206,4 +210,5 @@ def nominal_of(channels: UncertaintySet | Channel) -> tuple[str, Matrix]:
             return found
     if isinstance(geometry := geometry_of(parts[0]), SecondOrderSet):
         return "nominal", geometry.matrix(geometry.center)
-    return "nominal", intersection([geometry], "The set").inner_matrix()
+    inside = geometry if isinstance(geometry, Written) else intersection([geometry], "The set")
+    return "nominal", inside.inner_matrix()

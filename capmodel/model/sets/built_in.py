@@ -10,12 +10,12 @@ from capmodel.base.labels import Labels
 from capmodel.base.validation import Immutable, real_array
 from capmodel.model.channel import in_memory, require_same_shape
 from capmodel.model.geometry.base import Geometry
-from capmodel.model.geometry.intersection import intersection
 from capmodel.model.geometry.oracles import Parametrized
-from capmodel.model.geometry.user import minimum_error
 from capmodel.numerics.matrices.entries import dense, values_like
 
 from .base import UncertaintySet
+from .intersected import intersection
+from .user_geometry import minimum_error
 
 if TYPE_CHECKING:
     import cvxpy

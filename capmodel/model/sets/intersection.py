@@ -1,13 +1,16 @@
 """The channels that lie in several sets: what ``&`` returns."""
 
+import functools
+import operator
 from typing import Any
 
 from capmodel.base.labels import labels_of
 from capmodel.model.channel import Channel, require_same_shape
-from capmodel.model.geometry.intersection import intersection
+from capmodel.model.separable.build import separable
 
-from .base import UncertaintySet, geometry_of, operands
+from .base import UncertaintySet, geometry_of, operands, statement_of
 from .built_in import BuiltInSet
+from .intersected import intersection
 from .registry import Constructor, Fields
 
 
@@ -22,9 +25,11 @@ class Intersection(BuiltInSet, kind="intersection", fields={"parts": "channels"}
         require_same_shape([geometry.shape for geometry in geometries], names)
         labels = labels_of(*parts)
         self._set(parts=parts)
-        pairs = [parts, parts[::-1]] if len(parts) == 2 else []
-        fast = (a._meet(b) for a, b in pairs if isinstance(a, UncertaintySet))
-        geometry = next(filter(None, fast), None)
+        statements = [own for own in map(statement_of, parts) if own is not None]
+        geometry = None
+        if len(statements) == len(parts):
+            whole = functools.reduce(operator.and_, statements)
+            geometry = separable(whole, geometries[0].shape, "The intersection")
         self._describe(geometry or intersection(geometries, "The intersection"), *labels)
 
     def _parts(self) -> tuple[UncertaintySet | Channel, ...]:

@@ -13,26 +13,19 @@ from capmodel.base.information import (
     Mask,
     Units,
     divergences,
-    log,
     nats_per,
-    normalized,
     row_dot,
-    softmax,
 )
 from capmodel.base.validation import flag
-from capmodel.model.channel import Channel, ChannelLike, in_memory
-from capmodel.model.geometry.base import Geometry
-from capmodel.model.geometry.blocks import in_blocks
+from capmodel.model.channel import ChannelLike
 from capmodel.model.geometry.conic import ConicForm
-from capmodel.model.geometry.radial import Radial, radii
+from capmodel.model.geometry.radial import Radial
 from capmodel.model.geometry.rowwise import HessianFactors, Projection, curved
-from capmodel.numerics.matrices.entries import is_sparse
-from capmodel.numerics.roots import Rows, increasing_root, wright_omega
+from capmodel.model.separable.distances import Forward, Reverse
+from capmodel.model.separable.table import Statement
+from capmodel.numerics.roots import Rows, increasing_root
 
-from .base import UncertaintySet
-from .box import Box, BoxRows
-from .boxed import BoxedRows, fits
-from .built_in import BuiltInSet
+from .balls import BallSet
 from .formulas import Formulas
 
 # Nats beyond which a larger ball adds only probabilities that a double cannot hold.
@@ -44,21 +37,37 @@ _DELICATE_RADIUS = 1e-4
 
 
 class KLBall(
-    BuiltInSet,
+    BallSet,
     kind="kl",
-    fields={"center": "channel", "radius": "numbers", "reverse": "setting", "units": "setting"},
+    fields={
+        "center": "channel",
+        "radius": "numbers",
+        "reverse": "setting",
+        "units": "setting",
+        "shared": "setting",
+    },
 ):
     """The channels Q with D(Qₙ‖centerₙ) ≤ radius for each row n; these keep the centre's zeros.
 
-    With ``reverse=True`` the limit is on D(centerₙ‖Qₙ), and zeros may grow. ``radius`` is one
-    number, or one per row, in ``units``.
+    Parameters
+    ----------
+    center : Channel or matrix
+        The nominal channel.
+    radius : float or array
+        One number, or one per row, in ``units``.
+    reverse : bool
+        If true, the limit is on D(centerₙ‖Qₙ), and zeros may grow.
+    units : {"bits", "nats"}
+        Of the radius.
+    shared : bool or array
+        If true, the radius is for the sum of the rows' divergences. An array gives their weights.
 
+    Examples
+    --------
     >>> KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01)
     <KLBall 2×2>
     """
 
-    center: Channel
-    radius: Array
     reverse: bool
     units: Units
 
@@ -71,48 +80,32 @@ class KLBall(
         *,
         reverse: bool = False,
         units: Units = "bits",
+        shared: bool | ArrayLike = False,
     ) -> None:
-        channel = in_memory(center, "center")
-        self._set(
-            center=channel,
-            radius=radii(radius, channel),
-            reverse=flag(reverse, "reverse"),
-            units=units,
-        )
-        geometry = self._rows().geometry(channel.matrix, self._nats(), "A reverse KLBall")
-        self._describe(geometry, channel.inputs, channel.outputs)
-
-    def _rows(self) -> type[Radial]:
-        return ReverseRows if self.reverse else ForwardRows
+        self._place(center, radius, shared)
+        self._set(reverse=flag(reverse, "reverse"), units=units)
+        geometry = None
+        if not (self.reverse or self._is_shared):
+            geometry = ForwardRows.geometry(self.center.matrix, self._nats(), "A KLBall")
+        self._describe_by(geometry)
 
     def _nats(self) -> Array:
-        return np.minimum(self.radius * nats_per(self.units), _LARGEST_RADIUS)
+        nats = self.radius * nats_per(self.units)
+        return nats if self._is_shared else np.minimum(nats, _LARGEST_RADIUS)
 
-    def _meet(self, other: UncertaintySet | Channel) -> Geometry | None:
-        if not (self.reverse and isinstance(other, Box)):
-            return None
-        matrices = other.lower, other.upper, self.center.matrix
-        if any(map(is_sparse, matrices)) or not fits(*matrices):
-            return None
-        return in_blocks(boxed_rows, matrices, self._nats())
-
-    def _share(self, other: UncertaintySet | Channel, weights: Array) -> Array | None:
-        if not isinstance(other, Box):
-            return None
-        rows = boxed_rows(other.lower, other.upper, self.center.matrix, self._nats())
-        least = weights.min(axis=1, keepdims=True)
-        spread = np.maximum(weights.max(axis=1, keepdims=True) - least, TINY)
-        mu, r = rows.ball_share((weights - least) / spread)
-        return np.where(rows.pinned[:, None], weights, spread * mu[:, None] * r)
+    def _statement(self) -> Statement:
+        return self._limit(Reverse() if self.reverse else Forward(), self._nats())
 
     def _formulas(self) -> Formulas:
         a, b = "WQ" if self.reverse else "QW"
+        if self.reverse:
+            conjugate = "W_nm·log(η_n/(η_n − V_nm))", "η_n ≥ max(V_n, 0)"
+        else:
+            conjugate = "W_nm·(exp(V_nm/η_n) − 1)", "η ≥ 0"
         return Formulas(
-            (f"Σ_m {a}_nm·log({a}_nm/{b}_nm) ≤ ρ_n", "n"),
-            "min_η Σ_n η_n·(ρ_n + Σ_m W_nm·log(η_n/(η_n − V_nm))), η_n ≥ max(V_n, 0)"
-            if self.reverse
-            else "min_η Σ_n η_n·(ρ_n − 1 + Σ_m W_nm·exp(V_nm/η_n)), η ≥ 0",
-            [("W", self.center.matrix), ("ρ", self._nats())],
+            self._sum_formula(f"{a}_nm·log({a}_nm/{b}_nm)"),
+            self._conjugate_formula(*conjugate),
+            self._data(self._nats()),
         )
 
     @classmethod
@@ -122,12 +115,9 @@ class KLBall(
         return {"radius": radius} | ({"units": units} if units else {})
 
 
-def boxed_rows(lower: Array, upper: Array, center: Array, radius: Array) -> BoxedRows:
-    ball = ReverseRows(center, np.maximum(radius, TINY))
-    return BoxedRows(BoxRows(lower, np.minimum(upper, 1.0)), ball)
+class ForwardRows(Radial):
+    keeps_zeros = True
 
-
-class _DivergenceRows(Radial):
     @cached_property
     def log_center(self) -> Array:
         with np.errstate(divide="ignore"):
@@ -141,10 +131,6 @@ class _DivergenceRows(Radial):
     def tolerance(self) -> Array:
         """On log(divergence/radius), where ``divergences`` computes it."""
         return 1e-13 + 16 * EPS / np.sqrt(self.reach)
-
-
-class ForwardRows(_DivergenceRows):
-    keeps_zeros = True
 
     @staticmethod
     def can_move(center: Array) -> Mask:
@@ -240,77 +226,3 @@ class ForwardRows(_DivergenceRows):
         each = self.pattern.row_sums.T @ eta
         cones = cp.ExpCone(slopes + cp.multiply(self.log_center[self.mask], each), each, terms)
         return ConicForm([cones], (self.radius - 1) @ eta + cp.sum(terms))
-
-
-class ReverseRows(_DivergenceRows):
-    def distances(self, rows: Array) -> Array:
-        return divergences(self.middle, rows)
-
-    def project(self, q: Array, warm: Array | None) -> Projection:
-        """∝ q·exp(w) with w = ω(x + log(c/q)), and x set by the radius."""
-        log_q = np.broadcast_to(np.log(q), self.shape)
-        ratio = self.log_center - log_q
-        rows, w = np.empty(self.shape), np.empty(self.shape)
-        active = self.distances(np.broadcast_to(q, self.shape)) > self.radius
-
-        # x reaches 1/√radius, so the search is in asinh x.
-        def shortfall(y: Array, n: Rows) -> tuple[Array, Array]:
-            x, center = np.sinh(y)[:, None], self.middle[n]
-            own = wright_omega(x + ratio[n])
-            # The two are equal, and the first does not cancel when x is large.
-            found = softmax(np.where(own > 1, self.log_center[n] - log(own), log_q[n] + own - x))
-            rows[n], w[n] = found, own
-            divergence = np.maximum(divergences(center, found), TINY)
-            slope = np.cosh(y) * row_dot(found - center, 1 / (1 + own)) / divergence
-            lack = np.log(self.reach[n] / divergence)
-            return lack, -lack / slope
-
-        low = np.arcsinh(-40 - ratio.max(axis=1))
-        guess = np.arcsinh(0.5 / np.sqrt(self.reach))
-        start = guess if warm is None else np.where(np.isnan(warm), guess, warm)
-        y = increasing_root(shortfall, start, low, np.where(active, 45.0, low), self.tolerance)
-
-        def hessian_factors(p: Array) -> HessianFactors:
-            return curved(p, rows / (1 + w), w, active)
-
-        return Projection(rows, hessian_factors, np.where(active, y, np.nan))
-
-    def multipliers(self, scores: Array) -> Array:
-        def shortfall(log_h: Array, n: Rows) -> tuple[Array, Array]:
-            center = self.middle[n]
-            weights = 1 / (1 + scores[n] * np.exp(-log_h)[:, None])
-            mean = row_dot(center, weights)
-            divergence = np.maximum(divergences(center, normalized(center * weights)), TINY)
-            slope = row_dot(center, (weights - mean[:, None]) ** 2) / (mean * divergence)
-            lack = np.log(self.reach[n] / divergence)
-            return lack, -lack / slope
-
-        start = -np.log(50 * self.reach) / 2
-        return np.exp(increasing_root(shortfall, start, -42.0, 40.0, self.tolerance))
-
-    def row_minima(self, scores: Array) -> Array:
-        """For any h > 0, exp(Σ c·log(scores + h) − radius) − h; the best Q is ∝ c/(scores + h)."""
-        h = self.multipliers(scores)
-        growth = row_dot(self.middle, np.log1p(scores / h[:, None])) - self.radius
-        minima: Array = h * np.expm1(growth)
-        return minima
-
-    def constrain(self, entries: Any) -> ConicForm:
-        import cvxpy as cp
-
-        seen = np.flatnonzero(self.middle)
-        weights = self.pattern.row_sums[:, seen].multiply(self.middle.ravel()[seen])
-        limit = self.radius - row_dot(self.middle, log(self.middle))
-        within = -(weights @ cp.log(entries[seen])) <= limit
-        return ConicForm([self.distributions(entries), entries >= 0, within])
-
-    def support(self, slopes: Any) -> ConicForm:
-        """min over η ≥ slopes of η·radius + Σ c·η·log(η/(η − slopes)), row by row."""
-        import cvxpy as cp
-
-        eta = cp.Variable(self.shape[0], name="radius_multipliers", nonneg=True)
-        each = self.pattern.row_sums.T @ eta
-        seen, unseen = np.flatnonzero(self.middle), np.flatnonzero(self.middle == 0)
-        terms = cp.rel_entr(each[seen], (each - slopes)[seen])
-        constraints = [(each - slopes)[unseen] >= 0] if unseen.size else []
-        return ConicForm(constraints, self.radius @ eta + self.middle.ravel()[seen] @ terms)

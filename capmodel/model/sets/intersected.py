@@ -1,54 +1,54 @@
-"""Sets that only a conic solver can search: intersections, and users' own constraints.
+"""An intersection that only a conic solver can search, and whose parts each have a proof.
 
-Where every part has the oracles of a proof, the solver only proposes. Its member is checked
-against each part, and its split of a linear function among the parts is bounded by their minima.
+The solver only proposes. Its member is checked against each part, and its split of a linear
+function among the parts is bounded by their own minima.
 """
 
+import contextlib
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from capmodel.base.errors import EngineError, ModelError
+from capmodel.base.errors import EngineError
 from capmodel.base.information import EPS, Array
-from capmodel.base.machine import require_memory
+from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum, Repairable
+from capmodel.model.geometry.conic import ConicForm, ConicSet, SupportFunction, require_conic_memory
+from capmodel.model.geometry.oracles import FirstOrderSet
+from capmodel.model.geometry.pattern import Pattern, common
+from capmodel.model.geometry.row_hull import RowHull
+from capmodel.model.written.geometry import Written
 from capmodel.numerics import conic_solvers
-from capmodel.numerics.matrices.entries import Matrix, reduce_rows, row_entropies, values
+from capmodel.numerics.matrices.entries import Matrix, dense, reduce_rows, row_entropies, values
 
-from .base import Geometry, Member, Minimum, Repairable
-from .conic import ConicForm, ConicSet, SupportFunction
-from .oracles import FirstOrderSet
-from .pattern import common
-
-# Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/performance.md.
-BYTES_PER_ENTRY = 8_000
-# The largest residual at which a solver's answer is taken, and the nats allowed per unit of it.
-_TRUSTED_RESIDUAL = 1e-7
-_NATS_PER_RESIDUAL = 10.0
 _ACCURACY = 1e-11
 
 # The entries on the pattern, and the parameters of each part that has some.
 Candidate = tuple[Array, list[Array | None]]
 
 
-def require_conic_memory(entries: int, what: str) -> None:
-    require_memory(
-        BYTES_PER_ENTRY * entries,
-        f"{what}, as a conic program on {entries:,} entries,",
-        'use a smaller model, or one built-in set with the engine "newton" or "first-order"',
-    )
-
-
-def intersection(parts: Sequence[Any], name: str) -> "IntersectionGeometry":
+def intersection(parts: Sequence[Any], name: str) -> "IntersectionGeometry | Written":
     """The channels in all of ``parts``. ``name`` is for errors."""
-    flat = [
-        inner
-        for part in parts
-        for inner in (part.parts if isinstance(part, IntersectionGeometry) else [part])
-    ]
-    supported = all(isinstance(part, SupportFunction) for part in flat)
-    return (_SupportedIntersection if supported else IntersectionGeometry)(flat, name)
+    parts = [part.parametric if isinstance(part, RowHull) else part for part in parts]
+    if not any(isinstance(part, Written) for part in parts):
+        supported = all(isinstance(part, SupportFunction) for part in parts)
+        with contextlib.suppress(_NoInterior), np.errstate(all="ignore"):
+            return (_SupportedIntersection if supported else IntersectionGeometry)(parts, name)
+    whole = Pattern(np.ones(parts[0].shape, bool))
+
+    def constraints(entries: Any) -> list[Any]:
+        own = [part.constrain(whole.to(part.pattern, entries)).constraints for part in parts]
+        possible = functools.reduce(common, (part.mask for part in parts))
+        zeros = np.flatnonzero(dense(possible).ravel() == 0)
+        return [*itertools.chain(*own), *([entries[zeros] == 0] if zeros.size else [])]
+
+    return Written(parts[0].shape, constraints, name)
+
+
+class _NoInterior(Exception):
+    """The parts vouch for no common member."""
 
 
 class IntersectionGeometry(Geometry, ConicSet):
@@ -56,18 +56,14 @@ class IntersectionGeometry(Geometry, ConicSet):
 
     def __init__(self, parts: list[Any], name: str) -> None:
         self.parts, self.shape = parts, parts[0].shape
-        self.provable = all(isinstance(part, Geometry) for part in parts)
         if lacks := [part.lacking["support"] for part in parts if "support" in part.lacking]:
             self.lacking = {"support": lacks[0]}
         self._mask = functools.reduce(common, (part.mask for part in self.parts))
         require_conic_memory(int(self._mask.sum()), name)
-        found = self._search(None) if self._mask.sum(axis=1).all() else None
-        if found is None:
-            raise ModelError(
-                f"{name} is empty: no channel meets all its constraints (or too nearly none for "
-                "a solver to find one); widen or drop one of them."
-            )
-        self.inner, self._inner_residual = found
+        inner = self._search(None) if self._mask.sum(axis=1).all() else None
+        if inner is None or self._checked(inner) is None:
+            raise _NoInterior
+        self.inner = inner
 
     @property
     def mask(self) -> Matrix:
@@ -79,24 +75,17 @@ class IntersectionGeometry(Geometry, ConicSet):
 
     def member(self, q: Array, point: Array | None) -> Member:
         found = None if point is None else self._search(point[values(self.mask)])
-        return self._member(*(found or (self.inner, self._inner_residual)), point)
+        return self._proven(found or self.inner, point)
 
     def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
         entries, own = self.pattern.entries(matrix), self.parameters_of_parts(parameters)
-        if self.provable and own and (member := self._proven((entries, own), None)):
-            return member
-        found = self._search(entries) or (self.inner, self._inner_residual)
-        return self._member(*found, None)
+        if own and self._checked((entries, own)) is not None:
+            return self._proven((entries, own), None)
+        return self._proven(self._search(entries) or self.inner, None)
 
     def inner_matrix(self) -> Matrix:
         """A solver's channel well inside."""
         return self.pattern.matrix(self.inner[0])
-
-    def trusted(self, matrix: Matrix) -> Member:
-        """``matrix`` itself, on a solver's word that it is a member."""
-        entries = np.maximum(self.pattern.entries(matrix), 0.0)
-        own = self.pattern.matrix(entries / (self.pattern.row_sums @ entries)[self.pattern.rows])
-        return Member(own, row_entropies(own), values(own), solver_error=0.0)
 
     def parameters_of_parts(self, joined: Array | None) -> list[Array | None]:
         """Each part's, from a member's; empty if they do not fit."""
@@ -106,26 +95,15 @@ class IntersectionGeometry(Geometry, ConicSet):
             return []
         return [own if own.size else None for own in np.split(joined, np.cumsum(sizes)[:-1])]
 
-    def _proven(self, candidate: Candidate, point: Array | None) -> Member | None:
-        # A solver ends just outside; a short move towards an inner point comes back in.
-        for share in (0.0, *np.logspace(-13, -6, 8)):
-            mixed = _mixed(candidate, self.inner, share)
+    def _proven(self, candidate: Candidate, point: Array | None) -> Member:
+        # A solver ends just outside; a short move towards the inner point comes back in.
+        moved = (_mixed(candidate, self.inner, share) for share in (0.0, *np.logspace(-13, -1, 25)))
+        for mixed in itertools.chain(moved, [self.inner]):
             if (entries := self._checked(mixed)) is not None:
-                matrix = self.pattern.matrix(entries)
-                proposed = values(matrix) if point is None else point
-                return Member(matrix, row_entropies(matrix), proposed, _joined(mixed))
-        return None
-
-    def _member(self, candidate: Candidate, residual: float, point: Array | None) -> Member:
-        if self.provable and (member := self._proven(candidate, point)):
-            return member
-        matrix = self.pattern.matrix(candidate[0])
+                break
+        matrix = self.pattern.matrix(entries)
         proposed = values(matrix) if point is None else point
-        # An entry that should be 0 and is r moves a divergence by r·log(1/r).
-        solver_error = _solver_error(residual) * -np.log(max(residual, _ACCURACY)) / 2
-        return Member(
-            matrix, row_entropies(matrix), proposed, _joined(candidate), float(solver_error)
-        )
+        return Member(matrix, row_entropies(matrix), proposed, _joined(mixed))
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         import cvxpy as cp
@@ -137,16 +115,13 @@ class IntersectionGeometry(Geometry, ConicSet):
         links = [self.pattern.to(part.pattern, entries) == own for part, own in pairs]
         constraints = [c for part, own in pairs for c in part.constrain(own).constraints]
         program = cp.Problem(cp.Minimize(weights @ entries), links + constraints)
-        outcome = _solve(program)
-        if self.provable and outcome.has_point:
-            return self._split(weights, [-np.atleast_1d(link.dual_value) for link in links])
-        if outcome.residual > _TRUSTED_RESIDUAL:
+        if not _solved(program):
             return Minimum(-np.inf)
-        value = float(weights @ entries.value)
-        return Minimum(value - _solver_error(outcome.residual), proven=False)
+        return self._split(weights, [-np.atleast_1d(link.dual_value) for link in links])
 
-    def minimum_with(self, p: Array, scores: Array, split: tuple[Matrix, ...]) -> Minimum:
-        if not (self.provable and len(split) == len(self.parts)):
+    def minimum_with(self, p: Array, scores: Array, hint: Hint) -> Minimum:
+        split = hint.split
+        if len(split) != len(self.parts):
             return self.minimum(p, scores)
         weights = p[self.pattern.rows] * scores[values(self.mask)]
         shares = [
@@ -169,30 +144,19 @@ class IntersectionGeometry(Geometry, ConicSet):
         # share's size. The rest covers the additions that make the shares meet the weights.
         return Minimum(value - sum(self.shape) * EPS * sizes, split=split)
 
-    def _search(self, target: Array | None) -> tuple[Candidate, float] | None:
-        """The member nearest to ``target``, or one well inside; and the solver's residual."""
+    def _search(self, target: Array | None) -> Candidate | None:
+        """A solver's member nearest to ``target``, or one well inside."""
         import cvxpy as cp
 
         entries = cp.Variable(self.pattern.size)
         forms = [part.constrain(self.pattern.to(part.pattern, entries)) for part in self.parts]
         distance = 0.0 if target is None else cp.norm_inf(entries - target)
         constraints = [constraint for form in forms for constraint in form.constraints]
-        try:
-            outcome = _solve(cp.Problem(cp.Minimize(distance), constraints))
-        except EngineError as error:
-            raise ModelError(f"The set's constraints cannot be used: {error}") from error
-        if not outcome.has_point:
+        if not _solved(cp.Problem(cp.Minimize(distance), constraints)):
             return None
         found = np.maximum(entries.value, 0.0)
         found /= (self.pattern.row_sums @ found)[self.pattern.rows]
-        parameters = [form.parameters() if form.parameters else None for form in forms]
-        # A point that the parts can vouch for needs no trust in the solver.
-        checkable = self.provable and target is not None
-        if outcome.residual > _TRUSTED_RESIDUAL and not (
-            checkable and self._proven((found, parameters), None)
-        ):
-            return None
-        return (found, parameters), outcome.residual
+        return found, [form.parameters() if form.parameters else None for form in forms]
 
     def _checked(self, candidate: Candidate) -> Array | None:
         """The candidate after each part's repair, if it then lies in all of them."""
@@ -244,12 +208,12 @@ def _mixed(a: Candidate, b: Candidate, share: float) -> Candidate:
     return mix(a[0], b[0]), list(map(mix, a[1], b[1]))
 
 
-def _solve(program: Any) -> conic_solvers.Outcome:
-    for outcome in conic_solvers.attempts(program, "clarabel", (_ACCURACY, _ACCURACY)):
-        if outcome.state == "infeasible" or outcome.residual <= 10 * _ACCURACY:
-            break
-    return outcome
-
-
-def _solver_error(residual: float) -> float:
-    return _NATS_PER_RESIDUAL * max(residual, _ACCURACY)
+def _solved(program: Any) -> bool:
+    """Whether the program's variables now hold a point."""
+    found = False
+    with contextlib.suppress(EngineError):
+        for outcome in conic_solvers.attempts(program, "clarabel", (_ACCURACY, _ACCURACY)):
+            found |= outcome.has_point
+            if outcome.state == "infeasible" or outcome.residual <= 100 * _ACCURACY:
+                break
+    return found

@@ -5,6 +5,7 @@ compared with what else is known of the set.
 """
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any
@@ -17,17 +18,18 @@ from capmodel.base.labels import checked_labels
 from capmodel.base.quiet import quietly
 from capmodel.base.validation import real_array, real_number
 from capmodel.model.channel import checked_shape, require_same_shape
+from capmodel.model.geometry.base import Member, Minimum, Repairable
+from capmodel.model.geometry.conic import ConicForm, ConicSet, SupportFunction
+from capmodel.model.geometry.rowwise import FirstOrderRows
+from capmodel.model.written.constraints import checked_constraints
 from capmodel.numerics.matrices.entries import Matrix, dense, row_entropies
-
-from .base import Member, Minimum, Repairable
-from .conic import ConicForm, ConicSet, SupportFunction
-from .constraints import checked_constraints
-from .rowwise import FirstOrderRows
 
 # A repaired row may miss 1, and an entry 0, by rounding and no more.
 _ROUNDING = 1e-12
 # The share of its terms' size by which a member may miss a constraint before it counts as none.
 _VIOLATION = 1e-7
+# No rounding explains a repair that moves a member this far.
+_FAR = 1e-3
 
 
 def minimum_error(weights: Array) -> float:
@@ -80,7 +82,8 @@ class UserGeometry(Repairable, ConicSet):
             miss = max(-rows.min(), np.abs(rows.sum(axis=1) - 1).max())
             if miss > (_ROUNDING if method == "repair" else 1e-3):
                 raise ModelError(
-                    f"The answer is {miss:.1e} from a channel; make each row a distribution."
+                    f"The answer is {miss:.1e} from a channel; make each row a distribution, "
+                    "in double precision."
                 )
         return normalized(np.maximum(rows, 0.0))
 
@@ -89,25 +92,28 @@ class UserGeometry(Repairable, ConicSet):
         return np.ones(self.shape, bool)
 
     def repair(self, rows: Array) -> Array:
-        self._latest = self._channel("repair", normalized(np.maximum(rows, TINY)))
-        self._require_within(member := self._latest)
-        return member
+        rows = normalized(np.maximum(rows, TINY))
+        self._latest = member = self._channel("repair", rows)
+        misses, moved = self._misses(member), np.abs(member - rows).max()
+        if (miss := np.fmax.reduce(misses, initial=0.0)) > _VIOLATION:
+            fault = f"returned a channel that misses constraint {misses.index(miss)} by {miss:.1e}"
+        elif moved > _FAR and np.max(self._misses(rows), initial=0.0) <= _ROUNDING / 100:
+            fault = f"moved a channel that meets the constraints by {moved:.1e}"
+        else:
+            return member
+        raise OracleError(f"{self._name}.repair {fault}; correct it, with testing.check_set.")
 
-    def _require_within(self, member: Array) -> None:
-        """Constraints with variables of their own would need a solver, and are passed over."""
+    def _misses(self, matrix: Array) -> list[float]:
+        """Of each constraint; NaN for one with variables of its own, which would need a solver."""
         import cvxpy as cp
 
-        for position, constraint in enumerate(self._constraints(cp.Constant(member))):
-            if constraint.variables():
-                continue
-            with quietly(), np.errstate(all="ignore"):
-                miss = np.max(constraint.violation())
-                size = max(np.abs(np.nan_to_num(x.value, posinf=0)).max() for x in constraint.args)
-            if miss > _VIOLATION * max(size, 1.0):
-                raise OracleError(
-                    f"{self._name}.repair returned a channel that misses constraint {position} "
-                    f"by {miss:.1e}; correct one of them, with the help of testing.check_set."
-                )
+        def miss(constraint: Any) -> float:
+            size = max(np.abs(np.nan_to_num(x.value, posinf=0)).max() for x in constraint.args)
+            return float(np.max(constraint.violation()) / max(size, 1.0))
+
+        with quietly(), np.errstate(all="ignore"):
+            own = self._constraints(cp.Constant(matrix))
+            return [math.nan if constraint.variables() else miss(constraint) for constraint in own]
 
     def member(self, q: Array, point: Array | None) -> Member:
         proposed = np.broadcast_to(q, self.shape) if point is None else point
@@ -168,7 +174,7 @@ class _WithProjection(FirstOrderRows, UserGeometry):
     def center(self) -> Array:
         return self.nearest(np.full(self.shape, 1 / self.shape[1]))
 
-    def closest(self, q: Array, warm: Any) -> tuple[Array, Any]:
+    def closest(self, q: Array, warm: Any, p: Array | None = None) -> tuple[Array, Any]:
         return self._channel("project", np.broadcast_to(q, self.shape)), None
 
 

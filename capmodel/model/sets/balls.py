@@ -1,0 +1,95 @@
+"""What the balls share as sets: a centre, and a radius for each row or one for all of them."""
+
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array, ArrayLike
+from capmodel.base.labels import axes_of, require_same_order
+from capmodel.base.validation import nonnegative_array
+from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.geometry.base import Geometry
+from capmodel.model.separable.build import separable
+from capmodel.model.separable.distances import Distance
+from capmodel.model.separable.table import Limit, Statement
+from capmodel.numerics.matrices.entries import Matrix
+
+from .built_in import BuiltInSet
+from .formulas import Line
+
+
+class BallSet(BuiltInSet):
+    center: Channel
+    radius: Array
+    shared: bool | Array
+
+    def _place(self, center: ChannelLike, radius: ArrayLike, shared: bool | ArrayLike) -> None:
+        channel = in_memory(center, "center")
+        self._set(center=channel, radius=_by_row(radius, "radius", "radii", channel))
+        if isinstance(shared, bool | np.bool_):
+            self._set(shared=bool(shared))
+        elif np.ndim(shared) == 1:  # type: ignore[arg-type]
+            self._set(shared=_by_row(shared, "shared", "weights", channel))
+        else:
+            raise ModelError(f"shared is {shared!r:.60}; use True, False, or one weight per row.")
+        if self._is_shared and np.ptp(self.radius):
+            raise ModelError(
+                "A shared radius is one number; to let rows differ, give their weights as shared."
+            )
+
+    @property
+    def _is_shared(self) -> bool:
+        return self.shared is not False
+
+    def _limit(self, distance: Distance, radius: Array, scale: Matrix | None = None) -> Statement:
+        """``radius`` is in the distance's own units."""
+        if self._is_shared:
+            weights = np.ones(len(radius)) * self.shared
+            with np.errstate(all="ignore"):
+                radius = radius / (np.sqrt(weights) if distance.power == 2 else weights)
+            radius = np.where(weights > 0, radius, np.inf)
+        shared = self._is_shared and len(radius) > 1
+        return Statement((), (Limit(distance, self.center.matrix, radius, scale, shared),))
+
+    def _describe_by(self, geometry: Geometry | None) -> None:
+        """With no ``geometry`` of its own, the ball takes that of any separable set."""
+        statement, center = self._statement(), self.center
+        assert statement is not None
+        geometry = geometry or separable(statement, center.shape, f"The {type(self).__name__}")
+        assert geometry is not None, "a ball holds its centre"
+        self._describe(geometry, center.inputs, center.outputs)
+
+    def _sum_formula(self, term: str) -> Line:
+        """The constraint on the sums of ``term``."""
+        if not self._is_shared:
+            return f"Σ_m {term} ≤ ρ_n", "n"
+        return f"Σ_n {'w_n·' * (self.shared is not True)}Σ_m {term} ≤ ρ", ""
+
+    def _conjugate_formula(self, conjugate: str, condition: str) -> str:
+        """δ*(V), from the ``conjugate`` of the term, in which η_n is the row's multiplier."""
+        if not self._is_shared:
+            return f"min_η Σ_n η_n·(ρ_n + Σ_m {conjugate}), {condition}"
+        weight = "θ" if self.shared is True else "θ·w_n"
+        return f"min_θ θ·ρ + Σ_n η_n·Σ_m {conjugate}, η_n = {weight}, {condition}"
+
+    def _data(self, radius: Array) -> list[tuple[str, Any]]:
+        weights = [] if isinstance(self.shared, bool) else [("w", self.shared)]
+        return [
+            ("W", self.center.matrix),
+            ("ρ", radius[0] if self._is_shared else radius),
+            *weights,
+        ]
+
+
+def _by_row(given: Any, name: str, plural: str, center: Channel) -> Array:
+    inputs = center.shape[0]
+    require_same_order(axes_of(given), center, name)
+    one = "radius" if name == "radius" else "weight"
+    array = nonnegative_array(given, name, 0, 1, remedy=f"a {one} is zero or more")
+    if array.ndim and len(array) != inputs:
+        raise ModelError(
+            f"There are {len(array)} {plural} for {inputs} inputs; give "
+            f"{'one radius, or ' * (name == 'radius')}one per row."
+        )
+    return np.full(inputs, array)
