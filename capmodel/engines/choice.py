@@ -12,7 +12,7 @@ from .conic import Conic
 from .first_order import FirstOrder
 from .mirror_prox import MirrorProx
 from .newton import Newton
-from .newton_work import cold_rows, footprint, nanoseconds
+from .newton_work import cold_rows, footprint, has_many_vertices, nanoseconds
 from .smoothing import Smoothing
 from .staged import Staged, allowance, iteration_nanoseconds
 
@@ -82,6 +82,9 @@ def automatic(
         return [FirstOrder(), *slow], "the set has a projection, and its program is large"
     if geometry.external and not geometry.external.movable:
         return [FirstOrder()], "it needs only products, so the rows stay on the cluster"
+
+    if has_many_vertices(geometry) and _takes(newton, model):
+        return [newton, _LAST_RESORT], "it works on a few of the many channels at a time"
 
     rows = cold_rows(model, geometry)
     work = nanoseconds(geometry, rows)

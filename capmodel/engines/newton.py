@@ -10,14 +10,23 @@ import numpy as np
 from capmodel.base.information import Array, Indices
 from capmodel.base.machine import require_memory
 from capmodel.base.threads import one_blas_thread
-from capmodel.model.geometry.oracles import SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.matrices.entries import values
 
 from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, second_order_set
 from .newton_step import Iterate, advance, resume, smoothed, start
-from .newton_work import batch, cold_rows, footprint, in_use, system_order, working_rows
+from .newton_work import (
+    batch,
+    cold_rows,
+    footprint,
+    has_many_vertices,
+    in_use,
+    system_order,
+    worked_on,
+    working_rows,
+)
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
 _THREADED_ORDER = 2000
@@ -27,6 +36,8 @@ _PATIENCE = 25
 _WIDEST_WARM_GAP = 0.2
 # The share of the error by which a set may round off its kinks.
 _SMOOTHING = 0.03
+# Of many channels, this many join the working set at a time.
+_ADDED = 6
 # Among so few inputs, choosing saves nothing.
 _FEW_INPUTS = 64
 
@@ -41,11 +52,13 @@ class Newton(Iterative):
     default_tol = INTERIOR_POINT_TOL
 
     def require(self, model: Model) -> None:
-        geometry = second_order_set(model, self.name)
+        geometry = worked_on(second_order_set(model, self.name))
         require_rows(model)
         _require_room(geometry, cold_rows(model, geometry))
 
     def steps(self, model: Model, context: RunContext) -> Steps:
+        if has_many_vertices(geometry := second_order_set(model, self.name)):
+            return self._limited(_exchanged(model, geometry, context))
         guess = context.guess if context.gap < _WIDEST_WARM_GAP else None
         # Should the warm start lead nowhere, the cold one follows.
         return self.steps_from([None] if guess is None else [guess, None], model, context)
@@ -70,6 +83,40 @@ class Newton(Iterative):
                     proposals = functools.partial(_proposals, geometry, x, inputs)
                     yield Step(proposals, promising, min(moves, 1), self.name)
         return "stalled"
+
+
+def _exchanged(model: Model, geometry: Vertices, context: RunContext) -> Iterator[Step]:
+    """Solve among a few channels; add those that are worse for its input, and drop the idle."""
+    count, guess = geometry.domain.size, context.guess
+    chosen = np.linspace(0, count - 1, _ADDED).astype(np.intp)
+    if guess is not None:
+        chosen = np.union1d(chosen, _largest(guess.parameters(geometry.domain), _ADDED))
+    dropped, aim = np.zeros(count, bool), context.tol / 20
+    while True:
+        part, weights, before = geometry.among(chosen), np.zeros(count), None
+        for x, inputs in _iterates(model, part, context, None):
+            own = _proposals(part, x, inputs)[0]
+            weights[chosen] = x.parameters
+            whole = replace(own, q=geometry.output_of(x.q, chosen), point=weights.copy())
+            # A second small error in a row means that no other input has had to join.
+            done = x.error < aim and before is inputs
+            before = inputs if x.error < context.tol else None
+            yield Step(functools.partial(list, [whole]), done)
+            if done:
+                break
+        slopes = own.p @ geometry.respond(own.p, weights).slopes
+        gains = slopes @ weights - slopes
+        gains[chosen] = 0.0
+        if not (worse := np.argsort(-gains)[: np.count_nonzero(gains > 2 * aim)]).size:
+            # The certificate is not content yet, or the driver would have stopped.
+            if (aim := aim / 30) < 1e-14:
+                return
+            continue
+        # The worst are often neighbours, so others are taken from all along the list.
+        added = worse[np.unique(np.geomspace(1, len(worse), _ADDED).astype(np.intp)) - 1]
+        idle = (slopes[chosen] - slopes @ weights > 10 * weights[chosen]) & ~dropped[chosen]
+        dropped[chosen[idle]] = True
+        chosen = np.union1d(chosen[~idle], added)
 
 
 def _require_room(geometry: SecondOrderSet, rows: int) -> None:

@@ -1,15 +1,31 @@
 """How much time and memory Newton's method takes on some of a model's inputs."""
 
+from typing import TypeGuard
+
+import numpy as np
+
 from capmodel.base.information import Array, Mask
-from capmodel.model.geometry.oracles import SecondOrderSet
+from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
+from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.problem import Model
 
 from .newton_system import on_input_side
 
 # These are measured in docs/performance.md.
 _STEPS = 10
+WORKING_VERTICES = 24
 _FLOPS_PER_NANOSECOND = 50.0
 _NANOSECONDS_PER_STEP = 2e5
+
+
+def has_many_vertices(geometry: SecondOrderSet) -> TypeGuard[Vertices]:
+    """Whether the method should work on a few of them at a time."""
+    return isinstance(geometry, Vertices) and geometry.domain.size > WORKING_VERTICES
+
+
+def worked_on(geometry: SecondOrderSet) -> SecondOrderSet:
+    """A set of the size that a step deals with."""
+    return geometry.among(np.arange(WORKING_VERTICES)) if has_many_vertices(geometry) else geometry
 
 
 def batch(model: Model, geometry: SecondOrderSet) -> int:
@@ -52,5 +68,9 @@ def nanoseconds(geometry: SecondOrderSet, rows: int) -> float:
     """Roughly how long a solve takes, in the units of ``FirstOrderSet.effort``."""
     (inputs, outputs), order = geometry.shape, system_order(geometry, rows)
     flops = order**2 * (max(rows * (1 + geometry.rank), outputs) + order / 3)
+    # The parameters have a Gram matrix over the entries, and a change of basis.
+    parameters = geometry.domain.size
+    flops += parameters**2 * 8 * (parameters + outputs)
+    flops += parameters**2 * geometry.stored * isinstance(geometry, Parametric)
     passes = (geometry.effort + 4) * geometry.stored * rows / inputs
     return _STEPS * (flops / _FLOPS_PER_NANOSECOND + passes + _NANOSECONDS_PER_STEP)

@@ -105,7 +105,10 @@ def _share(geometry: SecondOrderSet, rows: int, loose: bool, content: bool) -> f
 
 
 def iteration_nanoseconds(geometry: SecondOrderSet) -> float:
-    return geometry.effort * geometry.stored + 15 * geometry.shape[0] + _NANOSECONDS_PER_ITERATION
+    # Each step solves a few Newton systems in the parameters.
+    parameters = geometry.first_order.domain.size
+    small = 15 * geometry.shape[0] + parameters**2 * (parameters + geometry.shape[0])
+    return geometry.effort * geometry.stored + small + _NANOSECONDS_PER_ITERATION
 
 
 def allowance(geometry: SecondOrderSet, loose: bool) -> float:
@@ -116,4 +119,7 @@ def allowance(geometry: SecondOrderSet, loose: bool) -> float:
         copies = 1.0
     else:
         copies = 5.0 if loose else 25.0
-    return max(8 * copies * geometry.stored, min(_MEMORY_NOBODY_MINDS, memory() / 8))
+    return max(
+        8 * copies * (geometry.stored + geometry.domain.size**2),
+        min(_MEMORY_NOBODY_MINDS, memory() / 8),
+    )

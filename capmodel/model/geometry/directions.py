@@ -29,6 +29,9 @@ class DenseDirections:
     def take(self, inputs: Indices, base: Matrix) -> Self:
         return type(self)(self._stack[:, inputs])
 
+    def among(self, chosen: Indices, base: Matrix) -> Self:
+        return type(self)(self._stack[chosen])
+
     def combined(self, point: Array) -> Array:
         """Σₛ ξₛ·direction[s]."""
         return np.asarray(point @ self._flat).reshape(self._stack.shape[1:])
@@ -83,6 +86,10 @@ class SparseDirections:
 
     def take(self, inputs: Indices, base: Matrix) -> Self:
         rows = np.add.outer(np.arange(self._count) * self._inputs, inputs).ravel()
+        return type(self)(self._tall[rows], base)
+
+    def among(self, chosen: Indices, base: Matrix) -> Self:
+        rows = np.add.outer(chosen * self._inputs, np.arange(self._inputs)).ravel()
         return type(self)(self._tall[rows], base)
 
     def combined(self, point: Array) -> Array:

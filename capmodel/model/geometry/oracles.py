@@ -127,6 +127,18 @@ class SecondOrderSet(FirstOrderSet):
         """``q`` is positive, and need not sum to 1."""
 
 
+class Vertices(SecondOrderSet):
+    """A set whose parameters are weights on channels, of which an optimum needs few."""
+
+    @abstractmethod
+    def among(self, chosen: Indices) -> SecondOrderSet:
+        """The set of those channels alone."""
+
+    def output_of(self, q: Array, chosen: Indices) -> Array:
+        """An output distribution of that set, as one of this."""
+        return q
+
+
 class Parametrized(Geometry, SecondOrderSet):
     """A set whose points are its parameters."""
 

@@ -26,7 +26,7 @@ from .base import Geometry, Member, Minimum
 from .conic import ConicForm, SupportFunction
 from .directions import DenseDirections, SparseDirections
 from .domains import Domain, Simplex
-from .oracles import Curvature, FirstOrderOracle, Parametrized, SecondOrderOracle
+from .oracles import Curvature, FirstOrderOracle, Parametrized, SecondOrderOracle, Vertices
 from .singleton import Singleton
 
 
@@ -128,15 +128,21 @@ class Parametric(Parametrized, SupportFunction):
         return ConicForm([link], value, lambda: np.atleast_1d(link.dual_value))
 
 
+class Mixtures(Parametric, Vertices):
+    def among(self, chosen: Indices) -> Parametric:
+        return Parametric(self.base, self.directions.among(chosen, self.base), Simplex(len(chosen)))
+
+
 def parametric(center: Matrix, slopes: Any, domain: Domain) -> Parametric:
+    kind = Mixtures if isinstance(domain, Simplex) else Parametric
     if not is_sparse(slopes[0]):
-        return Parametric(center, DenseDirections(slopes), domain)
+        return kind(center, DenseDirections(slopes), domain)
     from scipy.sparse import vstack
 
     if is_sparse(center):
         places = union(center, *slopes)
         center = like(places, values_at(places, center))
-    return Parametric(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
+    return kind(center, SparseDirections(trimmed(vstack(slopes, "csr")), center), domain)
 
 
 def mixtures(vertices: Sequence[Matrix]) -> Geometry:

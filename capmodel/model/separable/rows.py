@@ -47,8 +47,9 @@ class Separable(Repairable, SupportFunction):
         table = self.table
         x = into_box(table, table.flat(rows))
         # By convexity, a row that keeps this share of its offset from the anchor is inside.
-        usage, least = table.pooled(table.usage(x)), self._anchor_usage
-        kept = np.where(usage > 1, np.maximum(1 - least, 0.0) / (usage - least), 1.0)
+        with np.errstate(all="ignore"):
+            usage, least = table.pooled(table.usage(x)), self._anchor_usage
+            kept = np.where(usage > 1, np.maximum(1 - least, 0.0) / (usage - least), 1.0)
         kept = np.fmin(kept, 1.0).min(axis=1, initial=1.0)
         if (kept < 1).any():
             share = table.spread(kept)

@@ -182,14 +182,14 @@ def tabulated(statement: Statement, shape: tuple[int, int]) -> Table:
 
 
 def _layout(statement: Statement, shape: tuple[int, int]) -> Matrix:
-    """Sparse if some part rules out all that it does not store, and every centre is sparse."""
+    """Sparse if some part rules out all that it does not store."""
     limits = statement.limits
     confining = [upper for _, upper in statement.boxes if is_sparse(upper)]
     confining += [x.scale for x in limits if is_sparse(x.scale)]
     confining += [x.center for x in limits if x.distance.kind == FORWARD and is_sparse(x.center)]
     centers = [*(lower for lower, _ in statement.boxes), *(limit.center for limit in limits)]
-    if confining and all(map(is_sparse, centers)):
-        layout = union(min(confining, key=lambda matrix: matrix.nnz), *centers)
+    if confining:
+        layout = union(min(confining, key=lambda matrix: matrix.nnz), *map(csr, centers))
         layout.sort_indices()
         # A member's values must not pass for the parameters of the shared limits.
         if layout.nnz != shape[0] * sum(limit.shared for limit in limits):
@@ -197,6 +197,6 @@ def _layout(statement: Statement, shape: tuple[int, int]) -> Matrix:
     require_memory(
         8.0 * (24 + 4 * len(limits)) * shape[0] * shape[1],
         f"This set, which lets zeros grow and so is a dense {times(shape)} matrix,",
-        "intersect it with a sparse Box, or use a smaller channel",
+        "use a KLBall or a Box with a relative width, which keep zeros",
     )
     return np.broadcast_to(True, shape)

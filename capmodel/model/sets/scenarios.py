@@ -23,6 +23,7 @@ from capmodel.model.geometry.oracles import (
     FirstOrderOracle,
     Parametrized,
     SecondOrderOracle,
+    Vertices,
 )
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import (
@@ -86,7 +87,7 @@ def _wide(matrices: Sequence[Matrix]) -> "WideChannels":
     return WideChannels(hstack(list(map(csr, matrices)), "csr"), own_entropies)
 
 
-class WideChannels(Parametrized, FiniteFamily):
+class WideChannels(Parametrized, FiniteFamily, Vertices):
     """Its points are the weights w, and its outputs the pairs (s, m). ``wide`` is [Q¹, …, Qˢ]."""
 
     def __init__(self, wide: Matrix, own_entropies: Array) -> None:
@@ -117,6 +118,17 @@ class WideChannels(Parametrized, FiniteFamily):
 
     def take(self, inputs: Indices) -> "WideChannels":
         return WideChannels(self.wide[inputs], self._entropies[:, inputs])
+
+    def _columns(self, chosen: Indices) -> Indices:
+        return np.asarray(np.add.outer(chosen * self._outputs, np.arange(self._outputs)).ravel())
+
+    def among(self, chosen: Indices) -> "WideChannels":
+        return WideChannels(self.wide[:, self._columns(chosen)], self._entropies[chosen])
+
+    def output_of(self, q: Array, chosen: Indices) -> Array:
+        whole = np.zeros(self.shape[1])
+        whole[self._columns(chosen)] = q
+        return whole
 
     def matrix(self, point: Array) -> Matrix:
         weights = by_column(self.wide, np.repeat(point, self._outputs))

@@ -13,12 +13,12 @@ from capmodel.numerics.matrices.entries import Matrix, by_row, csr, trimmed
 _MOST_ROUNDS = 40
 
 
-def ranges(system: ConicSystem) -> tuple[Array, Array]:
-    """Lower and upper bounds that hold at every feasible x, whose first entries lie in [0, 1]."""
+def ranges(system: ConicSystem, assumed: Array | float = np.inf) -> tuple[Array, Array]:
+    """Bounds on every feasible x whose first entries lie in [0, 1], and others within ±assumed."""
     matrix, b, blur = _inequalities(system)
     rows, columns, a = by_row(matrix, np.arange(len(b))), matrix.indices, matrix.data
-    low, high = np.full(matrix.shape[1], -np.inf), np.full(matrix.shape[1], np.inf)
-    low[: system.size], high[: system.size] = 0.0, 1.0
+    reach = np.broadcast_to(assumed, system.auxiliaries)
+    low, high = np.append(np.zeros(system.size), -reach), np.append(np.ones(system.size), reach)
     roundings = (np.diff(matrix.indptr) + 8) * EPS
     for _ in range(_MOST_ROUNDS):
         # Each inequality bounds one variable, if all its other terms are bounded below.

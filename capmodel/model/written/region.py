@@ -70,6 +70,18 @@ class Region:
             self._trusted: Array | float = np.inf
             self.anchor = self._anchor(empty)
             self._trusted = _TRUSTED_RANGE * (1 + np.abs(self.anchor.x[self.size :]))
+            if np.isinf(self._high - self._low).any():
+                self._close_ranges()
+
+    def _close_ranges(self) -> None:
+        """Variables that only bound each other are assumed to stay within the trusted range.
+
+        If they then keep well clear of its ends, so do all members: the way from the anchor to one
+        outside would pass a member at an end.
+        """
+        low, high = ranges(self.system, self._trusted)
+        if (np.maximum(-low, high)[self.size :] < self._trusted / 2).all() and (low <= high).all():
+            self._low, self._high = low, high
 
     def _slacks(self, x: Array) -> tuple[Array, Array]:
         """b − A·x, and how far rounding may have moved it: K·u for a sum of K terms."""
