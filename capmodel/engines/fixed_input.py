@@ -21,7 +21,7 @@ from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import Matrix
 from capmodel.programs.dual_program import entrywise_dual
 
-from .newton_step import advance, start
+from .newton_step import advance, smoothed, start
 
 _NEWTON_STEPS, _ALTERNATIONS = 80, 200
 # Newton's system is of this order at most; beyond it, projections alternate.
@@ -90,6 +90,7 @@ def worst_cases(geometry: Geometry, p: Array) -> Iterator[Proposal]:
         averaged: Any = _Averaged(geometry, p)
         x = start(averaged, np.zeros((1, 0)), 0.99 * q + 0.01 / len(q), geometry.domain.center)
         for step in range(_NEWTON_STEPS):
+            x = smoothed(x, x.error / 30)
             following = advance(x, 1e-14) if step < _NEWTON_STEPS - 1 else None
             if following is None or x.error < 1e-9:
                 yield Proposal(p, x.q, no_prices, x.parameters if geometry.domain.size else None)
@@ -103,6 +104,10 @@ class _Averaged:
 
     def __init__(self, geometry: SecondOrderSet, p: Array) -> None:
         self._geometry, self._p, self.domain = geometry, p, geometry.domain
+
+    def smoothed(self, barrier: float) -> "_Averaged":
+        smoother = self._geometry.smoothed(barrier)
+        return self if smoother is self._geometry else _Averaged(smoother, self._p)
 
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
         own, p = self._geometry.local(q, parameters, warm), self._p

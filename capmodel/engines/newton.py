@@ -129,8 +129,8 @@ def _proposals(geometry: SecondOrderSet, x: Iterate, inputs: Indices) -> list[Pr
     p = np.zeros(geometry.shape[0])
     p[inputs] = x.p
     if len(inputs) == len(p) and geometry.rank:
-        return [Proposal(p, x.q, x.prices, values(x.local.rows), warm=x.local.warm)]
-    return [Proposal(p, x.q, x.prices, x.parameters if geometry.domain.size else None)]
+        return [Proposal(p, x.q, x.bounding_prices, values(x.local.rows), warm=x.local.warm)]
+    return [Proposal(p, x.q, x.bounding_prices, x.parameters if geometry.domain.size else None)]
 
 
 def _iterates(

@@ -24,6 +24,7 @@ from capmodel.model.budgets import tilted
 from capmodel.model.geometry.oracles import Curvature, SecondOrderOracle, SecondOrderSet
 from capmodel.model.proposal import Proposal
 from capmodel.numerics.line_search import backtrack, max_step
+from capmodel.numerics.linear_algebra import weighted_gram
 
 from .newton_system import System
 
@@ -33,6 +34,8 @@ _TO_BOUNDARY = 0.995
 _GREATEST_CUT = 1e-4
 # A step that is cut to this share has met more than a few kinks.
 _SHORT = 0.02
+# An input is dear if it exceeds a budget by this many times what the cheapest saves.
+_DEAR = 100.0
 # The outputs' share of the barrier, beside the inputs' 1.
 _OUTPUT_WEIGHT = 0.3
 
@@ -79,12 +82,20 @@ class Iterate:
         return float(self.p @ self.slacks + self.bound_slacks @ self.bound_multipliers)
 
     @cached_property
+    def bounding_prices(self) -> Array:
+        """A dear input with a tiny share may be far above t, and a tiny rise brings it down."""
+        if len(self.prices) != 1 or not (dear := self.excess[:, 0] > _DEAR).any() or dear.all():
+            return self.prices
+        needed = (self.net[dear] - self.net[~dear].max()) / self.excess[dear, 0]
+        return self.prices + max(float(needed.max()), 0.0)
+
+    @cached_property
     def error(self) -> float:
         """Roughly the gap, but for the first-order effect of q ≠ pQ on the lower bound."""
         total = self.p.sum()
         mismatch = (self.q - self.output) ** 2 / (self.q + self.output)
         return float(
-            self.net.max()
+            (self.local.divergences - self.excess @ self.bounding_prices).max()
             - self.p @ self.net / total
             + self.bound_slacks @ self.bound_multipliers
             + mismatch.sum()
@@ -195,14 +206,14 @@ class _Newton:
         size = split + self.basis.shape[1]
         self.curvature = curvature = x.local.curvature(x.p)
 
-        self.normals = np.zeros((len(x.bound_slacks), size))
-        self.normals[:costs, 1:split] = np.eye(costs)
-        self.normals[costs:, split:] = domain.normals(x.parameters) @ self.basis
-        corner = (self.normals.T * (x.bound_multipliers / x.bound_slacks)) @ self.normals
-        slack_curvature = np.eye(domain.size) * (
-            domain.slack_curvature(x.bound_multipliers[costs:]) + x.missed[1]
+        self.normals = domain.normals(x.parameters)
+        weights, multipliers = x.bound_multipliers / x.bound_slacks, x.bound_multipliers[costs:]
+        inner = weighted_gram(self.normals, weights[costs:]) + curvature.corner
+        inner += (
+            domain.slack_curvature(x.parameters, multipliers) + np.eye(domain.size) * x.missed[1]
         )
-        corner[split:, split:] += self.basis.T @ (curvature.corner + slack_curvature) @ self.basis
+        corner = np.diag(np.concatenate([[0.0], weights[:costs], np.zeros(size - split)]))
+        corner[split:, split:] = self.basis.T @ inner @ self.basis
         cross = np.zeros((len(x.q), size))
         cross[:, split:] = curvature.cross @ self.basis
         self.border = np.column_stack([-np.ones(len(x.p)), -x.excess, x.local.slopes @ self.basis])
@@ -234,7 +245,11 @@ class _Newton:
     ) -> _Direction:
         """Towards pₙ·sₙ = row_goals and w·z = bound_goals."""
         x, split = self.x, self.split
-        border = (bound_goals / x.bound_slacks) @ self.normals - x.p @ self.border
+        pulls = bound_goals / x.bound_slacks
+        border = np.concatenate(
+            [[0.0], pulls[: split - 1], pulls[split - 1 :] @ self.normals @ self.basis]
+        )
+        border -= x.p @ self.border
         border[0] -= 1
         # A charge of μ on each price keeps it finite where the budgets leave no interior.
         border[1:split] -= mu
@@ -242,7 +257,7 @@ class _Newton:
         outputs = x.output + _output_barrier(x, mu) - x.q
         solve = self.system.estimate if rough else self.system.solve
         delta, y, dp = solve((outputs, border, rows))
-        bound_slacks = self.normals @ y
+        bound_slacks = np.append(y[1:split], self.normals @ (self.basis @ y[split:]))
         return _Direction(
             delta=delta,
             t=float(y[0]),
@@ -303,6 +318,9 @@ def _search(newton: _Newton, d: _Direction, mu: float, shortest: float) -> Itera
     moved, step = found
     if step == longest:
         return replace(moved, damping=x.damping / 10, missed=(x.missed[0] / 3, x.missed[1] / 3))
+    # A curved bound whose multiplier has fallen too far is overshot again and again.
+    multipliers = np.maximum(moved.bound_multipliers, mu / moved.bound_slacks)
+    moved = replace(moved, bound_multipliers=multipliers)
     # Damping every output for the kinks of a few would make the others creep.
     outputs, parameters = _missed_curvature(x, newton.curvature, trials[0])
     missed = np.minimum(x.missed[0] + outputs / 2, 1.0), x.missed[1] + parameters / 2

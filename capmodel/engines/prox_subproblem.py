@@ -17,6 +17,7 @@ import numpy as np
 from capmodel.base.information import TINY, Array
 from capmodel.model.geometry.domains import Domain
 from capmodel.numerics.line_search import backtrack, max_step
+from capmodel.numerics.linear_algebra import weighted_gram
 
 _MOST_STEPS, _SHORTEST = 60, 1e-36
 # The barrier's share of the accuracy asked for.
@@ -56,6 +57,7 @@ class ProxSubproblem:
         self, log_y: Array, divergences: Array, slopes: Array, eta: float, accuracy: float
     ) -> Array:
         """Move the prices and the parameters to the saddle point, and return ``net`` there."""
+        self.domain = self.domain.smoothed(_BARRIER_SHARE * accuracy)
         domain, origin, costs = self.domain, self.parameters, len(self.prices)
         mu = _BARRIER_SHARE * accuracy / (costs + len(domain.slacks(origin)))
         moves = np.hstack([-self.excess, slopes])
@@ -99,24 +101,24 @@ class ProxSubproblem:
         """The step in (λ, ξ), its change to the bounds' slacks, and the squared decrement."""
         domain, costs, x = self.domain, len(self.prices), self.parameters
         size = costs + domain.size
-        normals = np.eye(len(bound_slacks), size)
-        normals[costs:, costs:] = domain.normals(x)
+        normals, pulls = domain.normals(x), mu / bound_slacks
         tangent = domain.tangent(x)
         basis = np.eye(size, costs + tangent.shape[1])
         basis[costs:, costs:] = tangent
 
         mean = p @ moves
         centred = moves - mean
-        gradient = mean - (mu / bound_slacks) @ normals
+        gradient = mean - np.append(pulls[:costs], pulls[costs:] @ normals)
         gradient += np.append(np.full(costs, mu), self.hessian @ (x - origin))
         hessian = eta * (centred.T * p) @ centred
-        hessian[costs:, costs:] += self.hessian + domain.slack_curvature(
-            mu / bound_slacks[costs:]
-        ) * np.eye(len(x))
-        normals, gradient = normals @ basis, gradient @ basis
-        hessian = basis.T @ hessian @ basis + (normals.T * (mu / bound_slacks**2)) @ normals
+        weights = pulls / bound_slacks
+        hessian[:costs, :costs] += np.diag(weights[:costs])
+        hessian[costs:, costs:] += self.hessian + domain.slack_curvature(x, pulls[costs:])
+        hessian[costs:, costs:] += weighted_gram(normals, weights[costs:])
+        hessian, gradient = basis.T @ hessian @ basis, gradient @ basis
         unit = np.sqrt(np.abs(np.diag(hessian)) + TINY)
         hessian /= np.outer(unit, unit)
         np.fill_diagonal(hessian, 1 + 1e-12)
         step = -np.linalg.solve(hessian, gradient / unit) / unit
-        return basis @ step, normals @ step, float(-gradient @ step)
+        move = basis @ step
+        return move, np.append(move[:costs], normals @ move[costs:]), float(-gradient @ step)

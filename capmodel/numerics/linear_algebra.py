@@ -1,5 +1,6 @@
 """The dense algebra that every Newton method shares."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -45,3 +46,11 @@ def cholesky(matrix: Array) -> Callable[[Array], Array]:
         return np.asarray(dtrsv(factor, dtrsv(factor, rhs, lower=True), lower=True, trans=1))
 
     return solve
+
+
+def weighted_gram(matrix: Matrix, weights: Array) -> Array:
+    """matrixᵀ·diag(weights)·matrix, dense."""
+    if is_sparse(matrix) and 4 * matrix.nnz < math.prod(matrix.shape):
+        return np.asarray((matrix.T @ matrix.multiply(weights[:, None])).toarray())
+    rows = matrix.toarray() if is_sparse(matrix) else matrix
+    return np.asarray((rows.T * weights) @ rows)

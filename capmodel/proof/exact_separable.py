@@ -267,7 +267,7 @@ class ExactSeparable(ExactRepairable):
         for limit in self._limits:
             if limit.is_norm and abs(x - (c := limit.centers[n].get(m, ZERO))) <= _ROUNDED * c / 8:
                 x = c
-        value, left, right = at(x := min(max(x, low, _LEAST), high))
+        value, left, right = at(x := min(max(x or _LEAST, low), high))
         loss = ZERO
         for sign, fall, end in ((1, -right, high), (-1, left, low)):
             if end == x or not (steep := above(fall)) > 0:

@@ -224,7 +224,7 @@ class ExactRowHull(ExactNamed):
         return set().union(*self._choices[n])
 
     def at(self, parameters: Array) -> list[Row]:
-        weights = np.maximum(parameters, 1e-300).reshape(len(self._choices), -1)
+        weights = np.maximum(parameters, 0.0).reshape(len(self._choices), -1)
         members = []
         for own, rows in zip(weights, self._choices, strict=True):
             mixture: Row = {}

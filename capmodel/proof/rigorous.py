@@ -1,6 +1,7 @@
 """Both bounds of a certificate as theorems: exact rationals, and balls around each logarithm."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,9 +11,11 @@ from flint import arb, ctx
 from capmodel.base.information import TINY, nats_per
 from capmodel.base.threads import Lock
 from capmodel.model.problem import Problem, limits_of, model_of
-from capmodel.model.sets.base import cases_of, parts_of
+from capmodel.model.separable.cut import Cut
+from capmodel.model.sets.base import cases_of, parts_of, statement_of
 from capmodel.model.sets.intersected import IntersectionGeometry
 from capmodel.model.written.geometry import Written
+from capmodel.numerics.matrices.entries import values_like
 
 from .certificate import LowerBound, UpperBound
 from .exact import (
@@ -68,12 +71,23 @@ class _Proof:
         self._problem, self._lower, self._upper = problem, lower, upper
         self._geometry, self._excess = model_of(problem).geometry, excesses(limits_of(problem))
         self._inputs = range(problem.shape[0])
+        if (
+            isinstance(cut := self._geometry, Cut)
+            and lower.scores is not None
+            and lower.multipliers is None
+        ):
+            # A result from an earlier release split the scores in the order of its parts.
+            least = cut.minimum(lower.input_distribution, values_like(cut.base, lower.scores))
+            self._lower = replace(lower, split=least.split)
         self._listed = [ExactChannel(case.matrix).rows for case in cases_of(problem.channels)]
 
     @cached_property
     def _parts(self) -> list[ExactSet]:
         """One for each part; or one for all, where the geometry has merged them."""
         given = parts_of(self._problem.channels)
+        if isinstance(self._geometry, Cut):
+            mixture, *rest = sorted(given, key=lambda part: statement_of(part) is not None)
+            return [exact_set(mixture), ExactSeparable(rest, self._geometry.rest)]
         if len(given) == 1 or isinstance(self._geometry, IntersectionGeometry | Written):
             parts = list(map(exact_set, given))
         else:
@@ -166,6 +180,8 @@ class _Proof:
             and self._geometry.inner[1][named[0]] is not None
         ):
             inner = self._geometry.inner[1][named[0]]
+        if isinstance(self._geometry, Cut):
+            inner = self._geometry.domain.repair(self._geometry.center)
         own = own if own is not None and own.shape == inner.shape else inner
         for share in _SHARES:
             rows = part.at(own + share * (inner - own))

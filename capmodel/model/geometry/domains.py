@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import FLOOR, Array, divergences, normalized
+from capmodel.numerics.matrices.entries import Matrix
 
 # The δ of the simplex's entropy Σ (x + δ/n)·log(x + δ/n), which lets a weight return from zero.
 _ENTROPY_SHIFT = 1e-4
@@ -37,20 +38,20 @@ class Domain(ABC):
         """Concave functions that are positive strictly inside."""
 
     @abstractmethod
-    def normals(self, x: Array) -> Array:
-        """The gradients of ``slacks``, one a row."""
+    def normals(self, x: Array) -> Matrix:
+        """The gradients of ``slacks``, one a row; dense or sparse."""
 
     @abstractmethod
     def constrain(self, x: Any) -> list[Any]:
         """CVXPY constraints that keep ``x`` in the domain."""
 
-    @abstractmethod
-    def support(self, slopes: Any) -> Any:
-        """max over ξ of ⟨slopes, ξ⟩, in CVXPY."""
+    def slack_curvature(self, x: Array, multipliers: Array) -> Array:
+        """The Hessian of −⟨multipliers, slacks⟩."""
+        return np.zeros((self.size, self.size))
 
-    def slack_curvature(self, multipliers: Array) -> float:
-        """The Hessian of −⟨multipliers, slacks⟩, as a multiple of the identity."""
-        return 0.0
+    def smoothed(self, barrier: float) -> "Domain":
+        """A domain no smaller, whose kinks are rounded off by about ``barrier``."""
+        return self
 
     def tangent(self, x: Array) -> Array:
         """Columns that span the directions in which ξ may move."""
@@ -67,7 +68,13 @@ class Domain(ABC):
         return float((a - b) @ (a - b)) / 2
 
 
-class UnitBox(Domain):
+class SimpleDomain(Domain):
+    @abstractmethod
+    def support(self, slopes: Any) -> Any:
+        """max over ξ of ⟨slopes, ξ⟩, in CVXPY."""
+
+
+class UnitBox(SimpleDomain):
     """[−1, 1]ˢ, or [0, 1]ˢ."""
 
     @property
@@ -99,7 +106,7 @@ class UnitBox(Domain):
         return cp.sum(cp.pos(slopes)) if self.nonnegative else cp.norm1(slopes)
 
 
-class UnitBall(Domain):
+class UnitBall(SimpleDomain):
     """‖ξ‖₂ ≤ 1, or its nonnegative part."""
 
     @property
@@ -121,8 +128,8 @@ class UnitBall(Domain):
     def normals(self, x: Array) -> Array:
         return np.vstack([-x, np.eye(self.size)]) if self.nonnegative else -x[None]
 
-    def slack_curvature(self, multipliers: Array) -> float:
-        return float(multipliers[0])
+    def slack_curvature(self, x: Array, multipliers: Array) -> Array:
+        return np.diag(np.full(self.size, multipliers[0]))
 
     def advance(self, x: Array, step: Array) -> Array:
         # A step along the sphere leaves the ball; pull it back to the slack that was foreseen.
@@ -143,7 +150,7 @@ class UnitBall(Domain):
         return cp.norm2(cp.pos(slopes) if self.nonnegative else slopes)
 
 
-class Simplex(Domain):
+class Simplex(SimpleDomain):
     """ξ ≥ 0 with Σξ = 1. Its prox is that of a shifted entropy."""
 
     @property
@@ -193,7 +200,7 @@ class Simplex(Domain):
 
 
 @dataclass(frozen=True)
-class Simplices(Domain):
+class Simplices(SimpleDomain):
     """``count`` simplices of one size, one after the other."""
 
     count: int = 1
@@ -238,3 +245,18 @@ class Simplices(Domain):
 
 
 NO_PARAMETERS = UnitBox(0)
+
+
+def corners(domain: Domain) -> list[Array]:
+    """The parameters of the channels that a set was given: some vertices, or its centre."""
+    if not isinstance(domain, Simplex | Simplices):
+        return [np.zeros(domain.size)]
+    count = domain.count if isinstance(domain, Simplices) else 1
+    return [
+        np.tile(vertex, count)
+        for vertex in np.eye(min(domain.size // count, 100), domain.size // count)
+    ]
+
+
+def is_nonnegative(domain: Domain) -> bool:
+    return domain.nonnegative or isinstance(domain, Simplex | Simplices)

@@ -25,7 +25,7 @@ from capmodel.numerics.matrices.entries import (
 from .base import Geometry, Member, Minimum
 from .conic import ConicForm, SupportFunction
 from .directions import DenseDirections, SparseDirections
-from .domains import Domain, Simplex
+from .domains import Domain, SimpleDomain, Simplex
 from .oracles import Curvature, FirstOrderOracle, Parametrized, SecondOrderOracle, Vertices
 from .singleton import Singleton
 
@@ -102,7 +102,7 @@ class Parametric(Parametrized, SupportFunction):
         q = p @ rows
         return FirstOrderOracle(q, *self._divergences(rows, q))
 
-    def _listed(self) -> tuple[Array, Matrix]:
+    def listed(self) -> tuple[Array, Matrix]:
         """The base on the pattern, and the directions on it, one a row."""
         mask = values(self.mask)
         return values(self.base)[mask], self.directions.listed(mask)
@@ -110,7 +110,7 @@ class Parametric(Parametrized, SupportFunction):
     def constrain(self, entries: Any) -> ConicForm:
         import cvxpy as cp
 
-        base, directions = self._listed()
+        base, directions = self.listed()
         xi = cp.Variable(self.domain.size, name="parameters")
         named = entries == base + directions.T @ xi
         return ConicForm(
@@ -120,12 +120,21 @@ class Parametric(Parametrized, SupportFunction):
     def support(self, slopes: Any) -> ConicForm:
         import cvxpy as cp
 
-        base, directions = self._listed()
+        base, directions = self.listed()
         along = cp.Variable(self.domain.size, name="parameter_slopes")
         # The multiplier of this equation is the worst ξ.
         link = directions @ slopes == along
-        value = base @ slopes + self.domain.support(along)
-        return ConicForm([link], value, lambda: np.atleast_1d(link.dual_value))
+        constraints, most = self._domain_support(along)
+        value = base @ slopes + most
+        return ConicForm([link, *constraints], value, lambda: np.atleast_1d(link.dual_value))
+
+    def _domain_support(self, along: Any) -> tuple[list[Any], Any]:
+        assert isinstance(self.domain, SimpleDomain)
+        return [], self.domain.support(along)
+
+    def smoothed(self, barrier: float) -> "Parametric":
+        domain = self.domain.smoothed(barrier)
+        return self if domain is self.domain else Parametric(self.base, self.directions, domain)
 
 
 class Mixtures(Parametric, Vertices):

@@ -10,7 +10,7 @@ from capmodel.numerics.matrices.entries import csr
 from .distances import Entrywise
 from .table import Table
 
-# To a solver, an entry with less room than this is fixed.
+# An entry with less room than this has its bounds alone, as a solver could not follow its term.
 _NARROWEST = 1e-13
 
 
@@ -22,12 +22,14 @@ def conic_constraints(table: Table, entries: Any) -> list[Any]:
     lower, upper = table.lower[possible], table.upper[possible]
     narrow = upper - lower < _NARROWEST
     # Older CVXPY refuses an empty vector.
-    fixed, free, capped = map(np.flatnonzero, (narrow, ~narrow, ~narrow & (upper < 1)))
-    constraints = [entries[fixed] == (lower + upper)[fixed] / 2] if fixed.size else []
-    constraints += [entries[free] >= lower[free]] if free.size else []
+    roomy = lower < upper
+    fixed, free, floored, capped = map(
+        np.flatnonzero, (~roomy, ~narrow, roomy, roomy & (upper < 1))
+    )
+    constraints = [entries[fixed] == lower[fixed]] if fixed.size else []
+    constraints += [entries[floored] >= lower[floored]] if floored.size else []
     constraints += [entries[capped] <= upper[capped]] if capped.size else []
 
-    held = (table.lower + table.upper) / 2
     rows, first = table.spread(np.arange(table.shape[0])), len(table.distances) - table.shared
     for k, (distance, c, factor) in enumerate(table.terms()):
         radii, shared = table.radii[:, k], k >= first
@@ -38,7 +40,7 @@ def conic_constraints(table: Table, entries: Any) -> list[Any]:
             continue
         at = possible[own]
         with np.errstate(all="ignore"):
-            constant = distance.value(held, c, factor)
+            constant = distance.value(np.clip(c, table.lower, table.upper), c, factor)
         constant[possible[free]] = 0.0
         used = np.where(np.isfinite(radii), table.sums(constant) / radii, 0.0)
         groups, members = np.unique(rows[at] * (not shared), return_inverse=True)

@@ -51,7 +51,9 @@ def _entry(
     factors: Array,
 ) -> tuple[float, float, float, bool]:
     """From the last u and x to the new ones; the equation's slope, and whether x is free."""
-    left, right, slope = -np.inf, np.inf, 1.0
+    left, right, slope, straight = -np.inf, np.inf, 1.0, True
+    for kind in kinds:
+        straight = straight and kind == FORWARD
     for _ in range(100):
         f, flat, rising, falling, half, jump = alpha * u + offset, alpha, 0.0, 0.0, 0.0, 0.0
         for k in range(len(kinds)):
@@ -89,7 +91,7 @@ def _entry(
             step = min(_reach(-f, flat, rising, falling), 2 * _reach(-f, 2 * flat, 0.0, half))
         left, right = (left, u) if f > 0 else (u, right)
         # Halley's step leaves an error of its cube, and on a straight line none.
-        last = abs(step) < 4e-6 or (slope == flat and not jump)
+        last = abs(step) < 4e-6 or straight
         if not last and math.isfinite(left + right) and not abs(step) < 0.7 * (right - left):
             step = (left + right) / 2 - u
         before, u = x, u + step

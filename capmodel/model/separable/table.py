@@ -13,6 +13,7 @@ from capmodel.base.validation import times
 from capmodel.numerics.matrices.entries import (
     Matrix,
     by_column,
+    csr,
     is_sparse,
     union,
     values,
@@ -140,10 +141,10 @@ class Table:
         )
 
 
-def tabulated(statement: Statement, shape: tuple[int, int]) -> Table:
+def tabulated(statement: Statement, shape: tuple[int, int], dense: bool = False) -> Table:
     """Its bounds may cross, or leave a row no sum of 1."""
     limits = sorted(statement.limits, key=lambda limit: limit.shared)
-    layout = _layout(statement, shape)
+    layout = _layout(Statement() if dense else statement, shape)
     none = np.zeros((0, 0))
     table = Table(layout, none, none, (), none, none, none, 0)
 

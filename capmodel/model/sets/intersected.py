@@ -7,7 +7,7 @@ function among the parts is bounded by their own minima.
 import contextlib
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,9 @@ from capmodel.base.errors import EngineError
 from capmodel.base.information import EPS, Array
 from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum, Repairable
 from capmodel.model.geometry.conic import ConicForm, ConicSet, SupportFunction, require_conic_memory
+from capmodel.model.geometry.domains import corners
 from capmodel.model.geometry.oracles import FirstOrderSet
+from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.geometry.pattern import Pattern, common
 from capmodel.model.geometry.row_hull import RowHull
 from capmodel.model.written.geometry import Written
@@ -60,10 +62,22 @@ class IntersectionGeometry(Geometry, ConicSet):
             self.lacking = {"support": lacks[0]}
         self._mask = functools.reduce(common, (part.mask for part in self.parts))
         require_conic_memory(int(self._mask.sum()), name)
-        inner = self._search(None) if self._mask.sum(axis=1).all() else None
-        if inner is None or self._checked(inner) is None:
+        if not self._mask.sum(axis=1).all():
             raise _NoInterior
-        self.inner = inner
+        for inner in itertools.chain([self._search(None)], self._corners()):
+            if inner is not None and self._checked(inner) is not None:
+                self.inner = inner
+                return
+        raise _NoInterior
+
+    def _corners(self) -> Iterator[Candidate]:
+        """Some vertices or the centre of each mixture, where tails leave a solver no room."""
+        choices = [
+            corners(x.domain)[:4] if isinstance(x, Parametric) else [None] for x in self.parts
+        ]
+        for own in itertools.islice(itertools.product(*choices), 64):
+            if any(parameters is not None for parameters in own):
+                yield np.zeros(self.pattern.size), list(own)
 
     @property
     def mask(self) -> Matrix:
@@ -162,7 +176,7 @@ class IntersectionGeometry(Geometry, ConicSet):
         """The candidate after each part's repair, if it then lies in all of them."""
         entries, parameters = candidate
         named = [
-            part.matrix(part.domain.repair(point))
+            part.matrix(part.domain.repair(point) * (point != 0))
             for part, point in zip(self.parts, parameters, strict=True)
             if point is not None
         ]
@@ -179,7 +193,9 @@ class IntersectionGeometry(Geometry, ConicSet):
                 entries = self.pattern.entries(repaired(part, entries))
         matrix = self.pattern.matrix(entries)
         others = [*named, *(repaired(part, entries) for part in repairable)]
-        return entries if all(abs(other - matrix).max() <= 4 * EPS for other in others) else None
+        # A mixture cannot move one entry alone, so even a tiny one must be right in its own digits.
+        allowed = 8 * EPS * dense(matrix) + 1e-289 if named else 4 * EPS
+        return entries if all((dense(abs(x - matrix)) <= allowed).all() for x in others) else None
 
 
 class _SupportedIntersection(IntersectionGeometry, SupportFunction):

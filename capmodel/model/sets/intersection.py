@@ -2,11 +2,16 @@
 
 import functools
 import operator
+from collections.abc import Sequence
 from typing import Any
 
 from capmodel.base.labels import labels_of
 from capmodel.model.channel import Channel, require_same_shape
+from capmodel.model.geometry.base import Geometry
+from capmodel.model.geometry.parametric import Parametric
+from capmodel.model.geometry.row_hull import RowHull
 from capmodel.model.separable.build import separable
+from capmodel.model.separable.cut import cut
 
 from .base import UncertaintySet, geometry_of, operands, statement_of
 from .built_in import BuiltInSet
@@ -25,11 +30,7 @@ class Intersection(BuiltInSet, kind="intersection", fields={"parts": "channels"}
         require_same_shape([geometry.shape for geometry in geometries], names)
         labels = labels_of(*parts)
         self._set(parts=parts)
-        statements = [own for own in map(statement_of, parts) if own is not None]
-        geometry = None
-        if len(statements) == len(parts):
-            whole = functools.reduce(operator.and_, statements)
-            geometry = separable(whole, geometries[0].shape, "The intersection")
+        geometry = _merged(parts, geometries)
         self._describe(geometry or intersection(geometries, "The intersection"), *labels)
 
     def _parts(self) -> tuple[UncertaintySet | Channel, ...]:
@@ -46,3 +47,20 @@ class Intersection(BuiltInSet, kind="intersection", fields={"parts": "channels"}
 
     def __repr__(self) -> str:
         return " & ".join(map(repr, self.parts))
+
+
+def _merged(
+    parts: Sequence[UncertaintySet | Channel], geometries: list[Geometry]
+) -> Geometry | None:
+    """One geometry for the fast engines: of separable parts, or of one mixture that those cut."""
+    statements = list(map(statement_of, parts))
+    stated = [own for own in statements if own is not None]
+    others = [geometry for geometry, own in zip(geometries, statements, strict=True) if own is None]
+    if not stated or len(others) > 1:
+        return None
+    whole = functools.reduce(operator.and_, stated)
+    rest = separable(whole, geometries[0].shape, "The intersection")
+    if not others:
+        return rest
+    mixture = others[0]
+    return cut(mixture, whole, rest) if rest and isinstance(mixture, Parametric | RowHull) else None

@@ -100,8 +100,7 @@ class Region:
         """``x`` itself, with its residual unless it is a member."""
         (s, error), system = self._slacks(x), self.system
         misses = self._linear_misses(s)
-        # The tiny share is for a variable that should be 0, and is rounding noise of the others.
-        allowed = 4 * error[: system.linear] + 1e-6 * EPS
+        allowed = 4 * error[: system.linear] + TINY
         residual = float(np.max(misses, where=~(misses <= allowed), initial=0.0))
         for cone, rows in system.blocks():
             own, blur = (v[rows].reshape(cone.count, -1) for v in (s, error))
@@ -129,8 +128,14 @@ class Region:
             solve = splu((gram + sparse.diags_array(1e-13 * gram.diagonal() + TINY)).tocsc()).solve
             for _ in range(3):
                 x = x + solve(system.b[: system.linear][tight] - rows @ x) @ rows
-        entries = normalized(np.maximum(x[: self.size], 0.0).reshape(self.shape))
-        return np.append(entries, x[self.size :])
+        # What should be 0 is left with the others' rounding noise.
+        for own in (x, np.where(np.abs(x) < 1e-15, 0.0, x)):
+            own = np.clip(own, self._low, self._high)
+            own[: self.size] = normalized(own[: self.size].reshape(self.shape)).ravel()
+            s, error = self._slacks(own)
+            if (self._linear_misses(s) <= 4 * error[: system.linear] + TINY).all():
+                break
+        return own
 
     def member(self, x: Array, settled: Callable[[Array], Array] = np.asarray) -> Point:
         """A member near a solver's ``x``. The caller may make a last, tiny move: ``settled``."""
