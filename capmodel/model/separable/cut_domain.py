@@ -54,7 +54,10 @@ class Cuts:
                 curvature = (factor * least / rounded) ** 2 / rounded
                 value, slope = rounded, slope * value / rounded
             # An entry that is 0, or nearly, is one that no parameter moves to speak of.
-            finite = np.where(np.isfinite(slope), slope, 0.0), np.where(curvature < 1e200, curvature, 0.0)
+            finite = (
+                np.where(np.isfinite(slope), slope, 0.0),
+                np.where(curvature < 1e200, curvature, 0.0),
+            )
             yield group, value, *finite
 
     def slacks(self, x: Array, blur: float) -> Array:

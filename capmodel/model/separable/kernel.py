@@ -292,40 +292,132 @@ def search(
     """
     size = len(kinds) + 1
     state, slopes = scratch[:size], scratch[size]
-    slopes[0] = 1.0
     for n in rows:
         own, out, done = y[n], sums[n], False
         state[0, _COUNT] = 0
         while not done:
-            for j in range(size):
-                for k in range(out.shape[1]):
-                    out[j, k] = 0.0
-            mass = give = 0.0
-            for e in range(starts[n], starts[n + 1]):
-                u, x, inverse = entries[0, e], entries[1, e], 0.0
-                if bounds[0, e] < bounds[1, e]:
-                    offset = own[0] - target[e]
-                    u, x, slope, free = _entry(
-                        e, u, x, offset, alpha, own, bounds, kinds, centers, factors
-                    )
-                    inverse = x / slope
-                    give += inverse
-                    inverse = inverse if free else 0.0
-                entries[0, e], entries[1, e], entries[2, e] = u, x, inverse
-                mass += x
-                for k in range(1, size):
-                    value, slopes[k] = _distance(
-                        kinds[k - 1], x, u, centers[k - 1, e], factors[k - 1, e]
-                    )
-                    out[k, size] += value
-                    out[k, size + 1] += inverse and x * abs(slopes[k])
-                if inverse:
-                    for j in range(size):
-                        for k in range(j, size):
-                            out[j, k] += inverse * slopes[j] * slopes[k]
-            # For ν, the size is the change that would move the entries by a factor of e.
-            out[0, size], out[0, size + 1] = mass, mass / give
+            data = starts[n], starts[n + 1], bounds, kinds, centers, factors
+            if size == 2 and (kinds[0] == SQUARE or kinds[0] == FORWARD):
+                _sweep_one(*data, target, alpha, own, entries, out)
+            else:
+                _sweep(*data, target, alpha, own, entries, out, slopes)
             done = advance(own, low[n], high[n], goal[n], out, state, alpha, barrier)
 
 
-HELPERS = (_reach, _entry, _distance, _stop, advance, _restart, _searched)
+def _sweep(
+    start: int,
+    stop: int,
+    bounds: Array,
+    kinds: Indices,
+    centers: Array,
+    factors: Array,
+    target: Array,
+    alpha: float,
+    y: Array,
+    entries: Array,
+    sums: Array,
+    slopes: Array,
+) -> None:
+    size, mass, mobility = len(y), 0.0, 0.0
+    slopes[0] = 1.0
+    for j in range(size):
+        for k in range(size + 2):
+            sums[j, k] = 0.0
+    for e in range(start, stop):
+        u, x, inverse = entries[0, e], entries[1, e], 0.0
+        if bounds[0, e] < bounds[1, e]:
+            u, x, slope, free = _entry(
+                e, u, x, y[0] - target[e], alpha, y, bounds, kinds, centers, factors
+            )
+            mobility += x / slope
+            inverse = x / slope if free else 0.0
+        entries[0, e], entries[1, e], entries[2, e] = u, x, inverse
+        mass += x
+        for k in range(1, size):
+            value, slopes[k] = _distance(kinds[k - 1], x, u, centers[k - 1, e], factors[k - 1, e])
+            sums[k, size] += value
+            sums[k, size + 1] += inverse and x * abs(slopes[k])
+        if inverse:
+            for j in range(size):
+                for k in range(j, size):
+                    sums[j, k] += inverse * slopes[j] * slopes[k]
+    # For ν, the size is the change that would move the entries by a factor of e.
+    sums[0, size], sums[0, size + 1] = mass, mass / mobility
+
+
+def _sweep_one(
+    start: int,
+    stop: int,
+    bounds: Array,
+    kinds: Indices,
+    centers: Array,
+    factors: Array,
+    target: Array,
+    alpha: float,
+    y: Array,
+    entries: Array,
+    sums: Array,
+) -> None:
+    """The same for the two commonest limits alone, in passes that are mostly free of branches."""
+    nu, eta, straight = y[0], y[1], kinds[0] == FORWARD
+    c, factor, lower, upper = (
+        centers[0, start:stop],
+        factors[0, start:stop],
+        bounds[0, start:stop],
+        bounds[1, start:stop],
+    )
+    us, xs, steps, own = (
+        entries[0, start:stop],
+        entries[1, start:stop],
+        entries[2, start:stop],
+        target[start:stop],
+    )
+    least, most = bounds[2, start:stop], bounds[3, start:stop]
+    if straight:
+        for e in range(len(c)):
+            u = (own[e] - nu + eta * factor[e]) / (alpha + eta)
+            us[e] = min(max(u, least[e]), most[e])
+            xs[e] = lower[e] if not u > least[e] else upper[e] if u >= most[e] else math.exp(u)
+    else:
+        # Two of Halley's steps settle an entry that starts near; the others are searched for.
+        for _ in range(2):
+            for e in range(len(c)):
+                pull = 2 * eta * factor[e]
+                f, rising = alpha * us[e] + nu - own[e] + pull * (xs[e] - c[e]), pull * xs[e]
+                slope = alpha + rising
+                step = -2 * f * slope / (2 * slope * slope - f * rising)
+                steps[e] = step if abs(f) < 0.03 * slope else 1.0
+                d = step if abs(f) < 0.03 * slope else 0.0
+                series = 1 / 6 + d * (1 / 24 + d * (1 / 120 + d * (1 / 720 + d / 5040)))
+                us[e] += d
+                xs[e] += xs[e] * d * (1 + d * (0.5 + d * series))
+        for e in range(len(c)):
+            if not (abs(steps[e]) < 4e-6 and lower[e] < xs[e] < upper[e]):
+                u, x = min(max(us[e], least[e]), most[e]), min(max(xs[e], lower[e]), upper[e])
+                if lower[e] < upper[e]:
+                    u, x, _, _ = _entry(
+                        start + e, u, x, nu - own[e], alpha, y, bounds, kinds, centers, factors
+                    )
+                us[e], xs[e] = u, x
+    mass = mobility = total = size = plain = mixed = squared = 0.0
+    for e in range(len(c)):
+        x = xs[e]
+        if straight:
+            value, slope = _distance(FORWARD, x, us[e], c[e], factor[e])
+        else:
+            value, slope = _distance(SQUARE, x, us[e], c[e], factor[e])
+        inverse = x / (alpha + (eta if straight else 2 * eta * factor[e] * x))
+        mass, total = mass + x, total + value
+        mobility += inverse if lower[e] < upper[e] else 0.0
+        steps[e] = inverse = inverse if lower[e] < x < upper[e] else 0.0
+        plain, mixed, squared = (
+            plain + inverse,
+            mixed + inverse * slope,
+            squared + inverse * slope * slope,
+        )
+        size += x * abs(slope) if inverse else 0.0
+    sums[0, 0], sums[0, 1], sums[0, 2], sums[0, 3] = plain, mixed, mass, mass / mobility
+    sums[1, 1], sums[1, 2], sums[1, 3] = squared, total, size
+
+
+HELPERS = (_reach, _entry, _distance, _stop, advance, _restart, _searched, _sweep, _sweep_one)
