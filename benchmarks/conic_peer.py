@@ -19,11 +19,20 @@ def robust_program(channels):
     else:
         matrix = cp.Variable(channels.shape)
         within = [cp.sum(matrix, axis=1) == 1]
-    if isinstance(channels, cm.Box):
-        within += [matrix >= channels.lower, matrix <= channels.upper]
-    if isinstance(channels, cm.KLBall):
-        within.append(
-            cp.sum(cp.rel_entr(matrix, channels.center.matrix), axis=1) <= channels.radius
-        )
+    for part in getattr(channels, "parts", [channels]):
+        within += _within(part, matrix)
     divergences = cp.sum(cp.rel_entr(matrix, np.ones((inputs, 1)) @ q), axis=1)
     return cp.Problem(cp.Minimize(t), [divergences <= t, cp.sum(q) == 1, *within])
+
+
+def _within(part, matrix):
+    if isinstance(part, cm.Box):
+        return [matrix >= part.lower, matrix <= part.upper]
+    if isinstance(part, cm.Affine):
+        return []
+    center = part.center.matrix
+    if isinstance(part, cm.KLBall):
+        return [cp.sum(cp.rel_entr(matrix, center), axis=1) <= part.radius]
+    if isinstance(part, cm.DivergenceBall):
+        return [cp.norm(cp.multiply(matrix - center, center**-0.5), 2, axis=1) <= part.radius**0.5]
+    return [cp.norm(matrix - center, "fro") <= part.radius[0]]

@@ -6,7 +6,8 @@ from scipy import sparse, special
 import capmodel as cm
 
 # The kinds of ``robust``, and how many dense matrices define each.
-MATRICES = {"box": 2, "kl": 1, "affine": 6}
+MATRICES = {"box": 2, "kl": 1, "affine": 6, "box & kl": 3, "chi-square": 1, "shared": 1}
+CUT = ("box & kl", "chi-square", "shared")
 
 
 def peaked(inputs, outputs, seed=0):
@@ -16,12 +17,18 @@ def peaked(inputs, outputs, seed=0):
 
 
 def robust(kind, size, seed=0):
-    """A "box", "kl" or "affine" set around ``peaked``."""
+    """One of the sets of ``MATRICES``, around ``peaked``."""
     center = peaked(size, size, seed)
     if kind == "box":
         return cm.Box.around(center, relative=0.2)
     if kind == "kl":
         return cm.KLBall(center, 0.02, units="nats")
+    if kind == "box & kl":
+        return cm.Box.around(center, relative=0.2) & cm.KLBall(center, 0.01, units="nats")
+    if kind == "chi-square":
+        return cm.DivergenceBall(center, 0.01, "chi-square")
+    if kind == "shared":
+        return cm.Ball(center, 0.05, shared=True)
     # As in §4.2, with Γ = 0.5: one of five parameters pulls each row towards uniform.
     directions = np.zeros((5, size, size))
     owners = np.random.default_rng(seed + 1).integers(5, size=size)

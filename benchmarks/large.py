@@ -91,7 +91,7 @@ def acceleration_on_sets():
 
 def large_sets():
     header("4000×4000, to 1e-4", "Time", "Iterations", "Gap", "Model", "Peak of the solve")
-    for kind in instances.MATRICES:
+    for kind in ("box", "kl", "affine"):
         channels, model = instances.robust(kind, 4000), 8 * instances.MATRICES[kind] * 4000**2
         work = functools.partial(cm.capacity, channels, tol=1e-4)
         peak, result = peak_bytes(work), work()

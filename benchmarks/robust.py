@@ -23,18 +23,23 @@ def _clarabel(channels):
     return program.status, program.value
 
 
-def robust_speed(size=200, rounds=3):
+def robust_speed(kinds=("box", "kl", "affine"), size=200, rounds=3):
     """Medians over interleaved rounds, so that both sides meet the same machine."""
-    header("200×200", "capmodel", "Gap", "CVXPY + Clarabel", "Its answer", "Ratio")
-    for kind in instances.MATRICES:
+    header(f"{size}×{size}", "capmodel", "Gap", "CVXPY + Clarabel", "Its answer", "Ratio")
+    for kind in kinds:
         channels, ours, theirs = instances.robust(kind, size), [], []
         for _ in range(rounds):
             ours += [timed(functools.partial(cm.capacity, channels, tol=1e-8)) for _ in range(7)]
             theirs.append(timed(functools.partial(_clarabel, channels)))
         (_, result), (_, (status, value)) = ours[-1], theirs[-1]
         a, b = (statistics.median(seconds for seconds, _ in runs) for runs in (ours, theirs))
-        answer = f"{status}, off by {abs(result.value - value / math.log(2)):.0e}"
+        off = abs(result.value - value / math.log(2))
+        answer = status if math.isnan(off) else f"{status}, off by {off:.0e}"
         row(kind, duration(a), f"{result.gap:.0e}", duration(b), answer, f"{b / a:.0f}×")
+
+
+def cut_speed():
+    robust_speed(instances.CUT, 100)
 
 
 def robust_memory(size=1000):

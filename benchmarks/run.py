@@ -23,6 +23,7 @@ PARTS = {
     for part in (
         race.against_peers,
         robust.robust_speed,
+        robust.cut_speed,
         robust.robust_memory,
         large.against_blahut_arimoto,
         large.iteration_cost,

@@ -1,8 +1,12 @@
-"""Seeded random problems over all sets, costs and degenerate shapes, solved twice and verified.
+"""Seeded problems over all sets and costs, each solved twice and verified.
 
-python benchmarks/soak.py [COUNT [FIRST_SEED]]
+python benchmarks/soak.py [random | structured | twins] [COUNT [FIRST_SEED]]
+
+"random" draws small channels with degenerate shapes, "structured" those that users have, under one
+set or two, and "twins" writes each built-in set again as a ConvexSet.
 """
 
+import argparse
 import collections
 import sys
 import time
@@ -16,44 +20,82 @@ import capmodel as cm
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 import random_problems
+import structured_problems
 
-_SECONDS = 30
 
-
-def _problem(seed):
+def _random(seed):
     """Each 20th is larger, each 10th sparse, and each 25th an intersection."""
     held = sparse.csr_array if seed % 10 == 3 else np.asarray
     kind = "boxed" if seed % 25 == 1 else None
-    return random_problems.problem(seed, 60 if seed % 20 == 0 else 8, kind, held)
+    problem, words = random_problems.problem(seed, 60 if seed % 20 == 0 else 8, kind, held)
+
+    def second(first, seconds):
+        other = "clarabel" if first.engine == "newton" else "newton"
+        return cm.solve(problem, engine=other, tol=1e-6, time_limit=seconds)
+
+    return problem, words, second
 
 
-def fault(seed):
+def _structured(seed):
+    problem, words = structured_problems.problem(seed)
+
+    def second(first, seconds):
+        """Conic solvers are too slow at these sizes; a few cheap steps prove another bracket."""
+        if first.engine in ("clarabel", "scs"):
+            return first
+        return cm.solve(problem, engine=cm.engines.FirstOrder(max_iterations=10))
+
+    return problem, words, second
+
+
+def _twins(seed):
+    rng, kinds = np.random.default_rng(seed), list(structured_problems.TWINS)
+    kind, radius = kinds[seed % len(kinds)], 10.0 ** -(seed // len(kinds) % 11)
+    style = rng.choice(structured_problems.CHANNELS)
+    center = structured_problems.family(rng, style, int(rng.integers(6, 13)))(0.0)
+    # A divergence that divides by the centre cannot be written at a zero.
+    center = structured_problems.stochastic(np.maximum(center, 1e-300))
+    built_in, twin = structured_problems.twins(kind, center, radius)
+    words = f"{kind}, {style}, {center.shape}, radius {radius:g}"
+    return cm.Problem(twin), words, lambda *_: cm.capacity(built_in)
+
+
+DRAWS = {"random": (_random, 10_000), "structured": (_structured, 5_000), "twins": (_twins, 605)}
+
+
+def fault(draw, seed, seconds):
     """What went wrong with that problem, if anything; and its description."""
     try:
-        problem, words = _problem(seed)
+        problem, words, second_opinion = draw(seed)
     except cm.ModelError as error:
         return "refused", str(error)
     try:
-        result = cm.solve(problem, time_limit=_SECONDS)
-        other = "clarabel" if result.engine == "newton" or seed % 25 == 1 else "newton"
-        second = cm.solve(problem, engine=other, tol=1e-6, time_limit=_SECONDS)
+        result = cm.solve(problem, time_limit=seconds)
+        second = second_opinion(result, seconds)
         if max(result.lower, second.lower) > min(result.upper, second.upper):
             return "no overlap", words
         if not cm.verify(problem, result).ok:
             return "not verified", words
     except Exception as error:
         return "crash", f"{words}: {error!r}"
-    return None if result.status == "optimal" else result.status, f"{words}, gap {result.gap:.0e}"
+    kind = result.status if result.status != "optimal" else None if result.proven else "unproven"
+    return kind, f"{words}, gap {result.gap:.0e}"
 
 
 if __name__ == "__main__":
-    count, first = (*map(int, sys.argv[1:]), *(10_000, 0)[len(sys.argv) - 1 :])
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("draw", nargs="?", choices=DRAWS, default="random")
+    parser.add_argument("count", nargs="?", type=int)
+    parser.add_argument("first", nargs="?", type=int, default=0)
+    parser.add_argument("--seconds", type=float, default=30, help="each solve's time limit")
+    given = parser.parse_args()
+    draw, count = DRAWS[given.draw]
     warnings.simplefilter("error")
     warnings.simplefilter("ignore", cm.ConvergenceWarning)
     tally, slowest = collections.Counter(), 0.0
-    for seed in range(first, first + count):
+    for seed in range(given.first, given.first + (given.count or count)):
         started = time.perf_counter()
-        kind, words = fault(seed)
+        kind, words = fault(draw, seed, given.seconds)
         slowest = max(slowest, time.perf_counter() - started)
         tally[kind or "optimal"] += 1
         if kind:

@@ -1,5 +1,6 @@
 """Problems whose capacity in bits was computed apart from capmodel, good to 1e-8."""
 
+import cvxpy as cp
 import numpy as np
 
 import capmodel as cm
@@ -90,3 +91,8 @@ def neighbours(reversed_rows, size=50, tau=1e-5):
 
 def holds(result, bits, accuracy=ACCURACY):
     return result.lower - accuracy <= bits <= result.upper + accuracy
+
+
+def touching():
+    """A curved constraint that holds at one point alone, so that no member can be checked."""
+    return cm.ConvexSet((2, 2), lambda Q: [cp.sum(cp.entr(Q[0])) >= np.log(2), Q[1, 0] <= 0.1])

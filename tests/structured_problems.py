@@ -1,5 +1,6 @@
 """Seeded problems on the channels that users have: tiny tails, bands and near-duplicate rows."""
 
+import cvxpy as cp
 import numpy as np
 import random_problems
 from scipy import sparse, special, stats
@@ -128,3 +129,58 @@ def problem(seed, sizes=(20, 300), kinds=SETS):
     first, *second = (channels(rng, kind, at, held) for kind in chosen)
     known = first & second[0] if second else first
     return cm.Problem(known, costs=random_problems.costs(rng, inputs, limits)), words
+
+
+def _rows(terms, radius):
+    return cp.sum(terms, axis=1) <= radius
+
+
+def _mixture(Q, W, radius):
+    share = cp.Variable()
+    return [W + share * (W[::-1] - W) == Q, share >= 0, share <= radius]
+
+
+# For a centre W and a radius r, each built-in set and its constraints on Q.
+TWINS = {
+    "box": (
+        lambda W, r: cm.Box.around(W, absolute=r),
+        lambda Q, W, r: cp.abs(Q - W) <= r,
+    ),
+    "relative box": (
+        lambda W, r: cm.Box.around(W, relative=r),
+        lambda Q, W, r: [(1 - r) * W <= Q, (1 + r) * W >= Q],
+    ),
+    "l1": (lambda W, r: cm.Ball(W, r, norm=1), lambda Q, W, r: cp.norm(Q - W, 1, axis=1) <= r),
+    "l2": (cm.Ball, lambda Q, W, r: cp.norm(Q - W, 2, axis=1) <= r),
+    "shared l2": (
+        lambda W, r: cm.Ball(W, r, shared=True),
+        lambda Q, W, r: cp.sum_squares(Q - W) <= r**2,
+    ),
+    "kl": (
+        lambda W, r: cm.KLBall(W, r, units="nats"),
+        lambda Q, W, r: _rows(cp.rel_entr(Q, W), r),
+    ),
+    "reverse kl": (
+        lambda W, r: cm.KLBall(W, r, reverse=True, units="nats"),
+        lambda Q, W, r: _rows(cp.rel_entr(W, Q), r),
+    ),
+    "shared kl": (
+        lambda W, r: cm.KLBall(W, r, units="nats", shared=True),
+        lambda Q, W, r: cp.sum(cp.rel_entr(Q, W)) <= r,
+    ),
+    "chi-square": (
+        lambda W, r: cm.DivergenceBall(W, r, "chi-square"),
+        lambda Q, W, r: _rows(cp.multiply(cp.square(Q - W), 1 / W), r),
+    ),
+    "hellinger": (
+        lambda W, r: cm.DivergenceBall(W, r, "hellinger"),
+        lambda Q, W, r: _rows(Q + W - 2 * cp.multiply(np.sqrt(W), cp.sqrt(Q)), r),
+    ),
+    "hull": (lambda W, r: cm.Hull([W, W + r * (W[::-1] - W)]), _mixture),
+}
+
+
+def twins(kind, center, radius):
+    """A built-in set, and the same as a ``ConvexSet``."""
+    built_in, rule = TWINS[kind]
+    return built_in(center, radius), cm.ConvexSet(center.shape, lambda Q: rule(Q, center, radius))

@@ -11,12 +11,14 @@ from capmodel.base.errors import ModelError
 from capmodel.driver.options import Options
 from capmodel.io.atomic import writable
 from capmodel.io.declaration import Declaration
+from capmodel.io.parsers.content import read_content
 from capmodel.io.parsers.hints import Hints, Remarks
 from capmodel.io.parsers.source import open_source
 from capmodel.io.reading import ChannelReader
 from capmodel.io.storing import declared, stored_in
+from capmodel.io.tables.matrix import matrix_of
 from capmodel.io.tables.request import Request
-from capmodel.model.sets.registry import flagged
+from capmodel.model.sets.registry import Flag, flagged
 
 from .options import costs_of, hints_of, request_of, solve_options_of
 from .printing import say
@@ -52,9 +54,11 @@ def echo_of(model: Any) -> str:
 def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     """The options add to what a problem file declares, or take its place."""
     costs, lists = costs_of(given), flagged(radial=False)
-    stacked = [kind for kind in lists if given[kind.name]]
+    stacked = [flag for flag in lists if given[flag.key]]
+    radial = [flag for flag in flagged(radial=True) if given[flag.key] is not None]
+    further = _further(given, [*stacked, *radial], remarks)
     if len(given["file"]) > 1 and not stacked:
-        flags = " or ".join(f"--{kind.name}" for kind in lists)
+        flags = " or ".join(f"--{flag.name}" for flag in lists)
         raise ModelError(f"There are {len(given['file'])} files; give one, or add {flags}.")
     keys = given["key"] if stacked else given["key"][-1:]
     readers = [
@@ -66,7 +70,7 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
         stacked or given["normalize"] or (hints, readers[0].request) != (Hints(), Request())
     )
     if len(stacked) > 1:
-        a, b = (kind.name for kind in stacked[:2])
+        a, b = (flag.name for flag in stacked[:2])
         raise ModelError(f"--{a} and --{b} are two different sets; choose one.")
     for source in map(open_source, given["file"]):
         stored = None if hints.encoding else stored_in(source, remarks)
@@ -83,12 +87,35 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
             found = Declaration(readers[0].one(source))
     if stacked:
         remarks.steps.append(f"Read a stack of {counted(len(channels), 'channel')}.")
-        found = Declaration(None, (stacked[0].cls(channels),))
+        found = Declaration(None, (stacked[0].kind.cls(channels, **further[stacked[0].name]),))
     options = found.options | solve_options_of(given)
-    for kind in flagged(radial=True):
-        if given[kind.name] is not None:
-            found = found.with_radius(kind, given[kind.name], options.get("units", "bits"))
+    for flag in radial:
+        units = options.get("units", "bits")
+        found = found.with_radius(flag, given[flag.key], units, **further[flag.name])
     return replace(found, costs=(*found.costs, *costs), options=options)
+
+
+def _further(
+    given: dict[str, Any], chosen: list[Flag], remarks: Remarks
+) -> dict[str, dict[str, Any]]:
+    """For each flag that names a set, the arguments that other options give it."""
+    further: dict[str, dict[str, Any]] = {flag.name: {} for flag in chosen}
+    for field in ("shared", "scale", "by_row"):
+        if (value := given[field]) in (None, False):
+            continue
+        takers = [x.name for x in (*flagged(True), *flagged(False)) if field in x.kind.fields]
+        if not further.keys() & takers:
+            raise ModelError(
+                f"--{field.replace('_', '-')} has no set to act on; add "
+                f"{' or '.join(f'--{name}' for name in takers)}, or write {field} in a TOML [set]."
+            )
+        if field == "scale":
+            source, hints = open_source(value), Hints.checked({"transpose": given["transpose"]})
+            content = read_content(source, hints, remarks)
+            value = matrix_of(content, source.name, hints, remarks, whole=False).values
+        for name in further.keys() & takers:
+            further[name][field] = value
+    return further
 
 
 def checked_options(options: dict[str, Any]) -> Options:

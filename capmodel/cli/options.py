@@ -27,10 +27,10 @@ def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
 
 def _once(_: click.Context, option: click.Parameter, radii: tuple[float, ...]) -> float | None:
     if len(radii) > 1:
-        raise ModelError(f"--{option.name} is given {len(radii)} times; give one radius.")
+        raise ModelError(f"{option.opts[0]} is given {len(radii)} times; give one radius.")
     if radii and not 0 <= radii[0] < math.inf:
         reason = "a negative radius" if radii[0] < 0 else "no finite radius"
-        raise ModelError(f"--{option.name} is {radii[0]:g}, {reason}; use zero or more.")
+        raise ModelError(f"{option.opts[0]} is {radii[0]:g}, {reason}; use zero or more.")
     return radii[0] if radii else None
 
 
@@ -89,11 +89,14 @@ problem_options = _group(
     file_options,
     log_options,
     click.option("--normalize", is_flag=True, help="Divide each input's row by its sum."),
-    *(_radius(f"--{kind.name}", help=kind.cls._flag) for kind in flagged(radial=True)),
+    *(_radius(f"--{flag.name}", help=flag.help) for flag in flagged(radial=True)),
+    click.option("--shared", is_flag=True, help="A ball's R is for all rows together."),
+    click.option("--scale", metavar="FILE", help="A matrix that divides each change in --ball."),
     *(
-        click.option(f"--{kind.name}", is_flag=True, help=kind.cls._flag)
-        for kind in flagged(radial=False)
+        click.option(f"--{flag.name}", is_flag=True, help=flag.help)
+        for flag in flagged(radial=False)
     ),
+    click.option("--by-row", is_flag=True, help="In --hull, each row is a mixture of its own."),
     cost_options,
 )
 run_options = _group(
@@ -105,7 +108,9 @@ run_options = _group(
 engine_options = _group(
     click.option("--engine", metavar="NAME", help=f"One of {', '.join(NAMES)}. [auto]"),
     click.option(
-        "--tol", type=float, help="The gap to reach. [1e-8; 1e-4 for first-order engines]"
+        "--tol",
+        type=float,
+        help="The gap to reach. [1e-8; 1e-6 if only conic engines apply; 1e-4 for first order]",
     ),
     run_options,
 )
@@ -118,7 +123,7 @@ class Subcommand(click.Command):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         values, _, order = self.make_parser(ctx).parse_args(list(args))
-        stacked = any(values.get(kind.name) is True for kind in flagged(radial=False))
+        stacked = any(values.get(flag.key) is True for flag in flagged(radial=False))
         for option, uses in Counter(order).items():
             switch = getattr(option, "is_flag", False) and not option.secondary_opts
             gathers = option.multiple and (option.name != "key" or stacked)

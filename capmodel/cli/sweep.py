@@ -18,7 +18,7 @@ from capmodel.io.atomic import write_whole
 from capmodel.io.declaration import Around, Declaration
 from capmodel.io.parsers.numerals import value_of
 from capmodel.model.problem import Problem
-from capmodel.model.sets.registry import flagged
+from capmodel.model.sets.registry import Flag, flagged
 from capmodel.proof.result import Result
 
 from . import INTERRUPTED
@@ -29,7 +29,7 @@ from .printing import aside, say, show
 
 _MOST_VALUES = 100_000
 _MOST_INPUTS = 1_000
-_RADIAL = {kind.name: kind for kind in flagged(radial=True)}
+_RADIAL = {flag.name: flag for flag in flagged(radial=True)}
 _NAMES = ", ".join(_RADIAL)
 
 
@@ -62,6 +62,8 @@ def sweep_command(vary: str, values: str, out: str | None, plot: str | None, **g
         budgets = list(given["budget"])
         budgets.insert(_cost_number(vary) - 1, max(points))
         given["budget"] = budgets
+    if vary in _RADIAL:
+        given[_RADIAL[vary].key] = max(*points, 0.0)
     with telling() as remarks:
         declaration = declaration_of(given, remarks)
         build, options = _builder(declaration, vary, points), checked_options(declaration.options)
@@ -122,7 +124,7 @@ def _builder(
     declaration: Declaration, vary: str, points: list[float]
 ) -> Callable[[float], Problem]:
     units = None if vary == "radius" else declaration.options.get("units", "bits")
-    kind = _RADIAL.get(vary)
+    flag = _RADIAL.get(vary)
     if vary == "radius":
         kinds = [x.kind for x in declaration.sets if isinstance(x, Around) and x.kind.radial]
         if len(kinds) != 1:
@@ -130,13 +132,13 @@ def _builder(
                 f"The problem has {len(kinds)} sets with a radius; name the one to vary, as in "
                 f"{' or '.join(f'--vary {name}' for name in _RADIAL)}."
             )
-        kind = kinds[0]
-    if kind is not None:
+        flag = Flag(kinds[0].name, "", kinds[0], {})
+    if flag is not None:
         if min(points) < 0:
             raise ModelError(
                 f"--values holds the negative radius {min(points):g}; use zero or more."
             )
-        return lambda radius: declaration.with_radius(kind, radius, units).problem()
+        return lambda radius: declaration.with_radius(flag, radius, units).problem()
     if (number := _cost_number(vary)) > len(declaration.costs):
         raise ModelError(f"There is no cost {number} whose budget could vary; add a --cost.")
     return lambda budget: declaration.with_budget(number - 1, budget).problem()

@@ -14,6 +14,7 @@ import numpy as np
 
 from capmodel.base.information import Array
 from capmodel.model.geometry.domains import Simplex
+from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 
@@ -74,6 +75,8 @@ class _Saddle:
     def __init__(self, model: Model, engine: str, tol: float) -> None:
         self.geometry, self.usable = first_order_set(model, engine), model.budgets.usable
         self.budgets = model.budgets
+        # A row-wise set finds the best member for q exactly.
+        self.by_row = isinstance(own := model.geometry, FirstOrderSet) and not own.domain.size
         self.excess, self.center = model.budgets.reduced, self.geometry.center
         self.inputs = Simplex(len(self.excess))
         # The field is Lipschitz only away from zeros of Q and q, so it is taken a little inside.
@@ -112,8 +115,7 @@ class _Saddle:
         point, prices, used = self._inside(z)
         p = self.budgets.spread(used)
         q = p @ self.geometry.matrix(point)
-        # A row-wise set finds the best member for q exactly.
-        return Proposal(p, q, prices, point if self.geometry.domain.size else None)
+        return Proposal(p, q, prices, None if self.by_row else point)
 
 
 def _extrapolate(

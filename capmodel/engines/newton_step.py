@@ -34,6 +34,8 @@ _TO_BOUNDARY = 0.995
 _GREATEST_CUT = 1e-4
 # A step that is cut to this share has met more than a few kinks.
 _SHORT = 0.02
+# A step that would take this many times its value off an output cannot go far.
+_BLOCKED = 3.0
 # An input is dear if it exceeds a budget by this many times what the cheapest saves.
 _DEAR = 100.0
 # The outputs' share of the barrier, beside the inputs' 1.
@@ -168,9 +170,9 @@ def smoothed(x: Iterate, barrier: float) -> Iterate:
     return replace(x, geometry=geometry, local=local, t=float(t))
 
 
-def advance(x: Iterate, least_gap: float) -> Iterate | None:
+def advance(x: Iterate, least_gap: float, bold: bool = True) -> Iterate | None:
     """The next iterate, aiming at no gap below ``least_gap``; None if no step makes progress."""
-    newton = _Newton(x)
+    newton = _Newton(x, bold)
     mu = x.complementarity / x.pairs
     predictor = newton.direction(0.0, 0.0, 0.0, rough=True)
     primal, dual = _primal_step(x, predictor, 1.0), _dual_step(x, predictor, 1.0)
@@ -187,6 +189,9 @@ def advance(x: Iterate, least_gap: float) -> Iterate | None:
         target - predictor.p * predictor.slacks,
         target - predictor.bound_multipliers * predictor.bound_slacks,
     )
+    if newton.bold and (x.output > 10 * x.q)[corrector.delta < -_BLOCKED].any():
+        # What was to let a low output rise faster would drive it to 0, and block every step.
+        return advance(x, least_gap, bold=False)
     moved = _search(newton, corrector, target, shortest=0.1)
     return moved or _search(newton, newton.direction(target, target, target), target, shortest=1e-9)
 
@@ -199,7 +204,7 @@ def _output_barrier(x: Iterate, mu: float) -> float:
 class _Newton:
     """The linearised central-path equations at ``x``. The border is (dt, dλ, dξ in a basis)."""
 
-    def __init__(self, x: Iterate) -> None:
+    def __init__(self, x: Iterate, bold: bool) -> None:
         domain, costs = x.geometry.domain, len(x.prices)
         self.x, self.basis = x, domain.tangent(x.parameters)
         self.split = split = 1 + costs
@@ -221,7 +226,8 @@ class _Newton:
         # q − pQ stands for the barrier's Hessian, which makes the equation q = pQ + μ' linear.
         barrier = _output_barrier(x, x.complementarity / x.pairs)
         diagonal = curvature.diagonal + np.maximum(x.q - x.output, barrier)
-        if not (domain.size or curvature.subtracted):
+        self.bold = bold and not (domain.size or curvature.subtracted)
+        if self.bold:
             # An output far below pQ would otherwise only double in a step.
             diagonal *= np.minimum(x.q / (x.output + barrier), 1.0)
         diagonal += (x.damping + x.missed[0]) * x.q

@@ -12,7 +12,7 @@ from capmodel.model.channel import Channel
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
-from capmodel.model.sets.registry import Constructor, Kind
+from capmodel.model.sets.registry import Constructor, Flag, Kind
 from capmodel.model.written.inputs import InputConstraints
 
 
@@ -49,24 +49,28 @@ class Declaration:
         channels = functools.reduce(operator.and_, sets) if sets else center
         return Problem(channels, costs=self.costs, constraints=self.constraints)
 
-    def with_radius(self, kind: Kind, radius: float, units: Units | None) -> "Declaration":
-        """With this radius for the set of that ``kind``, which is added if there is none.
+    def with_radius(
+        self, flag: Flag, radius: float, units: Units | None, **further: Any
+    ) -> "Declaration":
+        """With this radius for the set that ``flag`` names, which is added if there is none.
 
-        Without ``units``, a KL ball keeps its own.
+        Without ``units``, a KL ball keeps its own. ``further`` are other arguments of the set.
         """
+        kind = flag.kind
         if self.center is None:
             raise ModelError(
-                f"The file declares no one channel to put a {kind.name} set around; give a "
+                f"The file declares no one channel to put a {flag.name} set around; give a "
                 "matrix, or a TOML file with a [channel]."
             )
         own = [s for s in self.sets if isinstance(s, Around) and s.kind is kind]
+        own = [s for s in own if all(s.arguments.get(k) == v for k, v in flag.fixed.items())]
         if len(own) > 1:
             raise ModelError(
-                f"The file declares {len(own)} {kind.name} sets; change the one in it."
+                f"The file declares {len(own)} {flag.name} sets; change the one in it."
             )
         old = own[0].arguments if own else {}
         assert kind.radial is not None
-        new = old | kind.cls._with_radius(old, radius, units)
+        new = {**old, **flag.fixed, **further, **kind.cls._with_radius(old, radius, units)}
         others = [s for s in self.sets if not any(s is mine for mine in own)]
         return replace(self, sets=(*others, Around.of(kind, kind.radial, self.center, new)))
 

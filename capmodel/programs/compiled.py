@@ -12,7 +12,7 @@ from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.pattern import Pattern, common
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
-from capmodel.numerics.matrices.entries import values
+from capmodel.numerics.matrices.entries import values, values_like
 
 # A solver's zeros are noise of about this size, and q must not be smaller than the noise in Q.
 _NOISE = 1e-14
@@ -78,9 +78,9 @@ def entrywise_proposals(
     point: Array | None
     if form.parameters is not None:
         point = form.parameters()
-    else:
+    elif isinstance(geometry, FirstOrderSet) and not geometry.domain.size:
         # A row-wise set finds the best member for q exactly.
-        point = (
-            None if isinstance(model.geometry, FirstOrderSet) else values(pattern.matrix(entries))
-        )
+        point = None
+    else:
+        point = values_like(geometry.mask, pattern.matrix(entries))
     return [Proposal(p, q, prices, point, scores), Proposal(p, q, prices, point)]

@@ -126,16 +126,17 @@ def test_every_engine_that_applies_runs_and_agrees(case, ran):
     assert "clarabel (P)" in str(check)
 
 
-def test_a_custom_set_has_only_d():
+def test_a_custom_set_has_both_programs():
     rows = by_name(
         cm.cross_check(cm.Problem(cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.3])))
     )
     assert (rows["clarabel (D)"].agrees, rows["scs (D)"].agrees) == (True, True)
-    assert "support function" in rows["clarabel (P)"].reason
+    assert rows["clarabel (P)"].agrees
 
 
 def test_one_engine_is_not_enough_and_a_failure_is_a_row(monkeypatch):
-    problem, real = cm.Problem(cm.Ball(W, 0.1) & cm.Box.around(W, absolute=0.05)), conic_solvers.run
+    written = cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.3])
+    problem, real = cm.Problem(written), conic_solvers.run
 
     def only_once(program, solver, settings):
         if solver == "scs" or isinstance(program.objective, cp.Maximize):

@@ -58,7 +58,7 @@ def test_a_large_or_custom_model_is_explained_as_far_as_it_can_be():
     large = cm.explain(cm.Problem(cm.KLBall(np.full((300, 300), 1 / 300), 0.01)))
     assert (large.cones, large.latex.isascii()) == ({}, True)
     assert "a matrix of 300 by 300" in large.text
-    assert list(cm.explain(cm.Problem(CUSTOM)).cones) == ["dual"]
+    assert list(cm.explain(cm.Problem(CUSTOM)).cones) == ["primal", "dual"]
 
 
 @pytest.mark.slow
@@ -100,7 +100,6 @@ def test_mosek_reads_the_file_and_finds_our_solution_feasible(case, form, tmp_pa
     ("channels", "form", "message"),
     [
         (W, "both", "form"),
-        (CUSTOM, "primal", "support function"),
         (cm.ConvexSet((2, 2), lambda Q: [Q >> 0]), "dual", "semidefinite"),
     ],
 )

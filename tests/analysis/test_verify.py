@@ -11,7 +11,7 @@ import random_problems as rp
 from flint import arb, ctx
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from known_answers import CASES, MOVES, POWER, ZEROS, W, holds
+from known_answers import CASES, MOVES, POWER, ZEROS, W, holds, touching
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from scipy.special import entr
@@ -236,10 +236,9 @@ def test_an_input_is_moved_exactly_within_opposite_budgets(seed):
 
 
 def test_what_rests_on_trust_is_named_and_is_no_theorem():
-    custom = cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.3])
     operator = cm.Channel.from_operator(aslinearoperator(W), entr(W).sum(axis=1), units="nats")
-    for problem in map(cm.Problem, (custom, operator)):
-        result = cm.solve(problem)
+    for problem in map(cm.Problem, (touching(), operator)):
+        result = cm.solve(problem, tol=0.2)
         report = cm.verify(problem, result)
         assert (report.reasons, bool(report.notes)) == ((), True)
         assert not cm.verify(problem, replace(result, worst_case=np.eye(*problem.shape)))

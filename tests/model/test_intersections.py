@@ -6,7 +6,7 @@ import pickle
 import cvxpy as cp
 import numpy as np
 import pytest
-from known_answers import CASES, MOVES, POWER, ZEROS, W, holds
+from known_answers import CASES, MOVES, POWER, ZEROS, W, holds, touching
 
 import capmodel as cm
 from capmodel.engines import Conic
@@ -41,7 +41,7 @@ def test_a_written_set_equals_the_built_in_one(case, constraints):
     result = cm.capacity(cm.ConvexSet(problem.shape, constraints), costs=problem.costs)
     assert result.status == "optimal"
     assert holds(result, bits)
-    assert "solver's tolerance" in " ".join(result.notes)
+    assert (result.proven, result.notes) == (True, ())
 
 
 def test_a_written_set_may_couple_rows_and_have_its_own_variables():
@@ -80,18 +80,16 @@ def test_intersections_with_known_answers():
     assert holds(cm.capacity(lower & upper), CASES["box"][1])
 
 
-@pytest.mark.parametrize("known", [written_box(), written_box() & PARTS["kl"]])
-def test_a_written_set_has_no_primal(known):
-    with pytest.raises(cm.ModelError, match=r"\(P\) cannot be built.*dual"):
-        cm.primal(cm.Problem(known))
-    with pytest.raises(cm.ModelError, match=r"\(P\) cannot be built"):
-        cm.capacity(known, engine=Conic(form="primal"))
+@pytest.mark.parametrize("engine", ["newton", Conic(form="primal")])
+def test_a_written_box_is_a_box(engine):
+    written = cm.capacity(written_box() & PARTS["kl"], engine=engine, tol=1e-7)
+    assert holds(written, cm.capacity(PARTS["box"] & PARTS["kl"]).value)
 
 
 @pytest.mark.parametrize("engine", ["newton", "first-order", "mirror-prox"])
 def test_fast_engines_name_the_remedy(engine):
     with pytest.raises(cm.ModelError, match="needs a conic engine"):
-        cm.capacity(PARTS["box"] & PARTS["kl"], engine=engine)
+        cm.capacity(cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2]), engine=engine)
 
 
 def cones(program):
@@ -146,10 +144,11 @@ def test_a_huge_limit_on_iterations():
     assert cm.capacity([[1, 0], [0, 1]], engine=engine).status == "optimal"
 
 
+@pytest.mark.filterwarnings("ignore::capmodel.ConvergenceWarning")
 def test_results_say_whether_they_are_proven(tmp_path):
-    problem = cm.Problem(cm.ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2]))
-    assert not cm.solve(problem).proven
-    assert not cm.check_input(problem, [0.5, 0.5]).proven
+    problem = cm.Problem(touching())
+    assert not cm.solve(problem, tol=0.2).proven
+    assert not cm.check_input(problem, [0.5, 0.5], tol=0.2).proven
     problem = cm.Problem(cm.KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01))
     cm.save(tmp_path / "a.json", problem, cm.solve(problem))
     assert cm.load(tmp_path / "a.json")[1].proven

@@ -1,8 +1,12 @@
 """Every set's oracles, against finite differences and against a conic solver."""
 
+import functools
+import operator
+
 import numpy as np
 import pytest
 import random_problems as rp
+import structured_problems as sp
 from known_answers import W
 from scipy import sparse
 
@@ -16,11 +20,20 @@ STEP = 1e-5
 def example(kind, style="dense"):
     rng = np.random.default_rng(5)
     style, held = ("zeros", sparse.csr_array) if style == "sparse" else (style, np.asarray)
+    if kind not in (*rp.KINDS, "boxed"):
+        center, other = (rp.matrix(rng, (4, 5), style) for _ in range(2))
+        parts = (
+            sp.channels(rng, part, lambda drift: center + abs(drift) * (other - center), held, 0.1)
+            for part in kind.split(" & ")
+        )
+        return geometry_of(functools.reduce(operator.and_, parts)), rng
     return geometry_of(rp.channels(rng, kind, (4, 5), style, 0.03, held)), rng
 
 
 @pytest.mark.parametrize("style", ["dense", "zeros", "sparse"])
-@pytest.mark.parametrize("kind", [*rp.KINDS, "boxed"])
+@pytest.mark.parametrize(
+    "kind", [*dict.fromkeys([*rp.KINDS, *sp.SEPARABLE]), "boxed", "box & shared kl", "hull by row"]
+)
 def test_derivatives_of_the_least_divergence(kind, style):
     geometry, rng = example(kind, style)
     p, q = rng.dirichlet(np.ones(4)), rng.dirichlet(np.full(geometry.shape[1], 5.0))
@@ -39,6 +52,7 @@ def test_derivatives_of_the_least_divergence(kind, style):
     assert slope(0) == pytest.approx(rise, abs=1e-7)
     c = local(0).curvature(p)
     bend = c.diagonal @ delta**2 + sum(np.sum((f @ delta) ** 2) for f in c.factors)
+    bend -= sum(np.sum((f @ delta) ** 2) for f in c.subtracted)
     bend += 2 * delta @ c.cross @ move + move @ c.corner @ move
     assert bend == pytest.approx(p @ (slope(STEP) - slope(-STEP)) / (2 * STEP), rel=1e-6)
 
@@ -71,11 +85,14 @@ def test_those_checks_on_an_intersection():
     assert cm.testing.check_set(both, trials=2) == ("repair", "minimum", "support", "fields")
 
 
+def test_those_checks_on_a_written_set():
+    written = cm.ConvexSet(W.shape, lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2])
+    assert {"repair", "minimum", "support"} <= set(cm.testing.check_set(written, trials=2))
+
+
 def test_a_set_that_cannot_prove_an_answer_says_so():
     with pytest.raises(cm.ModelError, match="not convex"):
         cm.Scenarios([W, W[::-1]]).minimum(W)
-    with pytest.raises(cm.ModelError, match="no proof"):
-        cm.ConvexSet(W.shape, lambda Q: [Q >= 0.1]).minimum(W)
 
 
 @pytest.mark.parametrize("factor", [_by_inputs, _by_outputs, _unreduced])

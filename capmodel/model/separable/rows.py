@@ -133,6 +133,7 @@ def least_divergences(table: Table, found: Solution, logs: Array, goal: Array) -
     return np.asarray(divergences + charges.sum(axis=1))
 
 
+@np.errstate(all="ignore")
 def second_order(
     table: Table, found: Solution, p: Array, barrier: float = 0.0
 ) -> tuple[HessianFactors, list[Array]]:

@@ -56,6 +56,7 @@ def multiplier_range(table: Table) -> tuple[Array, Array]:
     return low, np.column_stack([unbounded, _MOST / np.sqrt(radii)])
 
 
+@np.errstate(all="ignore")
 def solved(
     table: Table,
     target: Array,

@@ -10,6 +10,7 @@ from capmodel.base.labels import axes_of, require_same_order
 from capmodel.base.validation import nonnegative_array
 from capmodel.model.channel import Channel, ChannelLike, in_memory
 from capmodel.model.geometry.base import Geometry
+from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.separable.build import separable
 from capmodel.model.separable.distances import Distance
 from capmodel.model.separable.table import Limit, Statement
@@ -56,6 +57,8 @@ class BallSet(BuiltInSet):
         """With no ``geometry`` of its own, the ball takes that of any separable set."""
         statement, center = self._statement(), self.center
         assert statement is not None
+        if not any(limit.radius.any() for limit in statement.limits):
+            geometry = Singleton(center.matrix)
         geometry = geometry or separable(statement, center.shape, f"The {type(self).__name__}")
         assert geometry is not None, "a ball holds its centre"
         self._describe(geometry, center.inputs, center.outputs)

@@ -153,6 +153,11 @@ class UncertaintySet(ABC):
         return [Constructor(cls, fields)]
 
     @classmethod
+    def _flags(cls, kind: str) -> list[tuple[str, str, dict[str, Any]]]:
+        """Each flag's name and help, and the arguments that it fixes."""
+        return [(kind, cls._flag, {})] if cls._flag else []
+
+    @classmethod
     def _with_radius(
         cls, old: dict[str, Any], radius: float, units: Units | None
     ) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -134,6 +134,14 @@ class DivergenceBall(
             return self._limit(Absolute(), 2 * np.minimum(self.radius, 1e300))
         center = self.center.matrix
         return self._limit(Square(), np.sqrt(self.radius), like(center, np.sqrt(values(center))))
+
+    @classmethod
+    def _flags(cls, kind: str) -> list[tuple[str, str, dict[str, Any]]]:
+        terms = "chi-square divergence", "squared Hellinger distance", "total variation"
+        return [
+            (name, f"Each row may be off by a {term} of R.", {"divergence": name})
+            for name, term in zip(_NAMED, terms, strict=True)
+        ]
 
     def _formulas(self) -> Formulas:
         own = "f(Q_nm, W_nm)", "f*(V_nm/η_n, W_nm)", "η ≥ 0"

@@ -103,7 +103,25 @@ def kind_of(value: Any) -> Kind | None:
     return kind if kind and (kind.built_in or kind.cls is type(value)) else None
 
 
-def flagged(radial: bool) -> list[Kind]:
-    """The kinds that have a flag in the command: with a radius, or over the files' matrices."""
-    own = (kind for kind in KINDS.values() if kind.built_in and kind.cls._flag)
-    return [kind for kind in own if bool(kind.radial) == radial]
+@dataclass(frozen=True)
+class Flag:
+    """An option of the command, which names a ``kind`` of set with some arguments ``fixed``."""
+
+    name: str
+    help: str
+    kind: Kind
+    fixed: Mapping[str, Any]
+
+    @property
+    def key(self) -> str:
+        return self.name.replace("-", "_")
+
+
+def flagged(radial: bool) -> list[Flag]:
+    """The command's flags for sets: those with a radius, or those over the files' matrices."""
+    return [
+        Flag(name, text, kind, fixed)
+        for kind in KINDS.values()
+        if kind.built_in and bool(kind.radial) == radial
+        for name, text, fixed in kind.cls._flags(kind.name)
+    ]

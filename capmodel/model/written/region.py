@@ -129,13 +129,23 @@ class Region:
             for _ in range(3):
                 x = x + solve(system.b[: system.linear][tight] - rows @ x) @ rows
         # What should be 0 is left with the others' rounding noise.
-        for own in (x, np.where(np.abs(x) < 1e-15, 0.0, x)):
+        quiet = np.where(np.abs(x) < 1e-15, 0.0, x)
+        for own in (x, self._substituted(x), self._substituted(quiet), quiet):
             own = np.clip(own, self._low, self._high)
             own[: self.size] = normalized(own[: self.size].reshape(self.shape)).ravel()
             s, error = self._slacks(own)
             if (self._linear_misses(s) <= 4 * error[: system.linear] + TINY).all():
                 break
         return own
+
+    def _substituted(self, x: Array) -> Array:
+        """An equality that holds one entry alone gives it, to all its digits however tiny it is."""
+        system, x = self.system, np.clip(x, self._low, self._high)
+        rows = system.matrix[: system.equalities]
+        alone = np.flatnonzero(np.diff(rows[:, : self.size].indptr) == 1)
+        own, others = rows[alone][:, : self.size], rows[alone][:, self.size :]
+        x[own.indices] = (system.b[alone] - others @ x[self.size :]) / own.data
+        return x
 
     def member(self, x: Array, settled: Callable[[Array], Array] = np.asarray) -> Point:
         """A member near a solver's ``x``. The caller may make a last, tiny move: ``settled``."""
