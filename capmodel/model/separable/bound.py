@@ -18,6 +18,8 @@ _ALPHAS = (1.0, 1e-2, 1e-4, 1e-6, 1e-8, 1e-10, 1e-12)
 _ACCURACY = 1e-13
 # An entry whose tangent loses less than this over its whole range needs no nearer end.
 _SMALL_LOSS = 1e-15
+# A bound takes about twenty working arrays, so it is evaluated on this many entries at a time.
+_BLOCK = 2**15
 
 
 def least_entries(table: Table, scores: Array, y: Array, warm: Solution | None = None) -> Array:
@@ -25,8 +27,18 @@ def least_entries(table: Table, scores: Array, y: Array, warm: Solution | None =
     return solved(table, -scores, goals(table), warm, alpha=0.0, within=(y, y)).x
 
 
-def row_bounds(table: Table, scores: Array, y: Array, x: Array) -> Array:
+def row_bounds(table: Table, scores: Array, y: Array, warm: Solution | None = None) -> Array:
     """Each row's bound, before it is charged for the shared limits."""
+    x = least_entries(table, scores, y, warm)
+    if (count := min(len(x) // _BLOCK, len(y))) < 2:
+        return _row_bounds(table, scores, y, x)
+    parts = ((rows, table.places(rows)) for rows in np.array_split(np.arange(len(y)), count))
+    return np.concatenate(
+        [_row_bounds(table.take(rows), scores[at], y[rows], x[at]) for rows, at in parts]
+    )
+
+
+def _row_bounds(table: Table, scores: Array, y: Array, x: Array) -> Array:
     own = table.spread(y.T)
     linear = scores + own[0]
     values, sizes = linear * x, (np.abs(scores) + np.abs(own[0])) * x
@@ -84,7 +96,7 @@ def total_bound(table: Table, p: Array, bounds: Array, y: Array) -> float:
 def evaluated(table: Table, p: Array, scores: Array, y: Array) -> float:
     """The bound at the multipliers that a certificate holds."""
     y = np.column_stack([y[:, 0], np.maximum(y[:, 1:], 0.0)])
-    return total_bound(table, p, row_bounds(table, scores, y, least_entries(table, scores, y)), y)
+    return total_bound(table, p, row_bounds(table, scores, y), y)
 
 
 def searched(
@@ -104,7 +116,7 @@ def searched(
             found = priced(table, target, p, found, alpha=alpha)
         else:
             found = solved(table, target, goals(table), found, alpha=alpha, rows=rows)
-        bounds = row_bounds(table, scores, found.y, least_entries(table, scores, found.y, found))
+        bounds = row_bounds(table, scores, found.y, found)
         better = bounds > best
         if table.shared:
             better[:] = total_bound(table, p, bounds, found.y) > value

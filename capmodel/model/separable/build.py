@@ -94,8 +94,7 @@ def _anchor(table: Table, name: str) -> Array | None:
     # The least of the function 0 would be 0, if there were a member.
     assert found is not None
     zeros = np.zeros(len(anchor))
-    x = bound.least_entries(table, zeros, found.y, found)
-    bounds = bound.row_bounds(table, zeros, found.y, x)
+    bounds = bound.row_bounds(table, zeros, found.y, found)
     if bound.total_bound(table, weights, bounds, found.y) > 0:
         raise _empty(name, "no channel meets all its constraints")
     if not table.shared and (bounds > 0).any():

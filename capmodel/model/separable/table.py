@@ -196,7 +196,7 @@ def _layout(statement: Statement, shape: tuple[int, int]) -> Matrix:
         if layout.nnz != shape[0] * sum(limit.shared for limit in limits):
             return layout
     require_memory(
-        8.0 * (24 + 4 * len(limits)) * shape[0] * shape[1],
+        8.0 * (30 + 4 * len(limits)) * shape[0] * shape[1],
         f"This set, which lets zeros grow and so is a dense {times(shape)} matrix,",
         "use a KLBall or a Box with a relative width, which keep zeros",
     )
