@@ -1,13 +1,15 @@
 """Seeded problems over all sets and costs, each solved twice and verified.
 
-python benchmarks/soak.py [random | structured | twins] [COUNT [FIRST_SEED]]
+python benchmarks/soak.py [random | structured | separable | twins] [COUNT [FIRST_SEED]]
 
 "random" draws small channels with degenerate shapes, "structured" those that users have, under one
-set or two, and "twins" writes each built-in set again as a ConvexSet.
+set or two; "separable" is the same with no mixtures; and "twins" writes each built-in set again
+as a ConvexSet.
 """
 
 import argparse
 import collections
+import functools
 import sys
 import time
 import warnings
@@ -36,14 +38,14 @@ def _random(seed):
     return problem, words, second
 
 
-def _structured(seed):
-    problem, words = structured_problems.problem(seed)
+def _structured(seed, kinds=structured_problems.SETS):
+    problem, words = structured_problems.problem(seed, kinds=kinds)
 
     def second(first, seconds):
         """Conic solvers are too slow at these sizes; a few cheap steps prove another bracket."""
         if first.engine in ("clarabel", "scs"):
             return first
-        return cm.solve(problem, engine=cm.engines.FirstOrder(max_iterations=10))
+        return cm.solve(problem, engine=cm.engines.FirstOrder(max_iterations=5), time_limit=0.3)
 
     return problem, words, second
 
@@ -60,7 +62,12 @@ def _twins(seed):
     return cm.Problem(twin), words, lambda *_: cm.capacity(built_in)
 
 
-DRAWS = {"random": (_random, 10_000), "structured": (_structured, 5_000), "twins": (_twins, 605)}
+DRAWS = {
+    "random": (_random, 10_000),
+    "structured": (_structured, 5_000),
+    "separable": (functools.partial(_structured, kinds=structured_problems.SEPARABLE), 5_000),
+    "twins": (_twins, 605),
+}
 
 
 def fault(draw, seed, seconds):

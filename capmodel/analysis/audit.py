@@ -12,7 +12,7 @@ from capmodel.driver.pricing import slope_at
 from capmodel.model.geometry.base import Member
 from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.problem import Problem, limits_of, model_of, overspending
-from capmodel.model.slopes import kinks
+from capmodel.model.slopes import kinks, least_excess
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like
 from capmodel.numerics.matrices.external import External
 from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound, with_input
@@ -199,6 +199,8 @@ def _expected_prices(problem: Problem, result: Result, member: Member) -> Array:
         slope = claimed = result.prices[k]
         if isinstance(model.geometry, FiniteFamily) and not _input_faults(problem, p, ""):
             slope = slope_at(problem, k, member, p) / unit
-        if claimed >= 0 and math.isclose(claimed, slope, rel_tol=1e-6, abs_tol=1e-300):
+        # On a nearly useless channel, a slope is the difference of two roundings.
+        noise = _ROUNDING / least_excess(model.budgets.excess[:, k]) / model.budgets.scale[k]
+        if claimed >= 0 and math.isclose(claimed, slope, rel_tol=1e-6, abs_tol=noise):
             prices[k] = claimed
     return prices

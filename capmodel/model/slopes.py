@@ -32,11 +32,11 @@ def relaxed(costs: Sequence[Cost], k: int, share: float) -> list[Cost]:
     """``costs``, with budget k raised by this ``share`` of the least that an input exceeds it."""
     # Measured from the budget, so that rounding does not swallow the step.
     excess = charged(costs[k]) / 2 - costs[k].budget / 2
-    raised = Cost(excess, share * _least_excess(excess))
+    raised = Cost(excess, share * least_excess(excess))
     return [raised if j == k else cost for j, cost in enumerate(costs)]
 
 
-def _least_excess(excess: Array) -> float:
+def least_excess(excess: Array) -> float:
     return float(np.min(np.abs(excess[excess != 0]), initial=np.abs(excess).max()))
 
 
@@ -72,7 +72,7 @@ def right_slope(costs: Sequence[Cost], budgets: Budgets, k: int, gains: Array) -
     if len(gains) == len(others) == 1:
         rises = (gains[0, ~settled] - gains[0, settled].max()) / excess[~settled, k]
         return max(float(rises.max()), 0.0) / float(budgets.scale[k])
-    unit = _least_excess(excess[:, k])
+    unit = least_excess(excess[:, k])
     excess[:, k] /= unit
     least = _least_price(gains, excess[:, others], others == k, settled)
     return least / unit / float(budgets.scale[k])

@@ -51,6 +51,10 @@ def timed_by(clock: Clock) -> Iterator[None]:
         _CLOCK.reset(token)
 
 
+def out_of_time() -> bool:
+    return (clock := _CLOCK.get()) is not None and clock.seconds_left <= 0
+
+
 @dataclass(frozen=True)
 class Settings:
     """How hard a solver tries."""

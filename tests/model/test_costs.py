@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import random_problems
 import random_problems as rp
 from hypothesis import given
 from hypothesis import strategies as st
@@ -175,3 +176,10 @@ def test_quantum_capacity_per_unit_cost():
     mixed = [np.diag([0.9, 0.1]), np.diag([0.1, 0.9])]
     assert cm.quantum.capacity(mixed, costs=[FREE]).prices[0] == pytest.approx(2.53594, abs=1e-5)
     assert cm.quantum.capacity([[1, 0], [0.6, 0.8]], costs=[FREE]).prices[0] == np.inf
+
+
+@pytest.mark.parametrize("seed", [1205, 3445])
+def test_a_slope_that_is_all_rounding_passes_verify(seed):
+    problem, words = random_problems.problem(seed)
+    assert "faint" in words
+    assert cm.verify(problem, cm.solve(problem)).ok

@@ -221,3 +221,10 @@ def test_cutting_a_set_never_lowers_its_capacity(seed, first, second):
     assert whole.lower <= cut.upper
     assert cut.lower <= centre.upper
     assert cm.verify(cm.Problem(a & b), cut).ok
+
+
+@pytest.mark.parametrize("radius", [1e-300, 1e-60])
+@pytest.mark.parametrize("center", [W, np.array([[1, 1e-300], [1e-300, 1]])])
+def test_a_box_narrower_than_rounding_still_holds_the_centre(center, radius):
+    both = Box.around(center, absolute=radius**0.5) & KLBall(center, radius, reverse=True)
+    assert overlap(cm.capacity(both, engine="newton"), cm.capacity(center))

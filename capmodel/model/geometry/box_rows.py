@@ -48,8 +48,8 @@ def box_geometry(lower: Matrix, upper: Matrix) -> RowSet:
     return in_blocks(BoxRows, [lower, upper])
 
 
-def pinned_bounds(lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
-    """The bounds, checked, and stored alike."""
+def pinned_bounds(lower: Matrix, upper: Matrix, slack: float = 0.0) -> tuple[Matrix, Matrix]:
+    """The bounds, checked, and stored alike. A row within ``slack`` of having room is left so."""
     lower, upper = _aligned(lower, upper)
     if (crossed := values(lower) > values(upper)).any():
         index, value = locate(lower, crossed)
@@ -68,7 +68,7 @@ def pinned_bounds(lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
             )
     # A row whose bounds leave it no room is one distribution.
     low, high = values(lower), values(upper)
-    if (pinned := (least >= 1) | (most <= 1)).any() or high.max() > 1:
+    if (pinned := (least >= 1 + slack) | (most <= 1 - slack)).any() or high.max() > 1:
         only = np.where(by_row(lower, least >= 1), low, high)
         only /= by_row(lower, np.where(least >= 1, least, np.minimum(most, 1.0)))
         low, high = (np.where(by_row(lower, pinned), only, x) for x in (low, np.minimum(high, 1.0)))

@@ -229,9 +229,11 @@ class Simplices(SimpleDomain):
         return np.eye(self.size)
 
     def tangent(self, x: Array) -> Array:
-        from scipy.linalg import block_diag
-
-        return np.asarray(block_diag(*map(self._one.tangent, self._split(x))))
+        pivots = self._split(x).argmax(axis=1) + self._one.size * np.arange(self.count)
+        others = np.delete(np.arange(self.size), pivots)
+        basis, columns = np.zeros((self.size, len(others))), np.arange(len(others))
+        basis[others, columns], basis[pivots[others // self._one.size], columns] = 1.0, -1.0
+        return basis
 
     def constrain(self, x: Any) -> list[Any]:
         import cvxpy as cp

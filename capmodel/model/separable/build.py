@@ -55,7 +55,11 @@ def _with_room(table: Table, name: str) -> Table:
         raise _empty(name, f"the bounds on row {first(impossible)[0]} allow it no sum of 1")
     low, high = (table.spread(x) for x in (least >= 1 - EPS, most <= 1 + EPS))
     lower = np.where(high & ~low, table.upper, table.lower)
-    table = replace(table, lower=lower, upper=np.where(low, lower, table.upper))
+    for c in table.centers:
+        # Within the rounding of its sum, such a row keeps to a centre, which a limit may demand.
+        near = (low | high) & (np.abs(c - lower) <= EPS * np.maximum(c, 1 / table.shape[1]))
+        lower = np.where(near, np.clip(c, table.lower, table.upper), lower)
+    table = replace(table, lower=lower, upper=np.where(low | high, lower, table.upper))
     for k, (distance, c, _) in enumerate(table.terms()):
         counted = table.spread(np.isfinite(table.radii[:, k]))
         if distance.kind == REVERSE and (counted & (c > 0) & (table.upper == 0)).any():

@@ -7,7 +7,7 @@ method does not mind their scale, so a tail of 1e-60 restricts ξ as it should.
 import collections
 import functools
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 
 from capmodel.base.information import EPS, FLOOR, TINY, Array, Indices
 from capmodel.model.geometry.domains import Domain, Simplex, Simplices, is_nonnegative
+from capmodel.numerics.conic_solvers import out_of_time
 from capmodel.numerics.line_search import backtrack, max_step
 from capmodel.numerics.linear_algebra import cholesky, weighted_gram
 from capmodel.numerics.matrices.entries import Matrix, csr
@@ -23,6 +24,8 @@ from .conic import conic_constraints
 from .table import Table
 
 _MOST_STEPS, _TO_BOUNDARY, _GAP = 150, 0.995, 1e-13
+
+_Term = tuple[Matrix, Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +41,20 @@ class Cuts:
     # The parameters that would raise an entry that is to be 0. The last normals keep them tiny.
     pinned: Indices
     groups: tuple[Matrix, ...]  # for each limit, the sums of φ that are to be at most 1
+    _last: list[tuple[Any, list[_Term]]] = field(default_factory=lambda: [(None, [])], init=False)
 
     def entries(self, x: Array) -> Array:
         return np.asarray(np.maximum(self.offset + self.moves @ x, 0.0))
 
-    def terms(self, x: Array, blur: float) -> Iterator[tuple[Matrix, Array, Array, Array]]:
+    def terms(self, x: Array, blur: float) -> list[_Term]:
         """For each limit its groups, and φ with two derivatives. ``blur`` rounds off a kink."""
+        # A step asks for the slacks, the normals and the curvature at one point.
+        key, terms = self._last[0]
+        if key != (key := (x.tobytes(), blur)):
+            self._last[0] = key, (terms := list(self._terms(x, blur)))
+        return terms
+
+    def _terms(self, x: Array, blur: float) -> Iterator[_Term]:
         entries = self.entries(x)
         for group, (distance, c, factor) in zip(self.groups, self.table.terms(), strict=True):
             value, slope = distance.value(entries, c, factor), distance.slope(entries, c, factor)
@@ -162,7 +173,7 @@ class CutDomain(Domain):
             if (gap := float(s @ z)) < 1e-3 * size and gap < yielded / 3:
                 yielded = gap
                 yield own, x, z
-            if not gap > _GAP / 10 * size:
+            if not gap > _GAP / 10 * size or out_of_time():
                 return
             own = own.smoothed(max(gap / size / 10, own.blur / 4))
             s, normals, basis = own.slacks(x), own.normals(x), own.tangent(x)

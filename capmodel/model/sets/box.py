@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from capmodel.base.information import Units
+from capmodel.base.information import EPS, Units
 from capmodel.base.labels import axes_of, labels_of, require_same_order
 from capmodel.model.channel import ChannelLike, in_memory, require_same_shape
 from capmodel.model.geometry.box_rows import box_geometry, pinned_bounds
@@ -59,8 +59,7 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         return box
 
     def _statement(self) -> Statement:
-        """Its rows that have no room are one distribution already."""
-        return Statement((pinned_bounds(self.lower, self.upper),))
+        return Statement((pinned_bounds(self.lower, self.upper, slack=4 * EPS),))
 
     def _formulas(self) -> Formulas:
         return Formulas(
