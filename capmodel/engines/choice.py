@@ -5,6 +5,7 @@ from capmodel.base.validation import nearest
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.problem import Model
 from capmodel.model.separable.cut import Cut
+from capmodel.model.separable.shared import SharedRadius
 from capmodel.programs.compiled import size
 
 from .base import FIRST_ORDER_TOL, INTERIOR_POINT_TOL, BuiltInEngine, Engine, needs_conic
@@ -96,7 +97,7 @@ def automatic(
     if at_ease and cones <= _SMALL and not repeated:
         return [*conic, newton, _LAST_RESORT], f"the program is small: {_SMALL} cones or fewer"
     quick = max(_DIRECT_ITERATIONS * iteration_nanoseconds(geometry), _DIRECT_NANOSECONDS)
-    if at_ease and isinstance(geometry, Cut):
+    if at_ease and isinstance(geometry, Cut | SharedRadius):
         return [newton, *conic, _LAST_RESORT], "a first-order step on this set is a solve itself"
     # Where it would have to pick among the inputs, a few first-order steps pick better.
     if at_ease and work <= quick and rows == model.budgets.usable.sum():
