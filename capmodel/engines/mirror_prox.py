@@ -14,7 +14,7 @@ import numpy as np
 
 from capmodel.base.information import Array
 from capmodel.model.geometry.domains import Simplex
-from capmodel.model.geometry.oracles import FirstOrderSet
+from capmodel.model.geometry.oracles import is_row_wise
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 
@@ -75,8 +75,7 @@ class _Saddle:
     def __init__(self, model: Model, engine: str, tol: float) -> None:
         self.geometry, self.usable = first_order_set(model, engine), model.budgets.usable
         self.budgets = model.budgets
-        # A row-wise set finds the best member for q exactly.
-        self.by_row = isinstance(own := model.geometry, FirstOrderSet) and not own.domain.size
+        self.by_row = is_row_wise(model.geometry)
         self.excess, self.center = model.budgets.reduced, self.geometry.center
         self.inputs = Simplex(len(self.excess))
         # The field is Lipschitz only away from zeros of Q and q, so it is taken a little inside.

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.base.information import Array
 from capmodel.model.geometry.conic import ConicForm, ConicSet, FiniteFamily, require_conic_memory
-from capmodel.model.geometry.oracles import FirstOrderSet
+from capmodel.model.geometry.oracles import FirstOrderSet, is_row_wise
 from capmodel.model.geometry.pattern import Pattern, common
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
@@ -78,8 +78,7 @@ def entrywise_proposals(
     point: Array | None
     if form.parameters is not None:
         point = form.parameters()
-    elif isinstance(geometry, FirstOrderSet) and not geometry.domain.size:
-        # A row-wise set finds the best member for q exactly.
+    elif is_row_wise(geometry):
         point = None
     else:
         point = values_like(geometry.mask, pattern.matrix(entries))

@@ -170,11 +170,7 @@ class Simplex(SimpleDomain):
         return np.eye(self.size)
 
     def tangent(self, x: Array) -> Array:
-        # The largest weight pays for the others' moves, so that its barrier term stays small.
-        pivot = int(x.argmax())
-        basis = np.eye(self.size)
-        basis[pivot] = -1.0
-        return np.delete(basis, pivot, axis=1)
+        return _pivoted(x[None])
 
     def prox(self, x: Array, step: Array) -> Array:
         """The paper's (8), max(0, t·w − δ/n), with t from one sort."""
@@ -229,11 +225,7 @@ class Simplices(SimpleDomain):
         return np.eye(self.size)
 
     def tangent(self, x: Array) -> Array:
-        pivots = self._split(x).argmax(axis=1) + self._one.size * np.arange(self.count)
-        others = np.delete(np.arange(self.size), pivots)
-        basis, columns = np.zeros((self.size, len(others))), np.arange(len(others))
-        basis[others, columns], basis[pivots[others // self._one.size], columns] = 1.0, -1.0
-        return basis
+        return _pivoted(self._split(x))
 
     def constrain(self, x: Any) -> list[Any]:
         import cvxpy as cp
@@ -244,6 +236,17 @@ class Simplices(SimpleDomain):
         import cvxpy as cp
 
         return cp.sum(cp.max(cp.reshape(slopes, (self.count, -1), order="C"), axis=1))
+
+
+def _pivoted(weights: Array) -> Array:
+    """A basis of the moves that keep the sum of each row of ``weights``."""
+    count, size = weights.shape
+    # The largest weight pays for the others' moves, so that its barrier term stays small.
+    pivots = weights.argmax(axis=1) + size * np.arange(count)
+    others = np.delete(np.arange(weights.size), pivots)
+    basis, columns = np.zeros((weights.size, len(others))), np.arange(len(others))
+    basis[others, columns], basis[pivots[others // size], columns] = 1.0, -1.0
+    return basis
 
 
 NO_PARAMETERS = UnitBox(0)

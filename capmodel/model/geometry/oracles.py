@@ -109,6 +109,11 @@ class FirstOrderSet(Shaped):
         return np.zeros((self.shape[0], 0))
 
 
+def is_row_wise(geometry: object) -> bool:
+    """Whether the set finds the best member for an output distribution by itself, and exactly."""
+    return isinstance(geometry, FirstOrderSet) and not geometry.domain.size
+
+
 class SecondOrderSet(FirstOrderSet):
     """A set that Newton's method takes too."""
 

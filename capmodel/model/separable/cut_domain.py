@@ -49,9 +49,10 @@ class Cuts:
     def terms(self, x: Array, blur: float) -> list[_Term]:
         """For each limit its groups, and φ with two derivatives. ``blur`` rounds off a kink."""
         # A step asks for the slacks, the normals and the curvature at one point.
-        key, terms = self._last[0]
-        if key != (key := (x.tobytes(), blur)):
-            self._last[0] = key, (terms := list(self._terms(x, blur)))
+        key, (last_key, terms) = (x.tobytes(), blur), self._last[0]
+        if key != last_key:
+            terms = list(self._terms(x, blur))
+            self._last[0] = key, terms
         return terms
 
     def _terms(self, x: Array, blur: float) -> Iterator[_Term]:
