@@ -86,6 +86,12 @@ def water_filling(x):
     return cm.power.water_filling([x, x], budget=2, **TIGHT), 2 * arb(1 + x).log()
 
 
+def continuous(x):
+    """One trial is a noiseless bit, on which the mean sets the share of ones."""
+    channel, mean = cm.continuous.Binomial(1), cm.continuous.Moment(1, x)
+    return cm.continuous.capacity(channel, costs=[mean], tol=5e-11, units="nats"), entropy(x)
+
+
 FAMILIES = {
     channel: [certificate],
     box: [certificate],
@@ -107,7 +113,7 @@ def holds(case, x):
     return bool(arb(result.lower) < truth < arb(result.upper))
 
 
-@pytest.mark.parametrize("case", [*FAMILIES, cost])
+@pytest.mark.parametrize("case", [*FAMILIES, cost, continuous])
 def test_a_bracket_at_rounding_holds_the_exact_value(case):
     assert all(holds(case, x) for x in SHARES)
 
