@@ -18,6 +18,7 @@ from capmodel.base.information import TINY, Array
 from capmodel.model.geometry.domains import Domain
 from capmodel.numerics.line_search import backtrack, max_step
 from capmodel.numerics.linear_algebra import weighted_gram
+from capmodel.numerics.matrices.entries import dense
 
 _MOST_STEPS, _SHORTEST = 60, 1e-36
 # The barrier's share of the accuracy asked for.
@@ -102,7 +103,7 @@ class ProxSubproblem:
         domain, costs, x = self.domain, len(self.prices), self.parameters
         size = costs + domain.size
         normals, pulls = domain.normals(x), mu / bound_slacks
-        tangent = domain.tangent(x)
+        tangent = dense(domain.tangent(x))
         basis = np.eye(size, costs + tangent.shape[1])
         basis[costs:, costs:] = tangent
 

@@ -16,7 +16,7 @@ from capmodel.model.sets.hull import Hull
 from capmodel.model.sets.kl import KLBall
 
 from .exact import ONE, distribution, mixed, row_of
-from .exact_separable import ExactSeparable
+from .exact_separable import ExactSeparable, in_balls
 from .exact_sets import (
     ExactBox,
     ExactChannel,
@@ -36,10 +36,10 @@ def exact_set(part: Any) -> ExactSet:
 
 def require_exact(channels: UncertaintySet | Channel) -> None:
     for part in cases_of(channels) or parts_of(channels):
-        if exact_set.dispatch(type(part)) is exact_set.registry[object] or isinstance(
-            getattr(part, "divergence", None), Divergence
-        ):
+        if exact_set.dispatch(type(part)) is exact_set.registry[object]:
             raise _refusal(part)
+        if isinstance(own := getattr(part, "divergence", None), Divergence):
+            in_balls(own, ONE / 2, ONE / 3)
 
 
 def _refusal(part: Any) -> ModelError:

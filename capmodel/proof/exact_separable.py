@@ -6,19 +6,22 @@ The floating-point geometry only suggests points: multipliers, tangents and a me
 import functools
 import itertools
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from flint import arb
 
+from capmodel.base.errors import ModelError
 from capmodel.base.information import TINY, Array
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.separable.bound import least_entries
 from capmodel.model.separable.rows import Separable
+from capmodel.model.separable.user_distance import UserDistance
 from capmodel.model.sets.ball import Ball
 from capmodel.model.sets.box import Box
-from capmodel.model.sets.divergence import DivergenceBall
+from capmodel.model.sets.divergence import Divergence, DivergenceBall
 from capmodel.model.sets.kl import KLBall
 from capmodel.numerics.matrices.entries import like
 
@@ -44,6 +47,13 @@ class _Limit:
     radii: list[Any]
     weights: list[Any] | None
     scales: list[Row] | None = None
+    own: Divergence | None = None
+
+    @cached_property
+    def keeps_zeros(self) -> bool:
+        if self.own is None:
+            return self.kind == "forward"
+        return bool(UserDistance(self.own).keeps(np.zeros(1))[0])
 
     @property
     def is_norm(self) -> bool:
@@ -61,7 +71,7 @@ class _Limit:
     def width(self, n: int, m: int) -> Any:
         """At least how far the entry can move; None if that is not bounded here."""
         reach = self.reach(n)
-        if not self.scale(n, m) or (self.kind == "forward" and m not in self.centers[n]):
+        if not self.scale(n, m) or (self.keeps_zeros and m not in self.centers[n]):
             return ZERO
         if reach is None or not (self.is_norm or reach == 0):
             return None
@@ -77,6 +87,9 @@ class _Limit:
                 return arb(weight * (x - c) ** 2), *(arb(2 * weight * (x - c)),) * 2
             left, right = (weight if side else -weight for side in (x > c, x >= c))
             return arb(weight * abs(x - c)), arb(left), arb(right)
+        if self.own is not None:
+            value, slope = in_balls(self.own, x, c)
+            return arb(0) if x == c else value if value.is_finite() else arb.pos_inf(), slope, slope
         if not c:
             return arb(x), arb(1), arb(1)
         if not x:
@@ -103,6 +116,21 @@ class _Limit:
         return [sum((x * w for x, w in zip(sums, self.weights, strict=True) if w), arb(0))] * len(
             rows
         )
+
+
+def in_balls(divergence: Divergence, x: Any, c: Any) -> list[Any]:
+    """A user's f and its slope. NumPy hands arithmetic, log, exp and sqrt on to the balls."""
+    points = np.array([arb(x)], object), np.array([arb(c)], object)
+    try:
+        found = [np.asarray(f(*points)).flat[0] for f in (divergence.value, divergence.derivative)]
+    except Exception:
+        found = [None]
+    if not all(isinstance(own, arb) for own in found):
+        raise ModelError(
+            "The divergence cannot be evaluated in ball arithmetic. Write its value and derivative "
+            "with arithmetic, np.log, np.exp and np.sqrt alone, or verify it without rigorous."
+        )
+    return found
 
 
 def _limit(ball: Any, kind: str, radii: list[Any], scales: list[Row] | None = None) -> _Limit:
@@ -141,6 +169,8 @@ def _kl(part: KLBall) -> _Limit:
 @_stated.register
 def _divergence(part: DivergenceBall) -> _Limit:
     radii = list(map(rational, part.radius))
+    if isinstance(part.divergence, Divergence):
+        return replace(_limit(part, "own", radii), own=part.divergence)
     if part.divergence == "chi-square":
         return _limit(part, "square", radii, ExactChannel(part.center.matrix).rows)
     if part.divergence == "hellinger":
@@ -149,13 +179,19 @@ def _divergence(part: DivergenceBall) -> _Limit:
 
 
 class ExactSeparable(ExactRepairable):
-    def __init__(self, parts: Iterable[Any], geometry: Geometry) -> None:
+    def __init__(self, parts: Iterable[Any], geometry: Geometry, loose: bool = False) -> None:
+        """If ``loose``, a fixed entry may be met up to rounding, as a vertex of a hull meets it."""
         stated, self._geometry = list(map(_stated, parts)), geometry
         self._boxes = [own for own in stated if isinstance(own, ExactBox)]
         limits = [own for own in stated if isinstance(own, _Limit)]
         # In the order of the search's multipliers.
         self._limits = sorted(limits, key=lambda x: x.weights is not None and len(x.weights) > 1)
         self._box = ExactBox(map(self._bounds, range(geometry.shape[0])))
+        self.stated_bounds = self._box.bounds
+        if loose:
+            self._box = ExactBox(itertools.starmap(_loosened, self.stated_bounds))
+        # A cut mixture's multipliers and entries, where tails that the search takes as fixed bind.
+        self.tangents: tuple[Array, Array] | None = None
         self.dual: tuple[Array, Array] | None = None  # an input and its multipliers, if stored
 
     def _bounds(self, n: int) -> tuple[Row, Row]:
@@ -181,7 +217,7 @@ class ExactSeparable(ExactRepairable):
     def _confining(self, n: int) -> Iterator[Row]:
         """Rows outside whose columns a member is 0."""
         for limit in self._limits:
-            if limit.kind == "forward":
+            if limit.keeps_zeros:
                 yield limit.centers[n]
             elif limit.scales is not None:
                 yield limit.scales[n] | limit.centers[n]
@@ -217,8 +253,17 @@ class ExactSeparable(ExactRepairable):
         return list(itertools.starmap(mixed, zip(anchor, rows, kept, strict=True)))
 
     def minimum(self, weights: list[Row]) -> Any:
-        if not isinstance(geometry := self._geometry, Separable):
-            return self._box.minimum(weights)
+        least = self._box.minimum(weights)
+        if isinstance(self._geometry, Separable):
+            least = max(least, self._bound(weights, *self._searched(self._geometry, weights)))
+        if self.tangents is not None:
+            multipliers, points = self.tangents
+            at = [dict(enumerate(row)) for row in points.tolist()]
+            least = max(least, self._bound(weights, np.ones(len(at)), multipliers, at))
+        return least
+
+    def _searched(self, geometry: Separable, weights: list[Row]) -> tuple[Array, Array, list[Row]]:
+        """An input, the multipliers for each unit of it, and the entries that are least."""
         table = geometry.table
         numbered = like(table.layout, table.values(np.arange(geometry.stored)))
         places: list[Any] = [dict(stored(numbered, n)) for n in range(len(weights))]
@@ -231,7 +276,9 @@ class ExactSeparable(ExactRepairable):
             y = np.asarray(geometry.minimum(p, table.values(scores)).multipliers)
         y = np.column_stack([y[:, 0], np.maximum(y[:, 1:], 0.0)])
         points = least_entries(table, scores, y)
+        return p, y, [{m: points[k] for m, k in at.items()} for at in places]
 
+    def _bound(self, weights: list[Row], p: Array, y: Array, points: list[Row]) -> Any:
         least, prices = ZERO, [ZERO] * len(self._limits)
         for n, own in enumerate(weights):
             nu, *etas = (rational(p[n]) * rational(x) for x in y[n])
@@ -247,8 +294,7 @@ class ExactSeparable(ExactRepairable):
                     prices[k] = max(prices[k], etas[k] / limit.weights[n])
             least -= nu
             for m in self.support(n):
-                x = points[places[n][m]] if m in places[n] else 0.0
-                least += self._least(n, m, own.get(m, ZERO) + nu, etas, x)
+                least += self._least(n, m, own.get(m, ZERO) + nu, etas, points[n].get(m, 0.0))
         charges = zip(self._limits, prices, strict=True)
         return least - total(above(arb(limit.radii[0]) * price) for limit, price in charges)
 
@@ -281,6 +327,11 @@ class ExactSeparable(ExactRepairable):
                 step *= 16 if step < 1 else 10**6
             loss = max(loss, steep * abs(end - x))
         return below(value) - loss
+
+
+def _loosened(lower: Row, upper: Row) -> tuple[Row, Row]:
+    room = {m: _ROUNDED * x if x == lower[m] else ZERO for m, x in upper.items()}
+    return {m: x - room[m] for m, x in lower.items()}, {m: x + room[m] for m, x in upper.items()}
 
 
 def no_member() -> Unproven:

@@ -217,7 +217,7 @@ class ExactNamed(ExactSet):
 
 class ExactRowHull(ExactNamed):
     def __init__(self, vertices: list[list[Row]]) -> None:
-        self._choices = list(zip(*vertices, strict=True))
+        self.vertices, self._choices = vertices, list(zip(*vertices, strict=True))
         self.size = len(vertices) * len(self._choices)
 
     def support(self, n: int) -> set[int]:
@@ -260,11 +260,14 @@ class ExactParametric(ExactNamed):
         elif self.domain == "simplex":
             xi = xi if any(xi) else [ONE] * len(xi)
             size = total(xi)
+        return self.combined([x / size for x in xi])
+
+    def combined(self, xi: list[Any]) -> list[Row]:
         rows = [dict(row) for row in self.base]
         for weight, direction in zip(xi, self.directions, strict=True):
             for row, moves in zip(rows, direction, strict=True):
                 for m, x in moves.items():
-                    row[m] = row.get(m, ZERO) + x * weight / size
+                    row[m] = row.get(m, ZERO) + x * weight
         return list(map(distribution, rows))
 
     def _least(self, slopes: list[Any]) -> Any:
@@ -276,29 +279,31 @@ class ExactParametric(ExactNamed):
             return -total(felt)
         return -above(arb(total(x * x for x in felt)).sqrt())
 
-    def _mending(self, n: int) -> Any:
-        """At least the 1-norm by which any row n moves as it is made a distribution."""
-        if self.domain == "simplex":
-            return ZERO
+    def _mended(self, n: int, weights: Row) -> tuple[Row, Any]:
+        """Weights and a loss that allow for row n being made a distribution.
+
+        They are entry by entry, as the weight of a tail may be as large as the tail is small.
+        """
+        if self.domain == "simplex" or not weights:
+            return weights, ZERO
         rows = [direction[n] for direction in self.directions]
-        sums = abs(total(self.base[n].values()) - 1) + total(abs(total(r.values())) for r in rows)
-        lowest = (
-            self.base[n].get(m, ZERO) + self._least([row.get(m, ZERO) for row in rows])
-            for m in set().union(*rows)
-        )
-        return sums - 2 * total(x for x in lowest if x < 0)
+        raised = {
+            m: max(-self.base[n].get(m, ZERO) - self._least([r.get(m, ZERO) for r in rows]), ZERO)
+            for m in self.support(n)
+        }
+        off = abs(total(self.base[n].values()) - 1) + total(abs(total(r.values())) for r in rows)
+        share = above((off := off + total(raised.values())) / (1 - off))
+        lowered = {m: x - share * abs(x) for m, x in weights.items()}
+        return lowered, above(-dot({m: x for m, x in lowered.items() if x < 0}, raised))
 
     def minimum(self, weights: list[Row]) -> Any:
+        mended, losses = zip(*itertools.starmap(self._mended, enumerate(weights)), strict=True)
+
         def value(rows: list[Row]) -> Any:
-            return total(below(dot(own, row)) for own, row in zip(weights, rows, strict=True))
+            return total(below(dot(own, row)) for own, row in zip(mended, rows, strict=True))
 
         def exact(rows: list[Row]) -> Any:
-            return total(dot(own, row) for own, row in zip(weights, rows, strict=True))
+            return total(dot(own, row) for own, row in zip(mended, rows, strict=True))
 
-        mending = total(
-            above(self._mending(n) * max(map(abs, own.values())))
-            for n, own in enumerate(weights)
-            if own
-        )
         slopes = list(map(value if self.domain == "simplex" else exact, self.directions))
-        return value(self.base) + self._least(slopes) - mending
+        return value(self.base) + self._least(slopes) - total(losses)

@@ -14,6 +14,7 @@ from capmodel.model.problem import Problem, limits_of, model_of
 from capmodel.model.separable.cut import Cut
 from capmodel.model.sets.base import cases_of, parts_of, statement_of
 from capmodel.model.sets.intersected import IntersectionGeometry
+from capmodel.model.sets.intersection import section_of
 from capmodel.model.written.geometry import Written
 from capmodel.numerics.matrices.entries import values_like
 
@@ -37,6 +38,7 @@ from .exact import (
     total,
 )
 from .exact_forms import exact_set
+from .exact_sections import ExactSection
 from .exact_separable import ExactSeparable, no_member
 from .exact_sets import ExactBox, ExactChannel, ExactNamed, ExactRepairable, ExactSet
 from .result import Result
@@ -85,9 +87,13 @@ class _Proof:
     def _parts(self) -> list[ExactSet]:
         """One for each part; or one for all, where the geometry has merged them."""
         given = parts_of(self._problem.channels)
-        if isinstance(self._geometry, Cut):
-            mixture, *rest = sorted(given, key=lambda part: statement_of(part) is not None)
-            return [exact_set(mixture), ExactSeparable(rest, self._geometry.rest)]
+        section, cut = section_of(self._problem.channels), self._geometry
+        if stated := section or (isinstance(cut, Cut) and cut):
+            rest = ExactSeparable(filter(statement_of, given), stated.rest, loose=bool(section))
+            if isinstance(cut, Cut):
+                rest.tangents = cut.tangents(self._lower.multipliers)
+            mixtures = [exact_set(part) for part in given if statement_of(part) is None]
+            return [ExactSection(mixtures, rest, section) if section else mixtures[0], rest]
         if len(given) == 1 or isinstance(self._geometry, IntersectionGeometry | Written):
             parts = list(map(exact_set, given))
         else:
@@ -182,6 +188,8 @@ class _Proof:
             inner = self._geometry.inner[1][named[0]]
         if isinstance(self._geometry, Cut):
             inner = self._geometry.domain.repair(self._geometry.center)
+            if isinstance(part, ExactSection):
+                own = self._geometry.member_near(self._upper.channel, own).parameters
         own = own if own is not None and own.shape == inner.shape else inner
         for share in _SHARES:
             rows = part.at(own + share * (inner - own))

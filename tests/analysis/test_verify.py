@@ -252,10 +252,10 @@ def test_a_memory_map(tmp_path):
     assert cm.verify(problem, cm.solve(problem), rigorous=True)
 
 
-def test_two_affine_sets_have_no_exact_member():
+def test_affine_sets_that_meet_only_up_to_rounding_have_no_exact_member():
     problem = cm.Problem(cm.Affine(W, MOVES / 2) & cm.Affine(W, MOVES / 3))
     report = cm.verify(problem, cm.solve(problem, tol=1e-6), rigorous=True)
-    assert "two affine sets" in report.reasons[0]
+    assert "do not meet as they do up to rounding" in report.reasons[0]
     assert report.upper == pytest.approx(np.log2(3))
 
 

@@ -128,11 +128,32 @@ def test_a_users_divergence_equals_the_built_in_one(shared, engine):
     assert overlap(result, cm.capacity(built_in))
 
 
-def test_a_users_divergence_is_neither_saved_nor_taken_into_ball_arithmetic(tmp_path):
-    problem = cm.Problem(DivergenceBall(W, 0.02, CHI_SQUARE))
+def test_a_users_divergence_is_not_saved(tmp_path):
     with pytest.raises(cm.ModelError, match="Divergence"):
-        cm.save(tmp_path / "a.json", problem)
-    with pytest.raises(cm.ModelError, match="Divergence"):
+        cm.save(tmp_path / "a.json", cm.Problem(DivergenceBall(W, 0.02, CHI_SQUARE)))
+
+
+def relative_entropy(value):
+    return cm.Divergence(value, lambda Q, c: np.log(Q / c), lambda Q, c: 1 / Q, cp.kl_div)
+
+
+KL = relative_entropy(lambda Q, c: Q * np.log(Q / c) - Q + c)
+
+
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("center", [W, [[0.7, 0.3, 0], [1e-30, 0.2, 0.8]]])
+@pytest.mark.parametrize("own", [CHI_SQUARE, KL])
+def test_a_users_divergence_in_ball_arithmetic(own, center, shared):
+    problem = cm.Problem(DivergenceBall(center, 0.02, own, shared=shared))
+    exact = cm.verify(problem, cm.solve(problem), rigorous=True)
+    assert (exact.ok, exact.upper - exact.lower < 2e-8) == (True, True)
+
+
+def test_a_divergence_that_takes_doubles_alone_is_refused_by_ball_arithmetic():
+    from scipy.special import kl_div
+
+    problem = cm.Problem(DivergenceBall(W, 0.02, relative_entropy(kl_div)))
+    with pytest.raises(cm.ModelError, match="cannot be evaluated in ball arithmetic"):
         cm.verify(problem, cm.solve(problem), rigorous=True)
 
 

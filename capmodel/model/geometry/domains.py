@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import FLOOR, Array, divergences, normalized
-from capmodel.numerics.matrices.entries import Matrix
+from capmodel.numerics.matrices.entries import Matrix, csr
 
 # The δ of the simplex's entropy Σ (x + δ/n)·log(x + δ/n), which lets a weight return from zero.
 _ENTROPY_SHIFT = 1e-4
@@ -53,7 +53,7 @@ class Domain(ABC):
         """A domain no smaller, whose kinks are rounded off by about ``barrier``."""
         return self
 
-    def tangent(self, x: Array) -> Array:
+    def tangent(self, x: Array) -> Matrix:
         """Columns that span the directions in which ξ may move."""
         return np.eye(self.size)
 
@@ -221,11 +221,12 @@ class Simplices(SimpleDomain):
     def slacks(self, x: Array) -> Array:
         return x
 
-    def normals(self, x: Array) -> Array:
-        return np.eye(self.size)
+    def normals(self, x: Array) -> Matrix:
+        each = np.arange(self.size + 1)
+        return csr((np.ones(self.size), each[:-1], each))
 
-    def tangent(self, x: Array) -> Array:
-        return _pivoted(self._split(x))
+    def tangent(self, x: Array) -> Matrix:
+        return csr(_pivoted(self._split(x)))
 
     def constrain(self, x: Any) -> list[Any]:
         import cvxpy as cp

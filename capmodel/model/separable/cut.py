@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.base.errors import EngineError
 from capmodel.base.information import EPS, TINY, Array
-from capmodel.model.geometry.base import Geometry, Hint, Minimum
+from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum
 from capmodel.model.geometry.conic import require_conic_memory
 from capmodel.model.geometry.domains import Domain, Simplex, corners, is_nonnegative
 from capmodel.model.geometry.parametric import Parametric
@@ -16,10 +16,10 @@ from capmodel.model.geometry.pattern import Pattern
 from capmodel.model.geometry.row_hull import RowHull
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.conic_system import conic_system
-from capmodel.numerics.matrices.entries import by_row, csr, dense, like, row_dots, trimmed
+from capmodel.numerics.matrices.entries import Matrix, by_row, csr, dense, like, row_dots, trimmed
 
 from .cut_domain import CutDomain, Cuts
-from .table import Statement, Table, tabulated
+from .table import Statement, in_own_units, tabulated
 
 # Newton's system is dense in the parameters.
 _MOST_PARAMETERS = 2000
@@ -34,9 +34,24 @@ class Cut(Parametric):
 
     domain: CutDomain
 
-    def __init__(self, whole: Parametric, domain: CutDomain, rest: Geometry) -> None:
+    def __init__(
+        self, whole: Parametric, domain: CutDomain, rest: Geometry, sectioned: bool
+    ) -> None:
         super().__init__(whole.base, whole.directions, domain)
-        self.rest = rest
+        self.rest, self._sectioned = rest, sectioned
+
+    def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
+        member = super().member_near(matrix, parameters)
+        if not (self._sectioned and isinstance(self.domain.base, Simplex)):
+            return member
+        if np.abs(member.matrix - (entries := dense(matrix))).max() < 1e-13:
+            return member
+        from scipy.optimize import nnls
+
+        # A certificate in format 1 has the weights of the hull as it was given.
+        moves = self.domain.cuts.moves.toarray() * self.domain.cuts.units[:, None]
+        sizes = np.maximum(entries.ravel(), 1e-8 * moves.max(axis=1) + TINY)
+        return super().member_near(matrix, nnls(moves / sizes[:, None], entries.ravel() / sizes)[0])
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         return self._minimum(p, scores, None)
@@ -46,11 +61,12 @@ class Cut(Parametric):
 
     def _minimum(self, p: Array, scores: Array, stored: Array | None) -> Minimum:
         domain, slopes = self.domain, self.directions.against(scores) @ p
-        if stored is None or stored.shape != (domain.size + len(domain.slacks(domain.inside)) + 1,):
+        if stored is None or stored.shape != self._stored_shape:
             stored = domain.least(slopes)[1]
         least, share = domain.bound(
             slopes, stored[: domain.size], stored[domain.size : -1], stored[-1]
         )
+        share = share / domain.cuts.units
         weights = dense(like(self.base, by_row(self.base, p) * scores))
         split = weights - share.reshape(self.shape), share.reshape(self.shape)
         if domain.cuts.pinned.size:
@@ -58,38 +74,74 @@ class Cut(Parametric):
             split[0][domain.cuts.table.values(domain.cuts.table.upper == 0)] = 1 / _PINNED
         return Minimum(float(p @ row_dots(self.base, scores) + least), True, split, stored)
 
+    def tangents(self, stored: Array | None) -> tuple[Array, Array] | None:
+        """A minimum's multipliers by row, and its entries; if ``rest`` does not resolve them."""
+        domain, cuts = self.domain, self.domain.cuts
+        if stored is None or stored.shape != self._stored_shape or (cuts.units == 1).all():
+            return None
+        by_limit = domain.by_limit(np.maximum(stored[domain.size : -1], 0.0))
+        columns = [own / radii for own, radii in zip(by_limit, cuts.table.radii.T, strict=True)]
+        entries = cuts.entries(stored[: domain.size])
+        if all(distance.power == 1 for distance in cuts.table.distances):
+            entries = cuts.table.centers[0]  # its tangents pass through the kink
+        multipliers = np.column_stack([np.zeros(self.shape[0]), *columns])
+        return multipliers, (entries * cuts.units).reshape(self.shape)
+
+    @property
+    def _stored_shape(self) -> tuple[int]:
+        return (self.domain.size + len(self.domain.slacks(self.domain.inside)) + 1,)
+
     def _domain_support(self, along: Any) -> tuple[list[Any], Any]:
         return conic_system(self.domain.size, self.domain.constrain).support(along)[:2]
 
 
-def cut(whole: Parametric | RowHull, statement: Statement, rest: Geometry) -> Cut | None:
-    """None unless the centre, a vertex or a solver's point leads strictly inside the cuts."""
+def cut(
+    whole: Parametric | RowHull, statement: Statement, rest: Geometry, sectioned: bool = False
+) -> Geometry | None:
+    """None unless the centre, a vertex or a solver's point leads strictly inside the cuts.
+
+    If ``sectioned``, every member of ``whole`` has the fixed entries already.
+    """
     geometry = whole.parametric if isinstance(whole, RowHull) else whole
-    if geometry.domain.size > _MOST_PARAMETERS:
-        return None
     with np.errstate(all="ignore"):
-        if (
-            cuts := _cuts(whole, geometry, tabulated(statement, geometry.shape, dense=True))
-        ) is None:
+        if (cuts := _cuts(whole, geometry, statement, sectioned)) is None:
             return None
-        for start in _starts(geometry.domain, cuts):
-            if (inside := _inside(geometry.domain, cuts, start)) is not None:
-                curved = cuts.slacks(inside, 0.0)[len(cuts.room) :]
-                blur = curved.min(initial=1.0) / 10
-                domain = CutDomain(
-                    len(inside), base=geometry.domain, cuts=cuts, inside=inside, blur=blur
-                )
-                return Cut(geometry, domain, rest)
+        if isinstance(whole, RowHull) and not (len(cuts.room) or cuts.groups):
+            return whole
+        if (own := geometry.domain).size > _MOST_PARAMETERS:
+            return None
+        for start in _starts(own, cuts, _nearest(whole, statement)):
+            if not cuts.slacks(_unpinned(own, cuts, start, 0.0), 0.0).min(initial=1) > 0:
+                continue
+            if (inside := _inside(own, cuts, start)) is None:
+                return None
+            blur = cuts.slacks(inside, 0.0)[len(cuts.room) :].min(initial=1.0) / 10
+            domain = CutDomain(len(inside), base=own, cuts=cuts, inside=inside, blur=blur)
+            return Cut(geometry, domain, rest, sectioned)
     return None
 
 
-def _cuts(whole: Parametric | RowHull, geometry: Parametric, table: Table) -> Cuts | None:
+def _nearest(whole: Parametric | RowHull, statement: Statement) -> list[Array]:
+    """The weights that give each row its vertex nearest to the cuts' centre."""
+    if not isinstance(whole, RowHull) or not (statement.limits or statement.boxes):
+        return []
+    center = statement.limits[0].center if statement.limits else sum(statement.boxes[0]) / 2
+    offsets = np.abs(whole.vertices - (center := dense(center)[:, None]))
+    distances = (offsets + 1e-20 * offsets / (whole.vertices + center + TINY)).sum(axis=2)
+    return [np.eye(whole.rank)[distances.argmin(axis=1)].ravel()]
+
+
+def _cuts(
+    whole: Parametric | RowHull, geometry: Parametric, statement: Statement, sectioned: bool
+) -> Cuts | None:
     from scipy import sparse
 
+    table, units = in_own_units(statement, geometry.shape)
     base, listed = geometry.listed()
     spread = geometry.pattern.to(
         Pattern(np.ones(geometry.shape, bool)), sparse.eye_array(len(base))
     )
+    spread = spread.multiply(1 / units[:, None])
     offset, moves = spread @ base, csr(spread @ listed.T)
     pinned = np.zeros(0, np.intp)
     raised = (table.upper == 0) & (offset == 0)
@@ -98,8 +150,8 @@ def _cuts(whole: Parametric | RowHull, geometry: Parametric, table: Table) -> Cu
         moves = trimmed(csr(moves.multiply(~np.isin(np.arange(moves.shape[1]), pinned))))
     if isinstance(whole, RowHull):
         kept = ~np.isin(np.arange(moves.shape[1]), pinned).reshape(len(whole.vertices), -1, 1)
-        least = whole.vertices.min(axis=1, where=kept, initial=1.0).ravel()
-        most = whole.vertices.max(axis=1, where=kept, initial=0.0).ravel()
+        least = whole.vertices.min(axis=1, where=kept, initial=1.0).ravel() / units
+        most = whole.vertices.max(axis=1, where=kept, initial=0.0).ravel() / units
     else:
         along = moves.T.toarray()
         if isinstance(geometry.domain, Simplex) and pinned.size:
@@ -110,6 +162,8 @@ def _cuts(whole: Parametric | RowHull, geometry: Parametric, table: Table) -> Cu
         )
     # Bounds that no ξ can reach are left out. One with no room leaves no interior.
     low, high = least < table.lower * (1 - 4 * EPS), most > table.upper * (1 + 4 * EPS)
+    if sectioned:
+        low, high = (side & (table.lower < table.upper) for side in (low, high))
     scale = abs(moves).max(axis=1).toarray().ravel()
     if ((low | high) & ((table.lower >= table.upper) | (scale < TINY))).any():
         return None
@@ -124,13 +178,14 @@ def _cuts(whole: Parametric | RowHull, geometry: Parametric, table: Table) -> Cu
     pins = -sparse.eye_array(moves.shape[1], format="csr")[pinned]
     normals = sparse.vstack([selection @ moves, pins], "csr")
     room = np.append(room, np.full(len(pinned), _PINNED))
-    return Cuts(table, offset, moves, room, normals, selection, pinned, (*groups,))
+    plain = table if (units == 1).all() else tabulated(statement, table.shape, np.ones(len(units)))
+    return Cuts(table, units, plain, offset, moves, room, normals, selection, pinned, (*groups,))
 
 
-def _starts(domain: Domain, cuts: Cuts) -> Iterator[Array]:
+def _starts(domain: Domain, cuts: Cuts, likely: list[Array]) -> Iterator[Array]:
     """Points of ``domain`` that may meet the cuts."""
     yield domain.center
-    yield from corners(domain)
+    yield from (*likely, *corners(domain))
     import cvxpy as cp
 
     # With no objective, a solver ends amid the points that meet the constraints.
@@ -148,9 +203,7 @@ def _inside(domain: Domain, cuts: Cuts, start: Array) -> Array | None:
     start, goal = (
         _unpinned(domain, cuts, x, own) for x, own in ((start, 0.0), (domain.center, 0.1))
     )
-    if not (slacks := cuts.slacks(start, 0.0)).min(initial=1.0) > 0:
-        return None
-    near, far = np.log(_SHORTEST), 0.0
+    slacks, near, far = cuts.slacks(start, 0.0), np.log(_SHORTEST), 0.0
 
     def at(log_share: float) -> Array:
         return np.asarray(start + np.exp(log_share) * (goal - start))

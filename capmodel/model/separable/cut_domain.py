@@ -30,9 +30,11 @@ _Term = tuple[Matrix, Array, Array, Array]
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """The channel's entries are offset + moves·ξ. Its bounds hold if room + normals·ξ ≥ 0."""
+    """In ``units``, the entries are offset + moves·ξ. Their bounds hold if room + normals·ξ ≥ 0."""
 
     table: Table
+    units: Array
+    plain: Table  # in units of 1, for conic solvers
     offset: Array
     moves: Matrix
     room: Array
@@ -58,8 +60,10 @@ class Cuts:
     def _terms(self, x: Array, blur: float) -> Iterator[_Term]:
         entries = self.entries(x)
         for group, (distance, c, factor) in zip(self.groups, self.table.terms(), strict=True):
-            value, slope = distance.value(entries, c, factor), distance.slope(entries, c, factor)
-            curvature = distance.stiffness(entries, c, factor) / entries
+            unit = 1.0 if distance.power else self.units
+            own = entries * unit, c, factor
+            value, slope = distance.value(*own), distance.slope(*own) * unit
+            curvature = distance.stiffness(*own) * unit / entries
             if distance.power == 1 and blur:
                 least = blur * group.shape[0] / len(entries)
                 rounded = np.hypot(value, least)
@@ -131,18 +135,18 @@ class CutDomain(Domain):
         )
         return vstack([csr(self.base.normals(x)), cuts.normals, *curved], "csr")
 
-    def _by_limit(self, multipliers: Array) -> list[Array]:
+    def by_limit(self, multipliers: Array) -> list[Array]:
         counts = [self._own + len(self.cuts.room), *(x.shape[0] for x in self.cuts.groups)]
         return np.split(multipliers, np.cumsum(counts))[1:-1]
 
     def slack_curvature(self, x: Array, multipliers: Array) -> Array:
         hessian, moves = self.base.slack_curvature(x, multipliers), self.cuts.moves
-        terms = zip(self.cuts.terms(x, self.blur), self._by_limit(multipliers), strict=True)
+        terms = zip(self.cuts.terms(x, self.blur), self.by_limit(multipliers), strict=True)
         for (group, _, _, curvature), own in terms:
             hessian = hessian + weighted_gram(moves, (own @ group) * curvature)
         return hessian
 
-    def tangent(self, x: Array) -> Array:
+    def tangent(self, x: Array) -> Matrix:
         return self.base.tangent(x)
 
     def advance(self, x: Array, step: Array) -> Array:
@@ -220,30 +224,33 @@ class CutDomain(Domain):
         constant, size = -linear @ cuts.room, linear @ np.abs(cuts.room)
         linear, pins = np.split(linear, [cuts.selection.shape[0]])
         share, sizes = linear @ cuts.selection, linear @ abs(cuts.selection)
-        limits = zip(cuts.terms(x, blur), cuts.table.terms(), self._by_limit(z), strict=True)
+        limits = zip(cuts.terms(x, blur), cuts.table.terms(), self.by_limit(z), strict=True)
         for (group, value, slope, _), (distance, c, _), own in limits:
             weights = own @ group
             # A 1-norm lies above each line through its centre that is no steeper than it.
             tangent = slope * (entries - c) if distance.power == 1 else value
             tangent = np.where(weights > 0, tangent + slope * (cuts.offset - entries), 0.0)
             constant += weights @ tangent - own.sum()
-            size += weights @ (
-                np.abs(tangent) + np.abs(slope) * (entries + c) + distance.cancelled(entries, c)[0]
-            )
+            unit = 1.0 if distance.power else cuts.units
+            cancelled = distance.cancelled(entries * unit, c)[0]
+            size += weights @ (np.abs(tangent) + np.abs(slope) * (entries + c / unit) + cancelled)
             share, sizes, size = (
                 share - weights * slope,
                 sizes + weights * np.abs(slope),
                 size + own.sum(),
             )
         # Each is a sum over the entries, of terms with a few dozen roundings.
-        unit = (len(entries) + 32) * EPS
-        left, error = slopes - share @ cuts.moves, unit * (np.abs(slopes) + sizes @ abs(cuts.moves))
+        rounding = (len(entries) + 32) * EPS
+        left, error = (
+            slopes - share @ cuts.moves,
+            rounding * (np.abs(slopes) + sizes @ abs(cuts.moves)),
+        )
         left[cuts.pinned] += pins
         if is_nonnegative(self.base):
             least = float(self.base.minimum(left - error))
         else:
             least = float(self.base.minimum(left) - error.sum())
-        least += float(constant - unit * size)
+        least += float(constant - rounding * size)
         return least if np.isfinite(least) else -np.inf, share
 
     def least(self, slopes: Array, accuracy: float = _GAP) -> tuple[float, Array]:
@@ -268,7 +275,8 @@ class CutDomain(Domain):
         return last[0][1] if last else x
 
     def constrain(self, x: Any) -> list[Any]:
-        cuts, possible = self.cuts, np.flatnonzero(self.cuts.table.upper > 0)
-        entries = cuts.offset[possible] + cuts.moves[possible] @ x
+        cuts, possible = self.cuts, np.flatnonzero(self.cuts.plain.upper > 0)
+        units = cuts.units[possible]
+        entries = units * cuts.offset[possible] + cuts.moves[possible].multiply(units[:, None]) @ x
         pins = [x[cuts.pinned] == 0] if cuts.pinned.size else []
-        return [*self.base.constrain(x), *pins, *conic_constraints(cuts.table, entries)]
+        return [*self.base.constrain(x), *pins, *conic_constraints(cuts.plain, entries)]

@@ -14,6 +14,7 @@ from capmodel.numerics.matrices.entries import (
     Matrix,
     by_column,
     csr,
+    dense,
     is_sparse,
     union,
     values,
@@ -141,25 +142,47 @@ class Table:
         )
 
 
-def tabulated(statement: Statement, shape: tuple[int, int], dense: bool = False) -> Table:
-    """Its bounds may cross, or leave a row no sum of 1."""
+def in_own_units(statement: Statement, shape: tuple[int, int]) -> tuple[Table, Array]:
+    """A dense table in which no width is negligible, and each entry's unit, a power of 2.
+
+    A mixture cannot move a tail alone, so there a width of 1e-200 matters as much as any.
+    """
+    least = np.ones(shape)
+    for limit in statement.limits:
+        if limit.distance.power:
+            scale, radius = (
+                1.0 if limit.scale is None else dense(limit.scale),
+                limit.radius[:, None],
+            )
+            least = np.fmin(least, np.where((scale > 0) & (radius > 0), scale * radius, 1.0))
+    units = np.where(least < 1e-20, np.exp2(np.log2(least.clip(2.0**-1000)).round()), 1.0).ravel()
+    return tabulated(statement, shape, units), units
+
+
+def tabulated(statement: Statement, shape: tuple[int, int], units: Array | None = None) -> Table:
+    """Its bounds may cross, or leave a row no sum of 1.
+
+    With ``units`` it is dense, and has the bounds and the norms in those.
+    """
     limits = sorted(statement.limits, key=lambda limit: limit.shared)
-    layout = _layout(Statement() if dense else statement, shape)
+    layout = _layout(statement if units is None else Statement(), shape)
+    unit = 1.0 if units is None else units
     none = np.zeros((0, 0))
     table = Table(layout, none, none, (), none, none, none, 0)
 
     def flat(matrix: Matrix) -> Array:
         return np.asarray(values_like(layout, matrix), float).ravel()
 
-    lower, upper = np.zeros(table.starts[-1]), np.ones(table.starts[-1])
+    lower, upper = np.zeros(table.starts[-1]), np.ones(table.starts[-1]) / unit
     for low, high in statement.boxes:
-        lower, upper = np.maximum(lower, flat(low)), np.minimum(upper, flat(high))
+        lower, upper = np.maximum(lower, flat(low) / unit), np.minimum(upper, flat(high) / unit)
     centers, factors = np.empty((2, len(limits), len(lower)))
     radii = np.empty((shape[0], len(limits)))
     for k, limit in enumerate(limits):
         c, radius, distance = flat(limit.center), table.spread(limit.radius), limit.distance
         if distance.power:
-            scale = np.ones(len(c)) if limit.scale is None else flat(limit.scale)
+            scale = (np.ones(len(c)) if limit.scale is None else flat(limit.scale)) / unit
+            centers[k] = c = c / unit
             width = np.where((scale == 0) | np.isinf(scale), scale, scale * radius)
             fixed = width < np.maximum(_ROUNDED * np.abs(c), _NEGLIGIBLE)
             factors[k] = np.where(fixed, 0.0, width**-distance.power)
@@ -172,7 +195,7 @@ def tabulated(statement: Statement, shape: tuple[int, int], dense: bool = False)
             radii[:, k] = np.where(free, np.inf, np.minimum(limit.radius, _LARGEST_RADIUS))
             factors[k] = distance.factor(c)
             reach = np.where(distance.keeps(c) | (radius == 0), 0.0, np.inf)
-        centers[k] = c
+            centers[k], c = c, c / unit
         lower, upper = np.maximum(lower, c - reach), np.minimum(upper, c + reach)
     # Two statements of one number may differ by rounding.
     rounded = (lower > upper) & (lower - upper <= 4 * _ROUNDED * upper + 4 * _NEGLIGIBLE)
