@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         maxent,
         memory,
         minmax,
+        modulation,
         plot,
         power,
         quantum,
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from .analysis.check_input import InputCheck, check_input
     from .analysis.cross_check import CrossCheck, cross_check
     from .analysis.explain import Explanation, explain
+    from .analysis.mutual_information import mutual_information
+    from .analysis.sensitivity import Sensitivity, sensitivity
     from .analysis.verify import Verification, verify
     from .base.errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
     from .driver.series import cost_curve, solve_many, sweep
@@ -32,6 +35,8 @@ if TYPE_CHECKING:
     from .io.storing import export, load, save
     from .model.channel import Channel
     from .model.cost import Cost
+    from .model.physical.between import Between
+    from .model.physical.family import Family
     from .model.problem import Problem
     from .model.sets import (
         Affine,
@@ -56,6 +61,8 @@ else:
             ".analysis.check_input": "InputCheck check_input",
             ".analysis.cross_check": "CrossCheck cross_check",
             ".analysis.explain": "Explanation explain",
+            ".analysis.mutual_information": "mutual_information",
+            ".analysis.sensitivity": "Sensitivity sensitivity",
             ".analysis.verify": "Verification verify",
             ".base.errors": "BatchError CapmodelError ConvergenceWarning EngineError ModelError",
             ".driver.series": "cost_curve solve_many sweep",
@@ -68,6 +75,8 @@ else:
             ".io.storing": "export load save",
             ".model.channel": "Channel",
             ".model.cost": "Cost",
+            ".model.physical.between": "Between",
+            ".model.physical.family": "Family",
             ".model.problem": "Problem",
             ".model.sets": (
                 "Affine Ball Box ConvexSet Divergence DivergenceBall Hull KLBall Scenarios "
@@ -84,6 +93,7 @@ __all__ = [
     "Affine",
     "Ball",
     "BatchError",
+    "Between",
     "Box",
     "CapmodelError",
     "Channel",
@@ -97,6 +107,7 @@ __all__ = [
     "EngineError",
     "Estimate",
     "Explanation",
+    "Family",
     "Hull",
     "InputCheck",
     "KLBall",
@@ -105,6 +116,7 @@ __all__ = [
     "RateDistortion",
     "Result",
     "Scenarios",
+    "Sensitivity",
     "UncertaintySet",
     "Verification",
     "capacity",
@@ -123,6 +135,8 @@ __all__ = [
     "maxent",
     "memory",
     "minmax",
+    "modulation",
+    "mutual_information",
     "plot",
     "power",
     "primal",
@@ -133,6 +147,7 @@ __all__ = [
     "read_channels",
     "read_counts",
     "save",
+    "sensitivity",
     "solve",
     "solve_many",
     "special",

@@ -3,6 +3,15 @@
 They need the extra ``plot``.
 """
 
+from .io.physical_plots import constellation, rate
 from .io.plots import convergence, curve, inputs, rate_distortion, worst_case
 
-__all__ = ["convergence", "curve", "inputs", "rate_distortion", "worst_case"]
+__all__ = [
+    "constellation",
+    "convergence",
+    "curve",
+    "inputs",
+    "rate",
+    "rate_distortion",
+    "worst_case",
+]

@@ -1,22 +1,30 @@
 """Evaluate a result's certificate again, in floating point, and compare it with the claims."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, FLOOR, Array, most_information, nats_per, normalized
 from capmodel.base.labels import alike
+from capmodel.driver.exchange import UNPROVEN
+from capmodel.driver.options import SAMPLED
 from capmodel.driver.pricing import slope_at
+from capmodel.model.channel import is_sampled
 from capmodel.model.geometry.base import Member
 from capmodel.model.geometry.conic import FiniteFamily
+from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, limits_of, model_of, overspending
 from capmodel.model.slopes import kinks, least_excess
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like
 from capmodel.numerics.matrices.external import External
 from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound, with_input
-from capmodel.proof.result import Result
+from capmodel.proof.result import Result, solved_problem
+from capmodel.proof.surface_upper import true_upper
+
+from . import family_audit
 
 # How far an entry may be from a member's.
 _ROUNDING = 1e-12
@@ -39,8 +47,18 @@ def slack(problem: Problem) -> float:
 
 
 def audit(problem: Problem, result: Result) -> Audit:
-    model = model_of(problem)
-    found = Audit(0.0, most_information(min(problem.shape), "nats"), _misfits(problem, result))
+    found, surface = (
+        Audit(0.0, most_information(min(problem.shape), "nats")),
+        surface_of(problem.channels),
+    )
+    found.notes += [SAMPLED] * (surface is None and is_sampled(problem.channels))
+    try:
+        model = model_of(problem := solved_problem(problem, result))
+    except ModelError as error:
+        return replace(found, reasons=[str(error)])
+    found.reasons = _misfits(problem, result) or (
+        family_audit.misfits(surface, result) if surface else []
+    )
     if found.reasons:
         return found
     found.evaluated = True
@@ -57,6 +75,10 @@ def audit(problem: Problem, result: Result) -> Audit:
 
     q = normalized(np.maximum(above.output_distribution, FLOOR**2))
     upper = upper_bound(model, member, q, above.prices * model.budgets.scale, above)
+    if surface:
+        stored = replace(above, nats=upper.nats, proven=upper.proven, parameters=member.parameters)
+        upper = true_upper(model, surface, stored, stored=True)
+        found.reasons += family_audit.disagreements(surface, geometry, result)
     # Written so that a NaN loses.
     found.upper = upper.nats if upper.nats < math.inf else found.upper
     sides = [] if upper.proven else ["upper"]
@@ -70,10 +92,17 @@ def audit(problem: Problem, result: Result) -> Audit:
     if not faults and below.nats > 0:
         scores = None if below.scores is None else values_like(member.matrix, below.scores)
         lower = lower_bound(geometry, member, normalized(p), scores, below)
+        lower = family_audit.true_lower(surface, normalized(p), below) if surface else lower
         lower = with_input(lower, own)
         found.lower = lower.nats if lower.nats > 0 else 0.0
         sides += [] if lower.proven else ["lower"]
-    found.notes += [f"The {side} bound rests on a solver's tolerance." for side in sides]
+    sampled = surface and not surface.smooth
+    found.notes += [
+        UNPROVEN
+        if sampled and side == "lower"
+        else f"The {side} bound rests on a solver's tolerance."
+        for side in sides
+    ]
     if sides and result.proven:
         found.reasons.append("The result says that it is proven, and its certificate does not.")
     found.reasons += _disagreements(problem, result, member)

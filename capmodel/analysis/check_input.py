@@ -18,10 +18,11 @@ from capmodel.base.validation import (
     real_array,
 )
 from capmodel.driver.solve import solve
+from capmodel.model.physical.family import Family
 from capmodel.model.problem import Problem, model_of, overspending
 from capmodel.proof.result import Result
 
-from .fixed_input import rate_of
+from .fixed_input import guaranteed_rate
 
 # Others' solvers end about this far, in the 1-norm, from an input that meets the budgets.
 _BUDGET_TOLERANCE = 1e-7
@@ -74,9 +75,9 @@ def check_input(
     (0.3113, 0.0106, (0,), (1,))
     """
     tol, given = gap_to_reach(tol), distribution_for(problem, p)
-    return judged(
-        problem, given, solve(problem, tol=max(min(tol / 100, 1e-8), 1e-12), units=units), tol
-    )
+    # A Family's proof takes more cells for each further digit.
+    gap = tol / 10 if isinstance(problem.channels, Family) else min(tol / 100, 1e-8)
+    return judged(problem, given, solve(problem, tol=max(gap, 1e-12), units=units), tol)
 
 
 def distribution_for(problem: Problem, p: Any) -> Array:
@@ -97,7 +98,7 @@ def distribution_for(problem: Problem, p: Any) -> Array:
 
 def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputCheck:
     model, unit = model_of(problem), nats_per(capacity.units)
-    rate, excess = rate_of(model.geometry, p), model.budgets.excess
+    rate, excess = guaranteed_rate(problem, p, tol * unit / 20), model.budgets.excess
     lower, upper = rate.lower / unit, rate.upper / unit
     overspent = model.budgets.overspent(p)
     far = overspent.size and np.abs(model.budgets.repair(p) - p).sum() > _BUDGET_TOLERANCE

@@ -26,6 +26,7 @@ from capmodel.model.channel import Channel, ChannelLike, in_memory
 from capmodel.model.geometry.conic import ConicSet
 from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Model, Problem, model_of
 from capmodel.model.proposal import Proposal
 from capmodel.model.sets.base import UncertaintySet, cases_of
@@ -35,6 +36,7 @@ from capmodel.numerics.matrices.reading import densified
 from capmodel.programs.compiled import require_room
 from capmodel.proof.certificate import upper_bound
 from capmodel.proof.result import Result
+from capmodel.proof.surface_upper import true_gains
 
 _ROUNDING = 1e-12
 # How far, in the 1-norm, an output distribution may be from any that an input gives.
@@ -131,6 +133,10 @@ def uniform_bound(channels: ChannelLike | UncertaintySet, *, units: Units = "bit
         return min(uniform_bound(channel, units=units) for channel in cases)
     unit, model = nats_per(units), model_of(Problem(channels))
     geometry, mean = model.geometry, np.full(model.geometry.shape[0], 1 / model.geometry.shape[0])
+    if surface := surface_of(channels):
+        corners = surface.at(surface.corner_shares())
+        least = min(true_gains(surface, theta, mean).max() for theta in corners)
+        return float(least + surface.error) / unit
     point = None if isinstance(geometry, Singleton) else _flattest(model)
     with np.errstate(all="ignore"):
         member = geometry.member(np.full(geometry.shape[1], 1 / geometry.shape[1]), point)

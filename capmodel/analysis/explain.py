@@ -7,13 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from capmodel.base.display import counted
+from capmodel.base.display import counted, shortened, words_for
 from capmodel.base.errors import ModelError
 from capmodel.base.information import nats_per
 from capmodel.base.spelling import encodable
+from capmodel.driver.options import Options
 from capmodel.engines.choice import automatic
 from capmodel.model.geometry.conic import has_primal
-from capmodel.model.problem import Model, Problem, model_of
+from capmodel.model.physical.family import Family, surface_of, weighted
+from capmodel.model.problem import Model, Problem, among, model_of
 from capmodel.model.sets.base import formulas_of, parts_of
 from capmodel.model.sets.formulas import Line
 from capmodel.numerics.matrices.entries import dense
@@ -23,6 +25,7 @@ from capmodel.programs.standard import Form, standard_form
 
 # Counting the cones of a larger program would take CVXPY many seconds.
 _MOST_COMPILED = 20_000
+_SECONDS = 10.0
 _MOST_ITEMS, _LONGEST_SIDE = 12, 8
 _TITLES: dict[Form, tuple[str, str]] = {"primal": ("(P)", "maximise"), "dual": ("(D)", "minimise")}
 
@@ -47,14 +50,17 @@ class Explanation:
 def explain(problem: Problem) -> Explanation:
     """(P) and (D) for ``problem``, in nats, with their sizes and the choice that "auto" makes.
 
+    A ``Family`` is solved first, for up to ten seconds, and shown as the scenarios that matter.
+
     >>> explain(Problem([[1, 0], [0.5, 0.5]])).cones["dual"]["exponential"]
     2
     """
+    problem, opening = _finite(problem)
     model = model_of(problem)
-    engines, reason = automatic(model, None, nats_per("bits"), repeated=False)
+    engines, reason = automatic(model, None, nats_per("bits"), repeated=bool(opening))
     inputs, outputs = problem.shape
     sizes = f"n runs over {counted(inputs, 'input')}, m over {counted(outputs, 'output')}"
-    rows: list[tuple[str, Line]] = [("", (f'"{sizes}; values are in nats"', ""))]
+    rows: list[tuple[str, Line]] = [*opening, ("", (f'"{sizes}; values are in nats"', ""))]
     cones: dict[str, dict[str, int]] = {}
     for form, (title, verb) in _TITLES.items():
         if form == "primal" and not has_primal(model.geometry):
@@ -78,6 +84,38 @@ def explain(problem: Problem) -> Explanation:
     return Explanation(
         _text(rows, data, closing), _latex(rows, data, closing), cones, engines[0].name, reason
     )
+
+
+def _finite(problem: Problem) -> tuple[Problem, list[tuple[str, Line]]]:
+    """The problem whose programs are shown, and the rows that say how it stands for ``problem``."""
+    surface, said = surface_of(model_of(problem) and problem.channels), []
+    if surface is None:
+        return problem, []
+    if isinstance(problem.channels, Family):
+        ranges = problem.channels.ranges.items()
+        said = [
+            ("family", f"{shortened(x)} is fixed, and lies in [{a:g}, {b:g}]")
+            for x, (a, b) in ranges
+        ]
+        result = Options.checked(time_limit=_SECONDS, progress=False).run(problem, None, True)
+        thetas, weights = zip(*weighted(result.certificate.upper), strict=True)
+        for s, theta in enumerate(thetas):
+            where = words_for(surface.named(theta))
+            said.append(("scenarios", f"{s + 1}: {where}, with weight {weights[s]:.3g}"))
+        how = "branch and bound proves" if surface.smooth else "a search suggests"
+        said.append(
+            ("", f"{how} that the others lower the capacity by at most {result.gap:.1e} bits")
+        )
+        problem = among(problem, np.array(thetas))
+    if surface.quadrature_error is not None:
+        said.append(("output", "real-valued: W samples it, and a finer lattice gives the bounds"))
+    heads = [head for head, _ in said]
+    # A quotation mark in a user's name would end the words.
+    words = (
+        (head * (head not in heads[:i]), text.replace('"', "'"))
+        for i, (head, text) in enumerate(said)
+    )
+    return problem, [*((head, (f'"{text}"', "")) for head, text in words), ("", ("", ""))]
 
 
 def _cones(model: Model, form: Form) -> dict[str, int]:

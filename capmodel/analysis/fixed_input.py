@@ -1,14 +1,19 @@
 """The rate that one given input guarantees: min over the set of I(p, Q), between two bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from capmodel.base.information import Array
 from capmodel.base.threads import one_blas_thread
+from capmodel.driver.worst import guaranteed
 from capmodel.engines.fixed_input import member_at, worst_cases
+from capmodel.model.channel import is_sampled
 from capmodel.model.geometry.base import Geometry, Member
+from capmodel.model.physical.family import surface_of
+from capmodel.model.problem import Problem, model_of
 from capmodel.proof.certificate import information_error, lower_bound
+from capmodel.proof.surface_upper import divergences
 
 _GAP = 1e-11
 
@@ -21,6 +26,24 @@ class Rate:
     upper: float
     proven: bool
     divergences: Array  # D(Qₙ‖pQ) at the worst channel found; infinite where pQ lacks an output
+
+
+def guaranteed_rate(problem: Problem, p: Array, gap: float) -> Rate:
+    """``gap`` is the one to aim at for a Family."""
+    if (surface := surface_of(problem.channels)) is None:
+        rate = rate_of(model_of(problem).geometry, p)
+        return replace(rate, proven=rate.proven and not is_sampled(problem.channels))
+    with np.errstate(all="ignore"), one_blas_thread:
+        lower, worst = guaranteed(surface, p, gap)
+        each = divergences(surface, worst, p)
+    # The logarithm of an output that never occurs is floored there, and infinite here.
+    each[(each > 100) & (p == 0)] = np.inf
+    upper = (
+        float(p[p > 0] @ each[p > 0])
+        + surface.error
+        + information_error(len(p), sum(surface.sizes))
+    )
+    return Rate(float(lower), float(max(upper, lower)), surface.smooth, each)
 
 
 def rate_of(geometry: Geometry, p: Array) -> Rate:
@@ -37,11 +60,11 @@ def rate_of(geometry: Geometry, p: Array) -> Rate:
             if upper - lower <= _GAP:
                 break
         worst = worst or geometry.member(np.full(geometry.shape[1], 1 / geometry.shape[1]), None)
-        divergences = divergences_at(worst, p)
-    upper = float(p[p > 0] @ divergences[p > 0]) + (worst.solver_error or 0.0)
+        each = divergences_at(worst, p)
+    upper = float(p[p > 0] @ each[p > 0]) + (worst.solver_error or 0.0)
     rounding = information_error(*geometry.shape)
     proven = proven and worst.solver_error is None
-    return Rate(float(lower), float(max(upper + rounding, lower)), proven, divergences)
+    return Rate(float(lower), float(max(upper + rounding, lower)), proven, each)
 
 
 def divergences_at(member: Member, p: Array) -> Array:

@@ -13,6 +13,7 @@ from capmodel.model.channel import Channel, in_memory
 from capmodel.model.geometry.conic import ConicSet
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.parametric import Parametric
+from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, model_of
 from capmodel.numerics.matrices.entries import values
 from capmodel.proof.result import Result, require_result
@@ -91,6 +92,11 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
 
 def _exact_form(problem: Problem) -> Problem:
     """``problem`` with its entries in memory, if exact arithmetic can take it."""
+    if surface_of(problem.channels):
+        raise ModelError(
+            "A Family and a real-valued output have no form in exact arithmetic; verify it without "
+            "rigorous, or check family.scenarios(result), which bound the capacity from above."
+        )
     require_extra("flint", "rigorous", "A rigorous check")
     from capmodel.proof.exact_forms import require_exact
 

@@ -1,7 +1,7 @@
 """How results print, in a terminal and in a notebook. Users' text stays text in both."""
 
 import html
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Any
 
@@ -59,6 +59,10 @@ def listed(items: Sequence[Hashable], most: int = _MOST_SHOWN) -> str:
 def shortened(label: Hashable, longest: int = 40) -> str:
     text = printable(str(label))
     return text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+
+
+def words_for(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{shortened(name)} = {x:.6g}" for name, x in parameters.items())
 
 
 def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:

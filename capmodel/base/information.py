@@ -86,16 +86,22 @@ def divergences(a: Array, b: Array) -> Array:
     return total
 
 
-def cell_chances(thresholds: Array, x: Array, sigma: float) -> Array:
+def cell_chances(thresholds: Array, x: Array, sigma: Array | float) -> Array:
     """The chance that x + σ·Z lies between two thresholds, for each x. Tails keep their digits."""
     from scipy.special import ndtr
 
     # Subtracted first, which is exact for an input near a distant threshold.
-    offsets = (np.concatenate([[-np.inf], thresholds, [np.inf]]) - x[:, None]) / sigma
-    tails = ndtr(-np.abs(offsets))
-    below, above = tails[:, :-1], tails[:, 1:]
-    straddles = (offsets[:, :-1] <= 0) & (offsets[:, 1:] > 0)
-    chances: Array = np.where(straddles, np.maximum(1 - below - above, 0.0), np.abs(above - below))
+    offsets = (thresholds - x[..., None]) / sigma
+    # The distribution function, less 1 to the right of x: one of the two tails, with a sign.
+    right = offsets > 0
+    signed = ndtr(-np.abs(offsets))
+    np.negative(signed, out=signed, where=right)
+    chances = np.empty((*offsets.shape[:-1], offsets.shape[-1] + 1))
+    chances[..., :-1], chances[..., -1] = signed, 0.0
+    chances[..., 1:] -= signed
+    own = np.arange(chances.size, step=chances.shape[-1]) + (~right).sum(axis=-1).ravel()
+    chances.ravel()[own] += 1
+    np.abs(chances, out=chances)
     return chances
 
 

@@ -9,9 +9,10 @@ from typing import Any
 from capmodel.analysis.cross_check import CrossCheck
 from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
-from capmodel.io import plots
+from capmodel.io import physical_plots, plots
 from capmodel.io.atomic import write_whole
 from capmodel.model.channel import Channel
+from capmodel.model.physical.family import Family
 from capmodel.model.problem import Problem
 from capmodel.proof.result import Result
 
@@ -62,7 +63,10 @@ def draw_result(path: str, problem: Problem, result: Result) -> None:
         figure = _figure(11, 7)
         above, below = figure.subfigures(2)
         plots.inputs(problem, result, above.subplots())
-        plots.worst_case(problem, result, below.subplots(1, 3))
+        if isinstance(problem.channels, Family):
+            physical_plots.rate(problem, result, below.subplots())
+        else:
+            plots.worst_case(problem, result, below.subplots(1, 3))
     _write(path, figure)
 
 

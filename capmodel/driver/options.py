@@ -17,14 +17,23 @@ from capmodel.base.validation import flag, gap_to_reach, real_number
 from capmodel.engines.base import CONIC_TOL, INTERIOR_POINT_TOL, Engine, needs_conic
 from capmodel.engines.choice import choose, named
 from capmodel.engines.user import adapted
+from capmodel.model.channel import is_sampled
+from capmodel.model.physical.family import surface_of
+from capmodel.model.physical.surface import Surface
 from capmodel.model.problem import Problem, model_of
 from capmodel.proof.result import Result
 
+from .exchange import FAMILY_TOL, Exchange
 from .loop import Run
 from .pricing import with_slopes
 from .progress import Bar
 from .tracker import BoundTracker
 from .warm_start import proposal_from
+
+SAMPLED = (
+    "The bounds are for a lattice that samples a real-valued output, and may miss that output's "
+    "by about 1e-6; give awgn thresholds for a proof."
+)
 
 
 @dataclass(frozen=True)
@@ -63,6 +72,35 @@ class Options:
 
     def run(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
+        model_of(problem)
+        if (surface := surface_of(problem.channels)) is not None:
+            problem, result = self._exchanged(problem, surface, start)
+        else:
+            result = self._finite(problem, start, repeated)
+            if is_sampled(problem.channels):
+                result = replace(result, proven=False, notes=(*result.notes, SAMPLED))
+        try:
+            return with_slopes(problem, result, self.seconds)
+        except KeyboardInterrupt:
+            if not self.outlast_interrupt:
+                raise
+            return with_slopes(problem, result, 0.0)
+
+    def _exchanged(
+        self, problem: Problem, surface: Surface, start: Result | None
+    ) -> tuple[Problem, Result]:
+        def solver(finite: Problem, last: Result | None, gap: float, seconds: float) -> Result:
+            quiet = replace(self, tol=gap, seconds=seconds, report=None, bar=False, traced=False)
+            return quiet._finite(finite, last, repeated=True)
+
+        tols = [FAMILY_TOL if surface.names else INTERIOR_POINT_TOL]
+        tols += [CONIC_TOL] * needs_conic(model_of(problem))
+        tols += [adapted(self.engine, problem).default_tol] if self.engine else []
+        report = self.report or self.bar
+        with tracked_run(self.tol or max(tols), self.units, self.seconds, report) as run:
+            return Exchange(problem, surface, solver, run).solve(start, self.outlast_interrupt)
+
+    def _finite(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
         model, tol = model_of(problem), self.tol
         proposal = None if start is None else proposal_from(start, problem)
         chosen = None if self.engine is None else adapted(self.engine, problem)
@@ -84,13 +122,7 @@ class Options:
         if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
             note = loose_default(tol, "the conic engines here" if conic else "so large a model")
             result = replace(result, notes=(*result.notes, note))
-        result = replace(result, prices=result.prices[: len(problem.costs)])
-        try:
-            return with_slopes(problem, result, self.seconds)
-        except KeyboardInterrupt:
-            if not self.outlast_interrupt:
-                raise
-            return with_slopes(problem, result, 0.0)
+        return replace(result, prices=result.prices[: len(problem.costs)])
 
 
 def loose_default(tol: float, reason: str) -> str:

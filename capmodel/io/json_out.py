@@ -13,6 +13,8 @@ from capmodel.base.errors import ModelError
 from capmodel.base.validation import real_array
 from capmodel.model.channel import Channel, held_by
 from capmodel.model.cost import Cost
+from capmodel.model.physical.family import Family
+from capmodel.model.physical.recipe import recipe_of
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.model.sets.divergence import Divergence
@@ -20,6 +22,8 @@ from capmodel.model.sets.registry import FieldType, Kind, kind_of
 from capmodel.numerics.matrices.entries import is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.streamed import Mapped
+
+from .recipes import written
 
 _MOST_LISTED = 10_000
 # JSON has no such number. Python's float and JavaScript's Number both read this text.
@@ -71,6 +75,8 @@ def _attributes(value: Any, *names: str) -> dict[str, Any]:
 
 
 def _model(value: Any) -> dict[str, Any]:
+    if recipe := recipe_of(value):
+        return {"kind": "built", "builder": recipe.builder, "arguments": written(recipe)}
     held = held_by(value) if isinstance(value, Channel) else None
     if isinstance(held, External) and not isinstance(held, Mapped):
         raise ModelError(
@@ -88,6 +94,11 @@ def _model(value: Any) -> dict[str, Any]:
 
 def _set(value: UncertaintySet) -> dict[str, Any]:
     owner = type(value).__name__
+    if isinstance(value, Family):
+        raise ModelError(
+            "A Family with a function of your own is code, which a file cannot hold; keep the "
+            "program that declares it, or save family.scenarios(result)."
+        )
     if (kind := kind_of(value)) is None:
         raise ModelError(
             f"A {owner} is code, which a file cannot hold; keep the program that declares it, use "

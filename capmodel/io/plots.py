@@ -17,7 +17,7 @@ from capmodel.families.distortion.solve import RateDistortion
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets.base import nominal_of
 from capmodel.numerics.matrices.entries import Matrix, csr, dense
-from capmodel.proof.result import Result, require_result_of
+from capmodel.proof.result import Result, require_result_of, solved_problem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _MOST_TICKS, _MOST_BARS, _MOST_PIXELS = 32, 200, 600
 
 
-def _axes(ax: "Axes | None") -> "Axes":
+def axes_for(ax: "Axes | None") -> "Axes":
     made: Axes = _panels(1) if ax is None else ax
     return made
 
@@ -61,14 +61,15 @@ def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes"
     divergence is less its charge at the result's prices.
     """
     require_result_of(problem, result)
-    model, upper, unit = model_of(problem), result.certificate.upper, nats_per(result.units)
+    model = model_of(solved_problem(problem, result))
+    upper, unit = result.certificate.upper, nats_per(result.units)
     with np.errstate(all="ignore"):
         member = model.geometry.member_near(upper.channel, upper.parameters)
     net = -(member.matrix @ np.log(upper.output_distribution)) - member.entropies
     net = (net - model.budgets.excess @ (upper.prices * model.budgets.scale)) / unit
     # The charge on an input that a budget shuts out is arbitrary.
     net[~model.budgets.usable] = np.nan
-    ax, p = _axes(ax), result.input_distribution
+    ax, p = axes_for(ax), result.input_distribution
     places, few = np.arange(len(p)), len(p) <= _MOST_BARS
     used = p > 1e-6 * p.max()
     bars = (
@@ -160,7 +161,7 @@ def convergence(
         listed = list(results) if isinstance(results, Iterable) else [results]
         runs = [(getattr(result, "engine", ""), result) for result in listed]
     units = _units([result for _, result in runs])
-    ax, handles = _axes(ax), []
+    ax, handles = axes_for(ax), []
     for _, result in runs:
         steps, lower, upper = np.array([(s.iteration, s.lower, s.upper) for s in result.history]).T
         style: dict[str, Any] = {"markersize": 4, "linewidth": 1}
@@ -218,7 +219,7 @@ def curve(
         raise ModelError(f"There are {len(x)} values and {len(listed)} results; give one of each.")
     order = np.argsort(x, kind="stable")
     lower, upper = np.array([(result.lower, result.upper) for result in listed])[order].T
-    ax = _axes(ax)
+    ax = axes_for(ax)
     (line,) = ax.plot(
         x[order], lower, marker="o" if len(x) <= 60 else "", markersize=3, label=label
     )

@@ -27,6 +27,7 @@ from capmodel.proof.result import Result, require_result_of
 from .json_out import INFINITY, to_json
 from .parsers.json_in import parse_json
 from .parsers.source import TOO_LARGE, damaged
+from .recipes import built
 
 VERSION = 2
 
@@ -123,6 +124,8 @@ def _model(stored: dict[str, Any]) -> Any:
     if (name := _typed(stored["kind"], str)) == "channel":
         matrix = _matrix(stored["matrix"])
         return restored_channel(matrix, **_labels(stored, matrix.shape))
+    if name == "built":
+        return built(stored["builder"], _typed(stored["arguments"], dict), _model)
     if name not in KINDS and "." in name:
         raise ModelError(
             f"The file holds a set of the kind {name!r:.60}, whose class is not defined here; "
@@ -157,6 +160,7 @@ def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
             tuple(map(_matrix, lower["split"])),
             _typed(lower["proven"], bool),
             _optional(lower.get("multipliers")),
+            cells=_optional(lower.get("cells")),
         ),
         UpperBound(
             _typed(upper["nats"], float),
@@ -165,6 +169,8 @@ def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
             _array(upper["output_distribution"]),
             _array(upper["prices"]),
             _typed(upper["proven"], bool),
+            scenarios=_optional(upper.get("scenarios")),
+            mixtures=_optional(upper.get("mixtures")),
         ),
     )
 
@@ -177,7 +183,9 @@ def _result(stored: dict[str, Any]) -> Result:
     p, q = _array(stored["input_distribution"]), _array(stored["output_distribution"])
     shared: dict[str, Any] = {"lower": float, "upper": float, "seconds": float, "engine": str}
     certificate = _certificate(**stored["certificate"])
+    worst = _typed(stored.get("worst_parameters") or {}, dict)
     return Result(
+        worst_parameters={name: _typed(x, float) for name, x in worst.items()} or None,
         **_scalars(
             stored, value=float, gap=float, units=Units, status=Status, iterations=int, **shared
         ),

@@ -7,11 +7,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import flag, nearest, real_array
 from capmodel.driver.options import Options
 from capmodel.model.channel import Channel
 from capmodel.model.cost import Cost
+from capmodel.model.physical.awgn import read_points
+from capmodel.model.physical.family import Family
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.model.sets.registry import KINDS, Constructor, FieldType, Kind
 
@@ -22,6 +26,7 @@ from .parsers.numerals import is_numeral, value_of
 from .parsers.source import Source, open_source
 from .parsers.table import require_room_for_cells
 from .reading import ChannelReader
+from .recipes import built, points_from
 from .tables import request
 from .tables.matrix import Matrix, matrix_of
 
@@ -32,7 +37,9 @@ _SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", 
 _DEEPEST = 30
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _DOTTED = re.compile(rf"(?m)(?:^|[{{,])[ \t[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{_DEEPEST}}}")
-_SECTION = re.compile(r"^[ \t]*(\[\[? ?(channel|set|cost) ?\]|channel[ .]*(=|file|matrix))", re.M)
+_SECTION = re.compile(
+    r"^[ \t]*(\[\[? ?(channel|set|cost) ?\]|channel[ .]*(=|file|matrix|kind))", re.M
+)
 
 
 def is_toml(source: Source, text: str) -> bool:
@@ -82,6 +89,8 @@ def _numbers(value: Any, depth: int = 0) -> Any:
     """Nested lists in which text such as "1/3" is a number, and true is none."""
     if isinstance(value, list) and depth < 4:
         return [_numbers(item, depth + 1) for item in value]
+    if isinstance(value, dict) and value.keys() == {"between"}:
+        return {"between": _numbers(value["between"], depth + 1)}
     if isinstance(value, bool):
         raise ModelError(f"{str(value).lower()} stands where a number should; write the number.")
     return (
@@ -109,15 +118,25 @@ class _Reader:
             if "channel" not in document and not document.get("set"):
                 raise ModelError("There is no channel; add [channel] with a matrix or a file.")
         with self._within("[channel] of "):
-            center = self._channel(document["channel"]) if "channel" in document else None
-        sets, costs = [], []
+            center = self._part(document["channel"]) if "channel" in document else None
+            if isinstance(center, Family) and document.get("set"):
+                raise ModelError(
+                    "It has a range, so no set can be put around it; drop one of them."
+                )
+        sets: list[Around | UncertaintySet] = []
+        costs = []
         for section, table in _each(document, "set"):
             with self._within(section):
                 sets.append(self._set(table, center))
         for section, table in _each(document, "cost"):
             with self._within(section):
                 _keys(table, ("per_input", "budget"), ())
-                costs.append(Cost(_numbers(table["per_input"]), _numbers(table["budget"])))
+                own = (
+                    _powers(document.get("channel"))
+                    if table["per_input"] == "power"
+                    else table["per_input"]
+                )
+                costs.append(Cost(_numbers(own), _numbers(table["budget"])))
         with self._within("[solve] of "):
             options = _keys(document.get("solve", {}), (), ("engine", "tol", "units", "time_limit"))
             options = {key: _numbers(value) for key, value in options.items()}
@@ -129,6 +148,8 @@ class _Reader:
                     "No set is built around [channel], so it would be ignored; remove it, or "
                     "list it among the set's channels."
                 )
+        if isinstance(center, Family):
+            return Declaration(None, (center,), tuple(costs), options)
         return Declaration(center, tuple(sets), tuple(costs), options)
 
     def _table(self, value: Any, allowed: Sequence[str]) -> dict[str, Any]:
@@ -184,6 +205,16 @@ class _Reader:
             )
         return found[0]
 
+    def _part(self, value: Any) -> Any:
+        """A channel; or what a builder makes, if the table names one."""
+        if not (isinstance(value, dict) and "kind" in value):
+            return self._channel(value)
+        arguments = {
+            key: _numbers(own) for key, own in value.items() if key not in ("kind", "parts")
+        }
+        arguments |= {"parts": value["parts"]} if "parts" in value else {}
+        return built(value["kind"], arguments, self._part)
+
     def _values(self, value: Any, stack: bool = False) -> Any:
         """Numbers that are written out, or that a file holds."""
         if not isinstance(value := _numbers(value), str | dict):
@@ -232,6 +263,16 @@ class _Reader:
         if held in ("matrix", "matrices"):
             return self._values(value, stack=held == "matrices")
         return _numbers(value) if held == "numbers" else value
+
+
+def _powers(table: Any) -> Any:
+    awgn = isinstance(table, dict) and table.get("kind") == "awgn"
+    points = read_points(points_from(_numbers(table["points"])), ranges=True) if awgn else None
+    if not isinstance(points, np.ndarray):
+        raise ModelError(
+            'per_input = "power" needs a [channel] of kind "awgn" with known points; give a list.'
+        )
+    return np.abs(points) ** 2
 
 
 def _keys_of(kind: Kind) -> list[str]:

@@ -1,5 +1,6 @@
 """A discrete memoryless channel that is known exactly."""
 
+import functools
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, Array, ArrayLike, Units
-from capmodel.base.labels import Labels, is_xarray, labels_of, sides
+from capmodel.base.labels import Labels, is_named, is_xarray, labels_of, require_same_labels, sides
+from capmodel.base.machine import require_memory
 from capmodel.base.validation import Immutable, times, whole_number
 from capmodel.numerics.matrices.cluster import Clustered
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike, csr, is_sparse
@@ -26,6 +28,7 @@ class Channel(Immutable):
     ``matrix`` may be nested lists, an array, a SciPy sparse matrix, which stays sparse, or a data
     frame, whose labels are kept. These are copied. A ``numpy.memmap`` or a ``dask.array`` stays
     where it is, and must not change. ``inputs`` and ``outputs`` name the rows and the columns.
+    For two channels, ``a @ b`` is their cascade, in which the output of ``a`` is sent over ``b``.
 
     >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"]).inputs
     ('off', 'on')
@@ -35,6 +38,7 @@ class Channel(Immutable):
     inputs: Labels
     outputs: Labels
     _held: Matrix | External
+    _sampled = False  # whether the matrix only samples a real-valued output
 
     def __init__(
         self,
@@ -86,6 +90,21 @@ class Channel(Immutable):
         held: Any = self._held.loaded() if isinstance(self._held, External) else self._held
         return np.array(held.toarray() if is_sparse(held) else held, dtype=dtype, copy=copy)
 
+    def __matmul__(self, other: "Channel | Sequence[Sequence[float]]") -> "Channel":
+        # With an array the product is an array, and a set has its own.
+        if not isinstance(other, Channel | list | tuple):
+            return NotImplemented
+        a, b = in_memory(self, "the first channel"), in_memory(other, "the second channel")
+        require_chain(a, b)
+        if not (is_sparse(a.matrix) and is_sparse(b.matrix)):
+            require_memory(32.0 * a.shape[0] * b.shape[1], "This cascade", "make both parts sparse")
+        return derived(a.matrix @ b.matrix, (self, b), a.inputs, b.outputs)
+
+    def __rmatmul__(self, other: Sequence[Sequence[float]]) -> "Channel":
+        if not isinstance(other, list | tuple):
+            return NotImplemented
+        return as_channel(other, "the first channel") @ self
+
     def __repr__(self) -> str:
         return f"<Channel {times(self.shape)}>"
 
@@ -106,6 +125,11 @@ def _read(matrix: Any, name: str) -> Matrix | External:
         raise ModelError(
             f"{name} has a continuous input; call continuous.capacity, or make a matrix of it "
             "with continuous.discretize."
+        )
+    if hasattr(matrix, "_ranges"):
+        raise ModelError(
+            f"{name} is a Family, where one channel is needed; take a member with its at(), or "
+            "state all that is unknown as ranges."
         )
     if hasattr(matrix, "unifilar"):
         raise ModelError(f"{name} has a state; call memory.capacity.")
@@ -159,6 +183,44 @@ def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
         raise ModelError(f"{owner} of no channels is an empty set; give at least one channel.")
     require_same_shape([c.shape for c in channels], [f"channel {i}" for i in range(len(channels))])
     return channels
+
+
+def derived(matrix: Matrix, parts: Iterable[Channel], inputs: Any, outputs: Any) -> Channel:
+    """The channel that was computed from ``parts``."""
+    channel = Channel(matrix, inputs=inputs, outputs=outputs)
+    channel._set(_sampled=any(part._sampled for part in parts))
+    return channel
+
+
+def is_sampled(channels: Any) -> bool:
+    """Whether a model rests on matrices that only sample a real-valued output."""
+    if isinstance(channels, Channel):
+        return channels._sampled
+    held = vars(channels).values() if isinstance(channels, Immutable) else ()
+    parts = (part for own in held for part in (own if isinstance(own, tuple) else [own]))
+    return any(is_sampled(part) for part in parts if isinstance(part, Immutable))
+
+
+def chained(before: Channel | None, channel: Channel, after: Channel | None) -> Channel:
+    return functools.reduce(Channel.__matmul__, filter(None, (before, channel, after)))
+
+
+def require_chain(first: Any, second: Any) -> None:
+    """Refuse channels or sets of which ``second`` cannot follow ``first``."""
+    if first.shape[1] != second.shape[0]:
+        raise ModelError(
+            f"The first channel has {first.shape[1]} outputs and the second has {second.shape[0]} "
+            "inputs; a cascade needs as many of each."
+        )
+    if is_named(first.outputs) and is_named(second.inputs):
+        require_same_labels(first.outputs, second.inputs, "the first", "the second", "input")
+
+
+def alphabet(size: int, least: int) -> int:
+    """The ``size`` of a square channel."""
+    size = whole_number(size, "size", least)
+    require_memory(32.0 * min(size, 10**12) ** 2, f"A channel of {size} symbols", "use fewer")
+    return size
 
 
 def mean_of(channels: Sequence[Channel]) -> Matrix:

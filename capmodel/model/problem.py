@@ -1,7 +1,8 @@
 """A capacity problem: what is known of the channel, and the limits on its input."""
 
+import copy
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -11,12 +12,16 @@ from capmodel.base.information import Array
 from capmodel.base.labels import require_same_order
 from capmodel.base.validation import Immutable
 from capmodel.numerics.matrices.cluster import STAYS
+from capmodel.numerics.matrices.entries import row_entropies
 
 from .budgets import Budgets, presolve_budgets
 from .channel import Channel, ChannelLike, as_channel
 from .cost import Cost
 from .geometry.base import Geometry
+from .geometry.singleton import Singleton
+from .physical.family import Family, surface_of
 from .sets.base import UncertaintySet, geometry_of
+from .sets.scenarios import Scenarios, wide_channels
 from .written.inputs import NO_INPUT, InputConstraints, Inputs
 
 if TYPE_CHECKING:
@@ -133,3 +138,34 @@ def model_of(problem: Problem) -> Model:
             "or call capacity(...)."
         )
     return problem._model
+
+
+def among(problem: Problem, thetas: Array, shifts: Array | None = None) -> Problem:
+    """That of a Family, or of a real-valued output, with the matrices at ``thetas`` as scenarios.
+
+    For the engines, ``shifts`` may add to the divergences at [s, n].
+    """
+    surface, given = surface_of(problem.channels), problem.channels
+    assert surface is not None
+    members = [
+        Channel(surface.matrix(x), inputs=given.inputs, outputs=given.outputs) for x in thetas
+    ]
+    channels = Scenarios(members) if len(members) > 1 else members[0]
+    geometry, matrices = geometry_of(channels), [member.matrix for member in members]
+    if shifts is not None and len(members) > 1:
+        geometry = wide_channels(matrices, shifts)
+    elif shifts is not None:
+        geometry = Singleton(matrices[0], row_entropies(matrices[0]) - shifts[0])
+    finite = copy.copy(problem)
+    finite._set(channels=channels, _model=replace(problem._model, geometry=geometry))
+    return finite
+
+
+def finite_model(problem: Problem, what: str) -> Model:
+    """The model, for something that a Family lacks."""
+    if isinstance(getattr(problem, "channels", None), Family):
+        raise ModelError(
+            f"A Family has infinitely many channels, and so no {what}; solve it, and use "
+            "family.scenarios(result), which has the same capacity."
+        )
+    return model_of(problem)

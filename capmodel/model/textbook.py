@@ -1,6 +1,7 @@
-"""Textbook channels."""
+"""Textbook channels. With a ``Between`` in place of p, each is a ``Family``."""
 
 import math
+from typing import overload
 
 import numpy as np
 
@@ -8,12 +9,20 @@ from capmodel.base.errors import ModelError
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import probability, whole_number
 
-from .channel import Channel
+from .channel import Channel, alphabet
+from .physical.between import Between
+from .physical.family import Family, called_family
+from .physical.recipe import builder
 
 _MAX_DELETION_LENGTH = 24
 
 
-def bsc(p: float) -> Channel:
+@overload
+def bsc(p: float) -> Channel: ...
+@overload
+def bsc(p: Between) -> Family: ...
+@builder
+def bsc(p: float | Between) -> Channel | Family:
     """The binary symmetric channel, which flips a bit with probability ``p``.
 
     >>> bsc(0.25).matrix.tolist()
@@ -22,43 +31,78 @@ def bsc(p: float) -> Channel:
     return symmetric(2, p)
 
 
-def bec(p: float) -> Channel:
+@overload
+def bec(p: float) -> Channel: ...
+@overload
+def bec(p: Between) -> Family: ...
+@builder
+def bec(p: float | Between) -> Channel | Family:
     """The binary erasure channel, with outputs 0, 1 and "?", the last with probability ``p``."""
     return erasure(2, p)
 
 
-def z(p: float) -> Channel:
+@overload
+def z(p: float) -> Channel: ...
+@overload
+def z(p: Between) -> Family: ...
+@builder
+def z(p: float | Between) -> Channel | Family:
     """The Z channel: a 0 always arrives, and a 1 turns into 0 with probability ``p``."""
+    if isinstance(p, Between):
+        return called_family("z", p=p)
     p = probability(p, "p")
     return Channel([[1, 0], [p, 1 - p]])
 
 
-def symmetric(size: int, p: float) -> Channel:
+@overload
+def symmetric(size: int, p: float) -> Channel: ...
+@overload
+def symmetric(size: int, p: Between) -> Family: ...
+@builder
+def symmetric(size: int, p: float | Between) -> Channel | Family:
     """With probability ``p``, one of ``size`` symbols turns into another, each equally likely."""
-    size, p = _size(size, 2), probability(p, "p")
+    if isinstance(p, Between):
+        return called_family("symmetric", size=size, p=p)
+    size, p = alphabet(size, 2), probability(p, "p")
     matrix = np.full((size, size), p / (size - 1))
     np.fill_diagonal(matrix, 1 - p)
     return Channel(matrix)
 
 
-def erasure(size: int, p: float) -> Channel:
+@overload
+def erasure(size: int, p: float) -> Channel: ...
+@overload
+def erasure(size: int, p: Between) -> Family: ...
+@builder
+def erasure(size: int, p: float | Between) -> Channel | Family:
     """With probability ``p``, one of ``size`` symbols turns into the last output, "?"."""
-    size, p = _size(size, 1), probability(p, "p")
+    if isinstance(p, Between):
+        return called_family("erasure", size=size, p=p)
+    size, p = alphabet(size, 1), probability(p, "p")
     matrix = np.column_stack([(1 - p) * np.eye(size), np.full(size, p)])
     return Channel(matrix, outputs=[*range(size), "?"])
 
 
+@builder
 def noiseless(size: int) -> Channel:
     """Each of ``size`` symbols arrives unchanged."""
-    return Channel(np.eye(_size(size, 1)))
+    return Channel(np.eye(alphabet(size, 1)))
 
 
-def typewriter(size: int, p: float = 0.5) -> Channel:
+@overload
+def typewriter(size: int, p: float = 0.5) -> Channel: ...
+@overload
+def typewriter(size: int, p: Between) -> Family: ...
+@builder
+def typewriter(size: int, p: float | Between = 0.5) -> Channel | Family:
     """The noisy typewriter: with probability ``p``, a symbol turns into the next, cyclically."""
-    identity, p = np.eye(_size(size, 2)), probability(p, "p")
+    if isinstance(p, Between):
+        return called_family("typewriter", size=size, p=p)
+    identity, p = np.eye(alphabet(size, 2)), probability(p, "p")
     return Channel((1 - p) * identity + p * np.roll(identity, 1, axis=1))
 
 
+@builder
 def deletion(length: int, kept: int) -> Channel:
     """Of a word of ``length`` bits, a uniformly chosen ``kept`` arrive, in order.
 
@@ -93,9 +137,3 @@ def deletion(length: int, kept: int) -> Channel:
 
 def _words(length: int) -> list[str]:
     return [format(word, f"0{length}b") for word in range(2**length)] if length else [""]
-
-
-def _size(size: int, least: int) -> int:
-    size = whole_number(size, "size", least)
-    require_memory(32.0 * min(size, 10**12) ** 2, f"A channel of {size} symbols", "use fewer")
-    return size

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, finite_model
 
 from .dual_program import build_dual
 from .primal_program import build_primal
@@ -24,7 +24,7 @@ def primal(problem: Problem) -> "cvxpy.Problem":
     >>> program.var_dict["input_distribution"].value.round(3).tolist()
     [0.5, 0.5]
     """
-    return build_primal(model_of(problem)).program
+    return build_primal(finite_model(problem, "conic program")).program
 
 
 def dual(problem: Problem) -> "cvxpy.Problem":
@@ -33,4 +33,4 @@ def dual(problem: Problem) -> "cvxpy.Problem":
     >>> round(float(dual(Problem([[1, 0], [0, 1]])).solve(solver="CLARABEL")), 4)
     0.6931
     """
-    return build_dual(model_of(problem)).program
+    return build_dual(finite_model(problem, "conic program")).program

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, finite_model
 
 from .standard import Form, Standard, standard_form
 
 
 def cbf_text(problem: Problem, form: Form) -> str:
-    program = standard_form(model_of(problem), form)
+    program = standard_form(finite_model(problem, "conic program"), form)
     if program.others:
         raise ModelError(
             "The ConvexSet has semidefinite or power cones, which export does not write; take "

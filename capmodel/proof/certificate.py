@@ -38,6 +38,7 @@ class LowerBound:
     proven: bool = True
     multipliers: Array | None = None  # of the set's constraints, where a search found them
     auxiliaries: Array | None = None  # the variables that show the input to meet its constraints
+    cells: Array | None = None  # for a Family, the tree of the cells that cover its ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +55,8 @@ class UpperBound:
     prices: Array  # nats per unit of cost
     proven: bool = True
     multipliers: Array | None = None  # of the input's constraints, if some are not affine
+    scenarios: Array | None = None  # for a Family, the parameters of each
+    mixtures: Array | None = None  # for a real-valued output, the input whose output each one has
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +162,18 @@ def _net_gains(
     return gains - budgets.excess @ prices + rounding, prices
 
 
+def capped(
+    model: Model, gains: Array, prices: Array, complete: bool, multipliers: Array | None
+) -> tuple[float, Array, Minimum]:
+    """At least the largest mean of ``gains`` of any input allowed; and what proves that."""
+    net, prices = _net_gains(model.budgets, gains, prices, complete)
+    nats, least = float(net.max()), Minimum(-np.inf)
+    if model.inputs is not None and np.isfinite(nats):
+        least = model.inputs.maximum(net, multipliers)
+        nats = min(nats, -least.value)
+    return nats, prices, least
+
+
 def upper_bound(
     model: Model, member: Member, q: Array, prices: Array, stored: UpperBound | None = None
 ) -> UpperBound:
@@ -170,11 +185,8 @@ def upper_bound(
     # (M + 8)·u, which scales both, and that of q by (M + 1)·u, which shifts log q: hence the 1.
     # That leaves 16u for the difference and the change of units.
     rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
-    net, prices = _net_gains(budgets, divergences + rounding, prices, stored is not None)
-    nats, least = float(net.max()), Minimum(-np.inf)
-    if model.inputs is not None and np.isfinite(nats):
-        least = model.inputs.maximum(net, stored.multipliers if stored else None)
-        nats = min(nats, -least.value)
+    multipliers = stored.multipliers if stored else None
+    nats, prices, least = capped(model, divergences + rounding, prices, bool(stored), multipliers)
     return UpperBound(
         nats + (member.solver_error or 0.0),
         model.geometry.external.given if model.geometry.external else member.matrix,

@@ -11,6 +11,7 @@ from capmodel.model.sets.affine import Affine
 from capmodel.model.sets.ball import Ball
 from capmodel.model.sets.base import UncertaintySet, cases_of, geometry_of, parts_of
 from capmodel.model.sets.box import Box
+from capmodel.model.sets.cascade import Cascade
 from capmodel.model.sets.divergence import Divergence, DivergenceBall
 from capmodel.model.sets.hull import Hull
 from capmodel.model.sets.kl import KLBall
@@ -35,6 +36,7 @@ def exact_set(part: Any) -> ExactSet:
 
 
 def require_exact(channels: UncertaintySet | Channel) -> None:
+    channels = channels.middle if isinstance(channels, Cascade) else channels
     for part in cases_of(channels) or parts_of(channels):
         if exact_set.dispatch(type(part)) is exact_set.registry[object]:
             raise _refusal(part)
@@ -43,9 +45,14 @@ def require_exact(channels: UncertaintySet | Channel) -> None:
 
 
 def _refusal(part: Any) -> ModelError:
+    why = (
+        "within an intersection"
+        if isinstance(part, Cascade)
+        else "as it is defined by code of yours"
+    )
     return ModelError(
-        f"The {type(part).__name__} has no form in exact arithmetic, as it is defined by code of "
-        "yours; verify it without rigorous."
+        f"The {type(part).__name__} has no form in exact arithmetic, {why}; verify it without "
+        "rigorous."
     )
 
 

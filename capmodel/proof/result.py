@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from capmodel.base.bracket import Bracket, Status
-from capmodel.base.display import bracket_lines, likeliest, price_lines
+from capmodel.base.display import bracket_lines, likeliest, price_lines, words_for
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Units
 from capmodel.base.labels import Labels
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.physical.family import surface_of
+from capmodel.model.problem import Problem, among, model_of
 
 from .certificate import Certificate
 
@@ -26,13 +29,12 @@ class Result(Bracket):
     certificate: Certificate
     inputs: Labels
     outputs: Labels
+    worst_parameters: dict[str, float] | None = None  # for a Family, those of ``worst_case``
 
     def _lines(self) -> list[tuple[str, str]]:
-        return bracket_lines(
-            self,
-            "capacity",
-            [("input", likeliest(self.input_distribution, self.inputs)), *price_lines(self)],
-        )
+        worst = [("worst at", words_for(self.worst_parameters))] if self.worst_parameters else []
+        likely = "input", likeliest(self.input_distribution, self.inputs)
+        return bracket_lines(self, "capacity", [*worst, likely, *price_lines(self)])
 
 
 def require_result(result: object) -> None:
@@ -46,10 +48,31 @@ def require_result(result: object) -> None:
     raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
 
 
+def solved_problem(problem: Problem, result: Result) -> Problem:
+    """``problem``; or, if its matrix is not all of it, that of the result's scenarios."""
+    if (surface := surface_of(model_of(problem) and problem.channels)) is None:
+        return problem
+    thetas = getattr(getattr(result.certificate, "upper", None), "scenarios", None)
+    if not (
+        isinstance(thetas, np.ndarray)
+        and thetas.dtype == np.float64
+        and thetas.shape[1:] == surface.low.shape
+        and 0
+        < len(thetas) * problem.shape[1]
+        == np.size(result.certificate.upper.output_distribution)
+        and ((surface.low <= thetas) & (thetas <= surface.high)).all()
+    ):
+        raise ModelError(
+            "The result's scenarios are not within this problem's ranges; give the result of this "
+            "problem."
+        )
+    return among(problem, thetas)
+
+
 def require_result_of(problem: Problem, result: Result) -> None:
     """Refuse what cannot be a result of ``problem``; ``verify`` tells whether it is one."""
     require_result(result)
-    wide = model_of(problem).geometry.shape
+    wide = model_of(solved_problem(problem, result)).geometry.shape
     shape = (*result.input_distribution.shape, *result.output_distribution.shape)
     shapes = shape, result.prices.shape, result.certificate.upper.channel.shape
     if shapes != (problem.shape, (len(problem.costs),), wide):

@@ -10,13 +10,15 @@ from flint import arb, ctx
 
 from capmodel.base.information import TINY, nats_per
 from capmodel.base.threads import Lock
+from capmodel.model.geometry.image import Image
 from capmodel.model.problem import Problem, limits_of, model_of
 from capmodel.model.separable.cut import Cut
 from capmodel.model.sets.base import cases_of, parts_of, statement_of
+from capmodel.model.sets.cascade import Cascade
 from capmodel.model.sets.intersected import IntersectionGeometry
 from capmodel.model.sets.intersection import section_of
 from capmodel.model.written.geometry import Written
-from capmodel.numerics.matrices.entries import values_like
+from capmodel.numerics.matrices.entries import dense, like, values_like
 
 from .certificate import LowerBound, UpperBound
 from .exact import (
@@ -29,6 +31,7 @@ from .exact import (
     below,
     distribution,
     divergence,
+    dot,
     double,
     excesses,
     mixed,
@@ -54,7 +57,7 @@ def prove(problem: Problem, result: Result) -> tuple[float, float, list[str]]:
     """The bounds in the result's units, and why one of them is only the trivial bound."""
     reasons = []
     with _PRECISION, ctx.workprec(BITS):
-        proof = _Proof(problem, result.certificate.lower, result.certificate.upper)
+        proof = _proof(problem, result.certificate.lower, result.certificate.upper)
         lower, upper = ZERO, above(arb(min(problem.shape)).log())
         try:
             lower = max(proof.lower(), ZERO)
@@ -108,7 +111,9 @@ class _Proof:
             return min(_information(p, rows) for rows in self._listed)
         if not self._lower.nats > 0:
             return ZERO
-        weights = self._weighted_scores(p)
+        return self.minimum(self._weighted_scores(p))
+
+    def minimum(self, weights: list[Row]) -> Any:
         shares = self._shares(weights)
         for share in shares:
             for own, taken in zip(weights, share, strict=True):
@@ -130,7 +135,7 @@ class _Proof:
                 given = {m: math.log(x) for m, x in stored(self._upper.channel, n) if x > 0}
             else:
                 given = dict(stored(self._lower.scores, n))
-            scores[n] = {m: arb(given.get(m, _LEAST_SCORE)) for m in self._support(n)}
+            scores[n] = {m: arb(given.get(m, _LEAST_SCORE)) for m in self.support(n)}
             for m, score in scores[n].items():
                 sums[m] = sums.get(m, 0) + score.exp() * chance
         shifts = {m: own.log() for m, own in sums.items()}
@@ -138,11 +143,11 @@ class _Proof:
         return [
             {m: below((score - shifts[m]) * p[n]) for m, score in scores[n].items()}
             if n in p
-            else dict.fromkeys(self._support(n), ZERO)
+            else dict.fromkeys(self.support(n), ZERO)
             for n in self._inputs
         ]
 
-    def _support(self, n: int) -> set[int]:
+    def support(self, n: int) -> set[int]:
         return set.intersection(*(part.support(n) for part in self._parts))
 
     def _shares(self, weights: list[Row]) -> list[list[Row]]:
@@ -156,7 +161,7 @@ class _Proof:
         # Scenarios have an output distribution each.
         stack = np.maximum(q, TINY).reshape(-1, self._problem.shape[1])
         outputs = ExactChannel(stack).rows
-        members = self._listed or [self._member()]
+        members = self._listed or [self.member()]
         weights = {0: rational(1.0)}
         if len(outputs) > 1 and parameters is not None:
             weights = distribution(dict(enumerate(map(rational, parameters[: len(outputs)]))))
@@ -167,7 +172,7 @@ class _Proof:
             for n in self._inputs
         )
 
-    def _member(self) -> list[Row]:
+    def member(self) -> list[Row]:
         """An exact member near the certificate's channel."""
         repairable = [part for part in self._parts if isinstance(part, ExactRepairable)]
         # A box goes last, because only it can have entries with no room.
@@ -208,6 +213,60 @@ class _Proof:
             if all(part.pulled(rows) == rows for part in parts[:-1]):
                 return rows
         raise no_member()
+
+
+class _CascadeProof(_Proof):
+    """Weights go back through the known channels to the set between them, and a member forward."""
+
+    @cached_property
+    def _sides(self) -> list[list[Row]]:
+        own: Any = self._problem.channels
+        pairs = zip((own.before, own.after), own.middle.shape, strict=True)
+        return [ExactChannel(x.matrix if x else np.eye(size)).rows for x, size in pairs]
+
+    @cached_property
+    def _middle(self) -> _Proof:
+        image, lower, upper = self._geometry, self._lower, self._upper
+        assert isinstance(image, Image)
+        member = image.inner_member(upper.parameters)
+        upper = replace(upper, channel=member.matrix, parameters=member.parameters)
+        if lower.scores is not None:
+            p, scores = image.pulled_back(lower.input_distribution, dense(lower.scores))
+            least = image.inner.minimum(p, scores)
+            matrix = like(member.matrix, scores)
+            lower = LowerBound(lower.nats, p, matrix, least.split, True, least.multipliers)
+        return _proof(Problem(self._problem.channels.middle), lower, upper)  # type: ignore[union-attr]
+
+    def support(self, n: int) -> set[int]:
+        before, after = self._sides
+        between = set().union(*map(self._middle.support, before[n]))
+        return set().union(*(after[j] for j in between))
+
+    def minimum(self, weights: list[Row]) -> Any:
+        before, after = self._sides
+        pulled = [dict.fromkeys(self._middle.support(k), ZERO) for k in self._middle._inputs]
+        for own, shares in zip(weights, before, strict=True):
+            means = [dot(own, row) for row in after]
+            for k, share in shares.items():
+                pulled[k] = {j: x + share * means[j] for j, x in pulled[k].items()}
+        return self._middle.minimum(pulled)
+
+    def member(self) -> list[Row]:
+        before, after = self._sides
+        return _product(_product(before, self._middle.member()), after)
+
+
+def _proof(problem: Problem, lower: LowerBound, upper: UpperBound) -> _Proof:
+    kind = _CascadeProof if isinstance(problem.channels, Cascade) else _Proof
+    return kind(problem, lower, upper)
+
+
+def _product(a: list[Row], b: list[Row]) -> list[Row]:
+    rows: list[Row] = [{} for _ in a]
+    for row, shares in zip(rows, a, strict=True):
+        for k, share in shares.items():
+            row |= {m: row.get(m, ZERO) + share * x for m, x in b[k].items()}
+    return rows
 
 
 def _information(p: Row, rows: list[Row]) -> Any:

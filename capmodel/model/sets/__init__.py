@@ -14,11 +14,13 @@ from .scenarios import Scenarios
 from .hull import Hull
 from .convex import ConvexSet
 from .intersection import Intersection
+from .cascade import Cascade
 
 __all__ = [
     "Affine",
     "Ball",
     "Box",
+    "Cascade",
     "ConvexSet",
     "Divergence",
     "DivergenceBall",

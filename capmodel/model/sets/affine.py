@@ -34,6 +34,7 @@ from capmodel.numerics.matrices.entries import (
 )
 from capmodel.numerics.matrices.reading import real_matrix, stochastic
 
+from .base import UncertaintySet
 from .built_in import BuiltInSet
 from .formulas import Formulas, numbered
 
@@ -100,6 +101,16 @@ class Affine(
         self._set(center=base, directions=slopes, domain=domain, nonnegative=bool(nonnegative))
         listed = directions if isinstance(directions, list | tuple) else ()
         self._describe(geometry, *labels_of(center, *listed))
+
+    def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
+        center, *directions = (
+            before.matrix @ x if before else x @ after.matrix  # type: ignore[union-attr]
+            for x in (self.center, *self.directions)
+        )
+        domain: Any = self.domain
+        made = Affine(center, directions, domain=domain, nonnegative=self.nonnegative)
+        made._set(inputs=(before or self).inputs, outputs=(after or self).outputs)
+        return made
 
     def _formulas(self) -> Formulas:
         condition, support = _FORMULAS[self.domain, self.nonnegative and self.domain != "simplex"]

@@ -10,7 +10,14 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Units
 from capmodel.base.labels import Labels, sides
 from capmodel.base.validation import real_array, times
-from capmodel.model.channel import Channel, ChannelLike, checked_shape, held_by, in_memory
+from capmodel.model.channel import (
+    Channel,
+    ChannelLike,
+    checked_shape,
+    held_by,
+    in_memory,
+    require_chain,
+)
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.singleton import Singleton
@@ -29,6 +36,8 @@ if TYPE_CHECKING:
 
 class UncertaintySet(ABC):
     """A set of channels of one ``shape``. ``a & b`` holds the channels that lie in both.
+
+    With a known channel, ``a @ channel`` and ``channel @ a`` hold each member's cascade with it.
 
     Subclass it for a closed convex set of your own. The three abstract methods give it proven
     bounds on the conic engines, and ``testing.check_set`` checks them against each other. Each
@@ -103,6 +112,14 @@ class UncertaintySet(ABC):
     def __rand__(self, other: "UncertaintySet | ChannelLike") -> "UncertaintySet":
         return _intersection(*operands(other), *self._parts())
 
+    def __matmul__(self, other: ChannelLike) -> "UncertaintySet":
+        require_chain(self, after := _known(other))
+        return self._cascaded(None, after)
+
+    def __rmatmul__(self, other: ChannelLike) -> "UncertaintySet":
+        require_chain(before := _known(other), self)
+        return self._cascaded(before, None)
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {times(getattr(self, 'shape', ()))}>"
 
@@ -114,6 +131,11 @@ class UncertaintySet(ABC):
     def _parts(self) -> tuple["UncertaintySet | Channel", ...]:
         """What this set adds to an intersection."""
         return (self,)
+
+    def _cascaded(self, before: Channel | None, after: Channel | None) -> "UncertaintySet":
+        """The set with one of these known channels joined to it."""
+        made: UncertaintySet = KINDS["cascade"].cls(before, self, after)
+        return made
 
     def _statement(self) -> Statement | None:
         """The set as a box cut by separable limits, if it is one."""
@@ -170,6 +192,15 @@ class UncertaintySet(ABC):
         return cls(**fields)
 
 
+def _known(other: Any) -> Channel:
+    if isinstance(other, UncertaintySet):
+        raise ModelError(
+            "The cascade of two sets is in general no convex set; make one side a known channel, "
+            "state both as families, or list the cascades as Scenarios."
+        )
+    return in_memory(other, "the channel")
+
+
 def _intersection(*parts: UncertaintySet | Channel) -> UncertaintySet:
     made: UncertaintySet = KINDS["intersection"].cls(*parts)
     return made
@@ -209,6 +240,8 @@ def formulas_of(part: UncertaintySet | Channel) -> Formulas:
 
 def nominal_of(channels: UncertaintySet | Channel) -> tuple[str, Matrix]:
     """The first centre of any part; or else a member well inside the first."""
+    if not isinstance(channels, Channel) and (own := channels._nominal()):
+        return own
     parts = parts_of(channels)
     for part in parts:
         if found := ("nominal", part.matrix) if isinstance(part, Channel) else part._nominal():

@@ -10,6 +10,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.validation import Immutable, real_array
 from capmodel.model.channel import in_memory, require_same_shape
 from capmodel.model.geometry.base import Geometry
+from capmodel.model.geometry.image import Image
 from capmodel.model.geometry.oracles import Parametrized
 from capmodel.numerics.matrices.entries import dense, values_like
 
@@ -48,7 +49,7 @@ class BuiltInSet(Immutable, UncertaintySet):
 
     def repair(self, Q: Array) -> Array:
         geometry = self._convex(matrix := dense(in_memory(Q, "Q").matrix), "Q")
-        if isinstance(geometry, Parametrized):
+        if isinstance(geometry, Parametrized | Image):
             # Only a solver can tell which parameters name a matrix.
             geometry = intersection([geometry], "The set")
         with np.errstate(all="ignore"):

@@ -6,13 +6,14 @@ import numpy as np
 
 from capmodel.base.labels import labels_of
 from capmodel.base.validation import flag
-from capmodel.model.channel import Channel, ChannelLike, as_channels, mean_of
+from capmodel.model.channel import Channel, ChannelLike, as_channels, chained, mean_of
 from capmodel.model.geometry.parametric import mixtures
 from capmodel.model.geometry.row_hull import RowHull
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.numerics.matrices.entries import Matrix
 from capmodel.numerics.matrices.reading import densified
 
+from .base import UncertaintySet
 from .built_in import BuiltInSet
 from .formulas import Formulas, numbered
 
@@ -45,6 +46,11 @@ class Hull(BuiltInSet, kind="hull", fields={"channels": "channels", "by_row": "s
         if by_row and not isinstance(geometry, Singleton):
             geometry = RowHull(np.stack([densified(x, "A Hull by row") for x in matrices], axis=1))
         self._describe(geometry, *labels_of(*self.channels))
+
+    def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
+        if self.by_row and before:
+            return super()._cascaded(before, after)
+        return Hull((chained(before, x, after) for x in self.channels), by_row=self.by_row)
 
     def _formulas(self) -> Formulas:
         data = numbered("W", (channel.matrix for channel in self.channels))

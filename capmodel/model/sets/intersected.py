@@ -17,6 +17,7 @@ from capmodel.base.information import EPS, Array
 from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum, Repairable
 from capmodel.model.geometry.conic import ConicForm, ConicSet, SupportFunction, require_conic_memory
 from capmodel.model.geometry.domains import corners
+from capmodel.model.geometry.image import Image
 from capmodel.model.geometry.oracles import FirstOrderSet
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.geometry.pattern import Pattern, common
@@ -34,7 +35,7 @@ Candidate = tuple[Array, list[Array | None]]
 def intersection(parts: Sequence[Any], name: str) -> "IntersectionGeometry | Written":
     """The channels in all of ``parts``. ``name`` is for errors."""
     parts = [part.parametric if isinstance(part, RowHull) else part for part in parts]
-    if not any(isinstance(part, Written) for part in parts):
+    if not any(isinstance(part, Written | Image) for part in parts):
         supported = all(isinstance(part, SupportFunction) for part in parts)
         with contextlib.suppress(_NoInterior), np.errstate(all="ignore"):
             return (_SupportedIntersection if supported else IntersectionGeometry)(parts, name)

@@ -14,7 +14,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Indices, entropies, log, normalized, row_dot
 from capmodel.base.labels import labels_of
-from capmodel.model.channel import Channel, ChannelLike, as_channels, mean_of
+from capmodel.model.channel import Channel, ChannelLike, as_channels, chained, mean_of
 from capmodel.model.geometry.base import Member, Minimum
 from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.geometry.domains import Simplex
@@ -57,7 +57,7 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
     def __init__(self, channels: Iterable[ChannelLike]) -> None:
         self._set(channels=as_channels(channels, "Scenarios"))
         matrices = [channel.matrix for channel in self.channels]
-        geometry = Singleton(matrices[0]) if len(matrices) == 1 else _wide(matrices)
+        geometry = Singleton(matrices[0]) if len(matrices) == 1 else wide_channels(matrices)
         self._describe(geometry, *labels_of(*self.channels))
         self._set(shape=self.channels[0].shape)
 
@@ -66,6 +66,9 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
             "Scenarios is not convex, so it cannot be intersected or written as constraints; drop "
             "the scenarios that you rule out, or use Hull for their mixtures."
         )
+
+    def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
+        return Scenarios(chained(before, channel, after) for channel in self.channels)
 
     def _cases(self) -> tuple[Channel, ...]:
         return self.channels
@@ -78,13 +81,19 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
         return "mean", mean_of(self.channels)
 
 
-def _wide(matrices: Sequence[Matrix]) -> "WideChannels":
-    own_entropies = np.array([row_entropies(matrix) for matrix in matrices])
+def wide_channels(matrices: Sequence[Matrix], shifts: Array | float = 0.0) -> "WideChannels":
+    """``shifts`` are added to the divergences, at [s, n]."""
+    own_entropies = np.array([row_entropies(matrix) for matrix in matrices]) - shifts
     if not any(map(is_sparse, matrices)):
         return WideChannels(np.hstack(matrices), own_entropies)
     from scipy.sparse import hstack
 
     return WideChannels(hstack(list(map(csr, matrices)), "csr"), own_entropies)
+
+
+def worst_of(geometry: Any, p: Array) -> int:
+    """The position of the scenario, or of the one channel, on which ``p`` does worst."""
+    return geometry.worst(p) if isinstance(geometry, WideChannels) else 0
 
 
 class WideChannels(Parametrized, FiniteFamily, Vertices):
@@ -164,8 +173,11 @@ class WideChannels(Parametrized, FiniteFamily, Vertices):
     def guarantee(self, p: Array) -> float:
         return float(self._informations(p).min())
 
+    def worst(self, p: Array) -> int:
+        return int(self._informations(p).argmin())
+
     def report(self, matrix: Matrix, q: Array, p: Array) -> tuple[Matrix, Array]:
-        start = int(self._informations(p).argmin()) * self._outputs
+        start = self.worst(p) * self._outputs
         worst = self.wide[:, start : start + self._outputs].copy()
         return worst, normalized(p @ worst)
 

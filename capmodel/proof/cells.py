@@ -1,0 +1,130 @@
+"""The rate that an input guarantees over a whole box of parameters, cell by cell.
+
+In a cell, take scores G = log(R/pR) for any positive R. Then I(p, Q(θ)) ≥ Σ pₙ·Qₙₘ(θ)·Gₙₘ. That is
+at least its least value at a corner, less Σᵢ Kᵢ·hᵢ²/8 times half the range of a row's scores, where
+hᵢ is the cell's width and Kᵢ bounds the 1-norm of the row's second derivative.
+
+A *tree* lists the cells level by level: for each, the axis along which it is halved, or −1.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from capmodel.base.information import Array, Indices, log, row_dot
+from capmodel.model.physical.surface import Surface, informations, outputs
+
+# Of the rows at the corners of the cells that are evaluated together.
+_BATCH_ENTRIES = 2**19
+# A share of a range is an exact double for this many halvings.
+DEEPEST = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """What is known of each of some cells, in nats."""
+
+    bounds: Array  # at most the least rate in it
+    losses: Array  # at [cell, i], about how much of that is lost through the width along axis i
+    rates: Array  # the least rate at a corner
+    corners: Array  # the θ of that corner
+
+
+def batches(surface: Surface, count: int) -> Iterator[slice]:
+    entries = surface.sizes[0] * sum(surface.sizes[1:]) + np.prod(surface.sizes[1:])
+    size = max(1, int(_BATCH_ENTRIES // (entries * 2 ** len(surface.free))))
+    return (slice(start, start + size) for start in range(0, count, size))
+
+
+def evaluated(surface: Surface, p: Array, low: Array, high: Array) -> Cells:
+    """The cells from the shares ``low`` to ``high`` of the ranges."""
+    a, b = surface.at(low), surface.at(high)
+    listed = np.where(surface.corner_shares() > 0, b[:, None], a[:, None])
+    thetas, at = _distinct(listed)
+    factors = surface.factors(thetas)
+    q = outputs(p, factors)
+    bends = surface.curvature(a, b) * ((b - a) ** 2 / 8)[..., None] * p
+
+    # A floor narrows the scores' range, and costs about its own mass.
+    floor = (bends[-1].sum(axis=(1, 2)) / 2).clip(1e-13, 0.1)[:, None, None]
+    cornered = [own[at] for own in factors]
+    centers = [own.mean(axis=1) + floor / own.shape[-1] for own in cornered]
+    logs, log_q = list(map(np.log, centers)), log(outputs(p, centers))
+    values = -row_dot(q[at], log_q[:, None]).sum(axis=2)
+    for own, scores in zip(cornered, logs, strict=True):
+        values += row_dot(own, scores[:, None]) @ p
+    if len(factors) == 1:
+        ranges = [np.ptp(logs[0] - log_q, axis=2)]
+    else:
+        ranges = [*(np.ptp(x, axis=2) for x in logs), np.ptp(log_q, axis=(1, 2))[:, None]]
+    losses = row_dot(bends, np.array(np.broadcast_arrays(*ranges))[:, :, None]).sum(axis=0) / 2
+
+    # The sums have terms of the logarithms' sizes; so has what the rows' own errors move.
+    sizes = 1 + sum(np.abs(x).max(axis=(1, 2)) for x in (*logs, log_q))
+    allowance = (2 * surface.rounding + surface.row_error) * sizes
+    allowance += surface.quadrature_error or 0.0
+    bounds = values.min(axis=1) - losses.sum(axis=1) * (1 + 1e-9) - allowance
+    rates = informations(p, factors, q)[at]
+    least = rates.min(axis=1)
+    if (straight := least - values.min(axis=1) > losses.sum(axis=1)).any():
+        losses[straight] += _movements(surface, p, [own[straight] for own in cornered])
+    # Whatever the estimates say, each axis is halved sooner or later.
+    widths = (high - low) * (b > a)
+    losses += 0.01 * np.abs(least - bounds)[:, None] * (widths / _most(widths)) ** 2
+    corners = thetas[at[np.arange(len(at)), rates.argmin(axis=1)]]
+    return Cells(np.where(np.isnan(bounds), -np.inf, bounds), losses, least, corners)
+
+
+def _most(widths: Array) -> Array:
+    return np.asarray(widths.max(axis=1, keepdims=True, initial=2.0**-DEEPEST))
+
+
+def _distinct(listed: Array) -> tuple[Array, Indices]:
+    """Neighbouring cells share corners."""
+    flat = listed.reshape(len(listed) * listed.shape[1], -1)
+    if not flat.size:
+        return flat, np.zeros(listed.shape[:2], np.intp)
+    keys = np.ascontiguousarray(flat).view(f"V{flat.itemsize * flat.shape[1]}").ravel()
+    _, first, at = np.unique(keys, return_index=True, return_inverse=True)
+    return flat[first], at.reshape(listed.shape[:2])
+
+
+def _movements(surface: Surface, p: Array, cornered: list[Array]) -> Array:
+    """What one set of scores loses as the rows move along each axis: their Hellinger distance."""
+    moved, corners = np.zeros((len(cornered[0]), len(surface.names))), surface.corner_shares()
+    for roots in map(np.sqrt, cornered):
+        for axis in surface.free:
+            far = corners[:, axis] > 0
+            change = roots[:, far] - roots[:, ~far]
+            moved[:, axis] += (row_dot(change, change) @ p).max(axis=1) / 2
+    return moved
+
+
+def halved(low: Array, high: Array, axes: Indices) -> tuple[Array, Array]:
+    """The two halves of each cell, one after the other."""
+    low, high, each = (
+        np.repeat(low, 2, axis=0),
+        np.repeat(high, 2, axis=0),
+        2 * np.arange(len(axes)),
+    )
+    low[each + 1, axes] = high[each, axes] = (low[each, axes] + high[each, axes]) / 2
+    return low, high
+
+
+def leaves(surface: Surface, tree: Array) -> tuple[Array, Array] | None:
+    """The cells that are not halved, which cover the box; None if ``tree`` is no tree."""
+    count = len(surface.names)
+    if tree.ndim != 1 or not np.isin(tree, np.arange(-1, count)).all():
+        return None
+    low, high, found, start = np.zeros((1, count)), np.ones((1, count)), [], 0
+    for _ in range(DEEPEST * count + 1):
+        axes = tree[start : (start := start + len(low))].astype(np.intp)
+        if len(axes) < len(low):
+            return None
+        found.append((low[axes < 0], high[axes < 0]))
+        low, high = halved(low[axes >= 0], high[axes >= 0], axes[axes >= 0])
+        if not len(low):
+            ends = [np.concatenate(side) for side in zip(*found, strict=True)]
+            return (ends[0], ends[1]) if start == len(tree) else None
+    return None
