@@ -13,6 +13,7 @@ import many
 import markov
 import mass_points
 import neighbours
+import physical
 import proofs
 import race
 import reading
@@ -36,6 +37,8 @@ PARTS = {
         intervals.coverage,
         intervals.interval_time,
         reading.long_files,
+        physical.link,
+        physical.real_outputs,
         proofs.verification,
         mass_points.continuous_inputs,
         markov.markov_optimisers,

@@ -1,10 +1,11 @@
 """Seeded problems over all sets and costs, each solved twice and verified.
 
-python benchmarks/soak.py [random | structured | separable | twins] [COUNT [FIRST_SEED]]
+python benchmarks/soak.py [random | structured | separable | twins | families] [COUNT
+    [FIRST_SEED]]
 
 "random" draws small channels with degenerate shapes, "structured" those that users have, under one
-set or two; "separable" is the same with no mixtures; and "twins" writes each built-in set again
-as a ConvexSet.
+set or two; "separable" is the same with no mixtures; "twins" writes each built-in set again as
+a ConvexSet; and "families" draws links with up to four ranges.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import collections
 import functools
 import sys
 import time
+import types
 import warnings
 from pathlib import Path
 
@@ -62,11 +64,46 @@ def _twins(seed):
     return cm.Problem(twin), words, lambda *_: cm.capacity(built_in)
 
 
+def _families(seed):
+    rng, draw = np.random.default_rng(seed), cm.modulation
+    make, orders = [(draw.pam, [2, 4, 8, 16]), (draw.qam, [4, 16, 64]), (draw.psk, [4, 8])][
+        seed % 3
+    ]
+    points = make(int(rng.choice(orders)))
+
+    def perhaps(middle, width):
+        half = width * 10 ** rng.uniform(-2, 0)
+        return cm.Between(middle - half, middle + half) if rng.random() < 0.65 else middle
+
+    numbers = {"snr_db": perhaps(rng.uniform(-5, 35), 5), "gain": perhaps(1, 0.4)}
+    numbers["phase"] = perhaps(0, 1) if seed % 3 else 0
+    if cells := rng.choice([0, 2, 3, 4, 8, 16]):
+        reads = np.linspace(-1, 1, cells + 1)[1:-1] * rng.uniform(0.8, 1.8)
+        numbers["thresholds"] = [perhaps(reads[0], 0.04), *reads[1:]]
+    power = abs(points) ** 2
+    costs = [cm.Cost(power, rng.uniform(power.min(), 1) + 1e-9)] * (rng.random() < 0.5)
+    problem = cm.Problem(link := cm.channels.awgn(points, **numbers), costs=costs)
+
+    def second(first, seconds):
+        """Random members: none may do worse than is proven, and they cap the capacity."""
+        if not isinstance(link, cm.Family):
+            return first
+        members = [
+            link.at(**{x: rng.uniform(*ends) for x, ends in link.ranges.items()}) for _ in range(20)
+        ]
+        least = min(members, key=lambda member: cm.mutual_information(member, first))
+        assert cm.mutual_information(least, first) >= first.lower
+        return types.SimpleNamespace(lower=0, upper=cm.capacity(least, costs=costs, tol=1e-6).upper)
+
+    return problem, f"{make.__name__}({len(points)}), {link}, {len(costs)} costs", second
+
+
 DRAWS = {
     "random": (_random, 10_000),
     "structured": (_structured, 5_000),
     "separable": (functools.partial(_structured, kinds=structured_problems.SEPARABLE), 5_000),
     "twins": (_twins, 605),
+    "families": (_families, 600),
 }
 
 

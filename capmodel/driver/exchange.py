@@ -31,6 +31,7 @@ UNPROVEN = (
     "The lower bound is the least rate found, not a proof; a Family with a curvature has one."
 )
 _MOST_ROUNDS, _MOST_CORRECTIONS, _FEW_CELLS = 100, 8, 16
+_FEW_SCENARIOS, _IDLE = 8, 1e-4
 # The shares of tol for the scenarios' own gap, and by which new parameters must be worse.
 _INNER, _WORSE = 0.05, 0.3
 
@@ -70,13 +71,20 @@ class Exchange:
             # From a start, the best input and the best output may be those of different steps.
             last = last if self.surface.quadrature_error is None else None
             last = self.solver(finite, last, gap / run.unit, run.seconds_left)
+            before = run.upper
             self._offer_upper(last, thetas)
-            worse = self._offer_lower(last.certificate.lower, thetas)
+            weights = last.certificate.upper.parameters
+            active = thetas if weights is None else thetas[weights > _IDLE]
+            worse = self._offer_lower(last.certificate.lower, thetas, active)
             run.record(last.engine)
             if ended := run.ended():
                 return ended
             if last.status in ("interrupted", "engine_failed") or not (len(worse) or corrections):
                 return self._ending(last)
+            # Idle scenarios go only while the upper bound falls, so that the rounds cannot cycle.
+            if len(thetas) > _FEW_SCENARIOS and before - run.upper > _INNER * run.tol:
+                kept = np.arange(len(thetas)) >= len(thetas) - _FEW_SCENARIOS
+                thetas = thetas[kept | (np.asarray(weights) > _IDLE)]
             thetas, corrections = np.vstack([thetas, worse]), corrections - (not len(worse))
             if self.surface.quadrature_error is not None:
                 shifts = np.array([self._shift(x, last.input_distribution) for x in thetas])
@@ -88,7 +96,7 @@ class Exchange:
             p = start.input_distribution
         if not self.surface.free.size:
             return self.surface.low[None]
-        return np.unique(low_points(self.surface, p, self._is_late)[0], axis=0)
+        return low_points(self.surface, p, self._is_late)[0]
 
     def _offer_upper(self, result: Result, thetas: Array) -> None:
         upper = replace(result.certificate.upper, scenarios=thetas)
@@ -117,7 +125,7 @@ class Exchange:
         # Far from every input in use, the coarse lattice's cut tails say nothing.
         return np.asarray(divergences(self.surface, theta, p) - coarse).clip(-1e-2, 1e-2)
 
-    def _offer_lower(self, lower: LowerBound, thetas: Array) -> Array:
+    def _offer_lower(self, lower: LowerBound, thetas: Array, active: Array) -> Array:
         """Returns the parameters at which the input does worse than at ``thetas``, if any."""
         run, surface, p = self.run, self.surface, lower.input_distribution
         if run.at_lower is None:
@@ -129,8 +137,8 @@ class Exchange:
         rate = float(rates_at(surface, p, thetas).min())
         least, worse = rate - _WORSE * run.tol, thetas[:0]
         for dense in (False, True)[: 2 - surface.smooth] if surface.free.size else ():
-            found, rates = low_points(surface, p, self._is_late, dense)
-            rate, worse = min(rate, rates[0]), np.unique(found[rates < least], axis=0)
+            found, rates = low_points(surface, p, self._is_late, dense, active)
+            rate, worse = min(rate, rates[0]), found[rates < least]
             if len(worse):
                 break
         if not surface.smooth:

@@ -27,9 +27,9 @@ def rates_at(surface: Surface, p: Array, thetas: Array) -> Array:
 
 
 def low_points(
-    surface: Surface, p: Array, is_late: Callable[[], bool], dense: bool = False
+    surface: Surface, p: Array, is_late: Callable[[], bool], dense: bool = False, known: Any = ()
 ) -> tuple[Array, Array]:
-    """Local minima of the rate, and the rates there, in rising order."""
+    """Distinct local minima, from a grid and from ``known`` points; and their rates, rising."""
     from scipy.ndimage import minimum_filter
 
     free = surface.free
@@ -39,10 +39,21 @@ def low_points(
     rates = rates_at(surface, p, thetas := surface.at(shares))
     grid = rates.reshape((count,) * len(free) or 1)
     dips = np.flatnonzero(grid <= minimum_filter(grid, 3, mode="nearest"))
-    starts = dips[np.argsort(rates[dips], kind="stable")[:_STARTS]]
-    found = np.array([thetas[k] if is_late() else descended(surface, p, thetas[k]) for k in starts])
-    rates = rates_at(surface, p, found)
-    return found[np.argsort(rates, kind="stable")], np.sort(rates)
+    starts = _apart(
+        surface, [*thetas[dips[np.argsort(rates[dips], kind="stable")[:_STARTS]]], *known]
+    )
+    found = np.array([theta if is_late() else descended(surface, p, theta) for theta in starts])
+    found = _apart(surface, found[np.argsort(rates_at(surface, p, found), kind="stable")], 1e-4)
+    return found, rates_at(surface, p, found)
+
+
+def _apart(surface: Surface, thetas: Any, share: float = 0.02) -> Array:
+    """Without those that are within this ``share`` of the ranges from an earlier one."""
+    kept: list[Array] = []
+    for theta in thetas:
+        if all((np.abs(theta - own) > share * (surface.high - surface.low)).any() for own in kept):
+            kept.append(theta)
+    return np.array(kept)
 
 
 def descended(surface: Surface, p: Array, theta: Array) -> Array:

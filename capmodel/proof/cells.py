@@ -1,22 +1,24 @@
 """The rate that an input guarantees over a whole box of parameters, cell by cell.
 
 In a cell, take scores G = log(R/pR) for any positive R. Then I(p, Q(θ)) ≥ Σ pₙ·Qₙₘ(θ)·Gₙₘ. That is
-at least its least value at a corner, less Σᵢ Kᵢ·hᵢ²/8 times half the range of a row's scores, where
-hᵢ is the cell's width and Kᵢ bounds the 1-norm of the row's second derivative.
+at least its least value at a corner, less Σᵢ Bᵢ·hᵢ²/8, where hᵢ is the cell's width and Bᵢ bounds
+its second derivative in θᵢ.
 
 A *tree* lists the cells level by level: for each, the axis along which it is halved, or −1.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from capmodel.base.information import Array, Indices, log, row_dot
-from capmodel.model.physical.surface import Surface, informations, outputs
+from capmodel.model.physical.surface import Surface, expected, informations, outputs
 
 # Of the rows at the corners of the cells that are evaluated together.
 _BATCH_ENTRIES = 2**19
+_LEAST_FLOOR = 1e-13
 # A share of a range is an exact double for this many halvings.
 DEEPEST = 50
 
@@ -32,8 +34,8 @@ class Cells:
 
 
 def batches(surface: Surface, count: int) -> Iterator[slice]:
-    entries = surface.sizes[0] * sum(surface.sizes[1:]) + np.prod(surface.sizes[1:])
-    size = max(1, int(_BATCH_ENTRIES // (entries * 2 ** len(surface.free))))
+    corners = surface.sizes[0] * sum(surface.sizes[1:]) * 2 ** len(surface.free)
+    size = max(1, _BATCH_ENTRIES // (corners + math.prod(surface.sizes)))
     return (slice(start, start + size) for start in range(0, count, size))
 
 
@@ -44,21 +46,25 @@ def evaluated(surface: Surface, p: Array, low: Array, high: Array) -> Cells:
     thetas, at = _distinct(listed)
     factors = surface.factors(thetas)
     q = outputs(p, factors)
-    bends = surface.curvature(a, b) * ((b - a) ** 2 / 8)[..., None] * p
+    shares = ((b - a) ** 2 / 8)[..., None] * p
 
     # A floor narrows the scores' range, and costs about its own mass.
-    floor = (bends[-1].sum(axis=(1, 2)) / 2).clip(1e-13, 0.1)[:, None, None]
+    floor = np.full((len(a), 1, 1), _LEAST_FLOOR)
+    if not surface.entrywise:
+        floor += (surface.curvature(a, b) * shares / 2).sum(axis=(1, 2), keepdims=True).clip(0, 0.1)
     cornered = [own[at] for own in factors]
     centers = [own.mean(axis=1) + floor / own.shape[-1] for own in cornered]
     logs, log_q = list(map(np.log, centers)), log(outputs(p, centers))
     values = -row_dot(q[at], log_q[:, None]).sum(axis=2)
     for own, scores in zip(cornered, logs, strict=True):
         values += row_dot(own, scores[:, None]) @ p
-    if len(factors) == 1:
-        ranges = [np.ptp(logs[0] - log_q, axis=2)]
-    else:
-        ranges = [*(np.ptp(x, axis=2) for x in logs), np.ptp(log_q, axis=(1, 2))[:, None]]
-    losses = row_dot(bends, np.array(np.broadcast_arrays(*ranges))[:, :, None]).sum(axis=0) / 2
+    losses = np.zeros(a.shape)
+    if surface.free.size:
+        scores = logs[-1][:, :, None] - log_q[:, None]
+        if len(logs) > 1:
+            scores += logs[0][..., None]
+        typical = sum(map(row_dot, centers, logs)) - expected(centers, log_q)
+        losses = row_dot(surface.bends(a, b, scores, typical), shares)
 
     # The sums have terms of the logarithms' sizes; so has what the rows' own errors move.
     sizes = 1 + sum(np.abs(x).max(axis=(1, 2)) for x in (*logs, log_q))

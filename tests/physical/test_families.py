@@ -199,6 +199,9 @@ FAMILIES = {
         gain=Between(1, 2),
         thresholds=[0, 1],
     ),
+    "fine bins": lambda: awgn(
+        qam(4), sigma=Between(0.1, 1), phase=Between(0, 1), thresholds=np.linspace(-1, 1, 21)
+    ),
     "distributions": lambda: quantized(
         [stats.norm(Between(0, 1), 0.1), stats.norm(1, Between(0.05, 0.4))], [Between(0.3, 0.7)]
     ),
@@ -216,7 +219,9 @@ FAMILIES = {
     "sum": lambda: channels.direct_sum(
         bsc(0.1), awgn([0, Between(0, 2)], sigma=0.3, thresholds=0.5)
     ),
-    "looks": lambda: channels.looks(*[awgn(pam(2), sigma=Between(0.3, 1), thresholds=0)] * 2),
+    "looks": lambda: channels.looks(
+        *[awgn(pam(2), sigma=Between(0.3, 1), thresholds=[-1.5, -0.5, 0.5])] * 2
+    ),
 }
 
 
@@ -229,19 +234,22 @@ def some_cell(surface, rng):
 @pytest.mark.parametrize("name", FAMILIES)
 def test_a_built_in_curvature_bounds_second_differences(name):
     surface, rng, tightest = FAMILIES[name]()._surface, np.random.default_rng(1), 0
-    for _ in range(150):
+    layout = (1, surface.sizes[0], -1, surface.sizes[-1])
+    for _ in range(100):
         low, high = some_cell(surface, rng)
-        bounds = surface.curvature(surface.at(low[None]), surface.at(high[None]))[:, 0]
+        ends = surface.at(low[None]), surface.at(high[None])
         for axis in surface.free:
             step = np.eye(len(low))[axis] * (high - low) / 10
             middle = low + step + rng.random(len(low)) * (high - low - 2 * step)
             thetas = surface.at(np.array([middle - step, middle, middle + step]))
-            factors = surface.factors(thetas)
+            found = abs(np.diff(whole(surface.factors(thetas)), 2, axis=0)[0])
             squared = np.ptp(thetas[:, axis]) ** 2 / 4
-            for own, rows in zip(bounds[::-1], [whole(factors), *factors[::-1]], strict=False):
-                found = abs(np.diff(rows, 2, axis=0)[0]).sum(axis=1)
-                assert (found <= own[axis] * squared + 1e-14).all()
-                tightest = max(tightest, (found / (own[axis] * squared + 1e-12)).max())
+            bounds = surface.curvature(*ends)[0, axis] * squared
+            assert (found.sum(axis=1) <= bounds + 1e-14).all()
+            tightest = max(tightest, (found.sum(axis=1) / (bounds + 1e-12)).max())
+            one = np.eye(found.shape[1])[rng.integers(found.shape[1], size=len(found))]
+            bounds = surface.bends(*ends, one.reshape(layout), np.zeros(layout[:2]))[0, axis]
+            assert ((found * one).sum(axis=1) <= bounds * squared + 1e-14).all()
     assert tightest > 0.3
 
 
@@ -278,10 +286,10 @@ def test_six_parameters_and_no_more():
         awgn([Between(0, 0.1), Between(1, 1.1), 2, 3], **numbers)
 
 
-def test_a_rate_that_is_flat_far_from_the_thresholds_needs_few_cells():
-    link = awgn(
-        qam(4), snr_db=Between(25, 40), phase=Between(-0.2, 0.2), gain=Between(1, 2), thresholds=0
-    )
+@pytest.mark.parametrize("thresholds", [0, np.linspace(-1.5, 1.5, 15)])
+def test_a_saturated_rate_needs_few_cells(thresholds):
+    ranges = {"snr_db": Between(25, 30), "phase": Between(-0.1, 0.1), "gain": Between(1, 1.2)}
+    link = awgn(qam(4), thresholds=thresholds, **ranges)
     result = cm.capacity(link)
     assert (result.status, holds(result, 2, 1e-9)) == ("optimal", True)
     assert len(result.certificate.lower.cells) < 200

@@ -1,46 +1,28 @@
-"""Points plus Gaussian noise, as a surface: quantised on each axis, or real-valued.
-
-A row's derivatives are the density times Hermite polynomials of z = (y − μ)/σ. A quantiser only
-merges outputs, so the 1-norms of those bound the row's for any thresholds. Where no threshold lies
-within δ of the mean, twice their integrals over |z| > δ do.
-"""
+"""Points plus Gaussian noise, as a surface: quantised on each axis, or real-valued."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from capmodel.base.information import EPS, Array, cell_chances
+from capmodel.base.information import EPS, Array, cell_chances, row_dot
 from capmodel.base.machine import require_memory
 from capmodel.numerics.matrices.entries import Matrix
 
 from . import lattice
 from .between import Ranges, each_end, ends, unknown_places
+from .envelopes import Envelopes
 from .surface import Surface
 
-# The 1-norms of the first and second derivatives in μ/σ; of the second in σ, times σ², and in
-# log σ; and of one threshold's first and second. The first in log σ is the second in μ/σ.
-_WHOLE = {
-    "shift": 0.798,
-    "shift²": 0.968,
-    "σ²": 2.219,
-    "log σ²": 1.834,
-    "step": 0.798,
-    "step²": 0.484,
-}
+# A quantiser only merges outputs, so the 1-norms of the density's derivatives bound a row's.
+_ONE_NORMS = {"shift": 0.798, "shift²": 0.968, "σ²": 2.219, "log σ²": 1.834}
 # The second in μ/σ on a lattice, by the Cauchy–Schwarz inequality.
 _SAMPLED = 1.416
-# Beyond this, each of the polynomials has one sign and its tail falls.
-_LAST_ROOT = 2.4
 _NEPERS_PER_DB = math.log(10) / 20
 
-
-def _norm(kind: str, distance: Array) -> Array:
-    """That of ``_WHOLE``, where no threshold lies within ``distance`` of the mean."""
-    z = np.minimum(distance, 38.0)
-    power = {"shift": 4.0, "step": 2.0, "shift²": 4 * z, "step²": 2 * z}.get(kind)
-    tail = (4 * z**3 if power is None else power) * np.exp(-(z**2) / 2) / math.sqrt(2 * math.pi)
-    return np.where(z >= _LAST_ROOT, np.minimum(tail, _WHOLE[kind]), _WHOLE[kind])
+# A derivative as a sum of those in ``Envelopes``: each one's kind, and its factor at [axis, θ, n].
+_Terms = list[tuple[str, Any]]
 
 
 class Gaussian(Surface):
@@ -114,10 +96,11 @@ class Gaussian(Surface):
 
 
 class Quantized(Gaussian):
+    entrywise = True
+
     def __init__(self, numbers: dict[str, Any], ranges: Ranges, axes: int) -> None:
         super().__init__(numbers, ranges, axes)
-        self._least, self._most = each_end(numbers["thresholds"], "thresholds")
-        self.sizes = (self._inputs, *[len(self._least) + 1] * axes)
+        self.sizes = (self._inputs, *[len(numbers["thresholds"]) + 1] * axes)
         require_memory(40.0 * math.prod(self.sizes), "This channel", "use fewer thresholds")
         # Each z errs by a few roundings of the largest number in it, and moves two entries.
         box = self.low[None], self.high[None]
@@ -131,36 +114,80 @@ class Quantized(Gaussian):
         thresholds, sigmas = self._value("thresholds", thetas)[:, None], self._sigmas(thetas)
         return [cell_chances(thresholds, means, sigmas[..., None]) for means in self._means(thetas)]
 
-    def curvature(self, low: Array, high: Array) -> Array:
-        gain, sizes, radius = self._reach(low, high)
-        means, sigmas = self._means((low + high) / 2), (self._sigmas(low), self._sigmas(high))
-        least, most = np.minimum(*sigmas), np.maximum(*sigmas)
-        after = np.searchsorted(self._most, means)
-        above = np.append(self._least, np.inf)[after] - means
-        distance = (
-            np.minimum(above, means - np.append(-np.inf, self._most)[after]) - radius
-        ) / most
-        shift, bend = _norm("shift", distance), _norm("shift²", distance)
-        bounds = np.zeros((2 * self._axes - 1, *low.shape, self._inputs))
-        for axis, (key, place) in self._places.items():
-            if key == "thresholds":
-                gaps = np.maximum(low[:, [axis]] - means, means - high[:, [axis]]) - radius
-                first, second = _norm("step", gaps / most) / least, _norm("step²", gaps / most)
-                second = second / least**2
-            elif key == "snr_db":
-                first, second = bend * _NEPERS_PER_DB, _norm("log σ²", distance) * _NEPERS_PER_DB**2
+    def _derivatives(self, low: Array, high: Array) -> Iterator[tuple[_Terms, _Terms]]:
+        """For each parameter, the first and the second. A threshold's are those of a shift."""
+        gain, sizes, _ = self._reach(low, high)
+        least = np.minimum(self._sigmas(low), self._sigmas(high))
+        for key, place in self._places.values():
+            rows = np.arange(self._inputs) == place if key in (self._points, "scale") else 1
+            one = np.ones(sizes.shape) * rows
+            if key == "snr_db":
+                yield [("shift²", one * _NEPERS_PER_DB)], [("log σ²", one * _NEPERS_PER_DB**2)]
             elif key in ("sigma", "scale"):
-                first, second = bend / least, _norm("σ²", distance) / least**2
+                yield [("shift²", one / least)], [("σ²", one / least**2)]
             else:
-                speed = {"gain": sizes, "phase": gain * sizes[::-1]}.get(key, gain) / least
-                first, second = shift * speed, bend * speed**2
-                if key == "phase":
-                    second = second + shift * gain * sizes / least
-            rows = place if key in (self._points, "scale") else slice(None)
-            if self._axes == 2:
-                second = np.array([*second, second.sum(axis=0) + 2 * first[0] * first[1]])
-            bounds[:, :, axis, rows] = second[..., rows]
-        return bounds
+                speeds = {"gain": sizes, "phase": gain * sizes[::-1], "thresholds": 1}
+                speed = one * speeds.get(key, gain) / least
+                turning = [("shift", gain * sizes / least)] * (key == "phase")
+                yield [("shift", speed)], [("shift²", speed**2), *turning]
+
+    def curvature(self, low: Array, high: Array) -> Array:
+        bounds = []
+        for terms in self._derivatives(low, high):
+            first, second = (sum(_ONE_NORMS[kind] * x for kind, x in own) for own in terms)
+            bounds.append(np.sum(second, axis=0) + 2 * np.prod(first, axis=0) * (self._axes - 1))
+        return np.stack(bounds, axis=1)
+
+    def bends(self, low: Array, high: Array, scores: Array, typical: Array) -> Array:
+        """Entry by entry, so that outputs which tell the same about the input cost nothing."""
+        envelopes = self._envelopes(low, high)
+        firsts: list[Any] = []
+        seconds: list[Any] = []
+        for (key, place), terms in zip(
+            self._places.values(), self._derivatives(low, high), strict=True
+        ):
+            own = (
+                dict(zip(("shift", "shift²"), envelopes.moved(place), strict=True))
+                if key == "thresholds"
+                else None
+            )
+            for found, summands in zip((firsts, seconds), terms, strict=True):
+                found.append(
+                    sum(
+                        (own[kind] if own else envelopes.derivative(kind)) * x[..., None]
+                        for kind, x in summands
+                    )
+                )
+        # At [axis, θ, n, parameter, bin].
+        first, second = np.stack(firsts, axis=3), np.stack(seconds, axis=3)
+        weights = np.abs(scores - typical[..., None, None])
+        if self._axes == 1:
+            bounds = row_dot(second[0], weights)
+        else:
+            a, b = envelopes.chance[:, :, :, None]
+            left = np.concatenate([second[0], 2 * first[0], a], axis=2) @ weights
+            bent, crossed, still = np.split(left, [len(firsts), 2 * len(firsts)], axis=2)
+            bounds = row_dot(bent, b) + row_dot(crossed, first[1]) + row_dot(still, second[1])
+        return np.asarray(
+            np.minimum(bounds.transpose(0, 2, 1), super().bends(low, high, scores, typical))
+        )
+
+    def _envelopes(self, low: Array, high: Array) -> Envelopes:
+        means, radius = (
+            self._means((low + high) / 2)[..., None],
+            self._reach(low, high)[2][..., None],
+        )
+        least, most = (self._value("thresholds", x)[:, None] for x in (low, high))
+        radius = radius + 8 * EPS * (1 + np.abs(self._value("phase", high)).max()) * np.abs(
+            means
+        ).sum(axis=0)
+        a, b = self._sigmas(low)[..., None], self._sigmas(high)[..., None]
+        return Envelopes(
+            least - means - radius,
+            most - means + radius,
+            most[..., 1:] - least[..., :-1],
+            (np.minimum(a, b), np.maximum(a, b)),
+        )
 
 
 class RealValued(Gaussian):
@@ -205,9 +232,9 @@ class RealValued(Gaussian):
         return lattice.coarse_matrix(self._coarse, self._scaled(theta[None])[:, 0])
 
     def curvature(self, low: Array, high: Array) -> Array:
-        bounds = np.zeros((2 * self._axes - 1, *low.shape, self._inputs))
+        bounds = np.zeros((*low.shape, self._inputs))
         speed = self._value("gain", low, 1.0)[:, 0] / self._sigma
         for axis, (key, place) in self._places.items():
             if key == "points":
-                bounds[:, :, axis, place] = _SAMPLED * speed**2
+                bounds[:, axis, place] = _SAMPLED * speed**2
         return bounds

@@ -52,7 +52,7 @@ class Joined(Surface):
         ):
             if own is None:
                 continue
-            rows, before, after = own.curvature(a, b)[-1], counts[:k], counts[k + 1 :]
+            rows, before, after = own.curvature(a, b), counts[:k], counts[k + 1 :]
             if self._how == "product":
                 rows = np.tile(np.repeat(rows, math.prod(after), axis=2), math.prod(before))
             elif self._how == "direct_sum":
@@ -62,7 +62,7 @@ class Joined(Surface):
                     worst = np.repeat(rows.max(axis=2, keepdims=True), part.shape[0], axis=2)
                     rows = worst if isinstance(part, Family) else rows @ dense(part.matrix).T
             bounds.append(rows)
-        return np.concatenate(bounds, axis=1)[None]
+        return np.concatenate(bounds, axis=1)
 
 
 def _stacked_product(a: Array, b: Array) -> Array:

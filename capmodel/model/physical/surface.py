@@ -1,7 +1,7 @@
 """A channel as a function of parameters θ in a box, as the proof and the search see it.
 
 Arrays have a leading axis for many θ at once. A row may be the product of two factors, as where
-two axes are received apart; the proof then never forms the whole matrix.
+two axes are received apart, which saves most of the work on them.
 """
 
 import itertools
@@ -22,6 +22,7 @@ class Surface(ABC):
     sizes: tuple[int, ...]  # the number of inputs, and each factor's of outputs
     row_error: float  # at least the 1-norm by which a row's factors are off, together
     smooth = True  # whether ``curvature`` is known
+    entrywise = False  # whether ``bends`` is blind to the scores of outputs that hardly occur
     trusted = True  # whether that is ours, and not a user's word
     # For a real-valued output, the nats by which any input's rate on ``factors`` may be off.
     quadrature_error: float | None = None
@@ -32,10 +33,14 @@ class Surface(ABC):
 
     @abstractmethod
     def curvature(self, low: Array, high: Array) -> Array:
-        """At [k, cell, i, n], at least the 1-norm of row n's second derivative in θᵢ in the cell.
+        """At [cell, i, n], at least the 1-norm of row n's second derivative in θᵢ in the cell."""
 
-        The last k is for the whole row. If there are two factors, those before are for each.
+    def bends(self, low: Array, high: Array, scores: Array, typical: Array) -> Array:
+        """The same for the size of that of the row's mean score.
+
+        ``scores`` are at [cell, n], laid out as ``outputs`` is, and ``typical`` is near each mean.
         """
+        return np.asarray(self.curvature(low, high) * np.ptp(scores, axis=(2, 3))[:, None] / 2)
 
     def matrix(self, theta: Array) -> Matrix:
         """The channel for the engines."""

@@ -49,7 +49,7 @@ class Called(Surface):
 
     def curvature(self, low: Array, high: Array) -> Array:
         bounds = self._bounds(low, high) if callable(self._bounds) else self._bounds
-        return np.broadcast_to(bounds, (1, *low.shape, self.sizes[0]))
+        return np.broadcast_to(bounds, (*low.shape, self.sizes[0]))
 
 
 class UserSurface(Called):
@@ -130,7 +130,7 @@ def require_curvature(surface: Surface, low: Array, high: Array, axes: Any) -> N
     rows = [surface.factors(x)[0] for x in (a, middle, b)]
     share = (left / np.maximum(left + right, 5e-324))[:, None, None]
     bends = np.abs((1 - share) * rows[0] + share * rows[2] - rows[1]).sum(axis=2)
-    bounds = surface.curvature(a, b)[-1, each, axes]
+    bounds = surface.curvature(a, b)[each, axes]
     # A user's arithmetic may be far less exact than a double.
     if (over := bends > bounds * (left * right / 2)[:, None] * (1 + 1e-6) + 1e-12).any():
         cell, n = np.argwhere(over)[0]

@@ -66,7 +66,8 @@ class Cut(Parametric):
         least, share = domain.bound(
             slopes, stored[: domain.size], stored[domain.size : -1], stored[-1]
         )
-        share = share / domain.cuts.units
+        # A subnormal tail's share may overflow. Any split gives the exact proof a bound.
+        share = (share / domain.cuts.units).clip(-1e305, 1e305)
         weights = dense(like(self.base, by_row(self.base, p) * scores))
         split = weights - share.reshape(self.shape), share.reshape(self.shape)
         if domain.cuts.pinned.size:
