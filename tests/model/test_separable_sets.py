@@ -249,3 +249,17 @@ def test_cutting_a_set_never_lowers_its_capacity(seed, first, second):
 def test_a_box_narrower_than_rounding_still_holds_the_centre(center, radius):
     both = Box.around(center, absolute=radius**0.5) & KLBall(center, radius, reverse=True)
     assert overlap(cm.capacity(both, engine="newton"), cm.capacity(center))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::capmodel.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(3145, id="zeros on the verge of growing"),
+        pytest.param(3422, id="subnormal tails"),
+    ],
+)
+def test_structured_problems_at_the_edge_of_rounding_verify(seed):
+    problem, _ = structured_problems.problem(seed)
+    assert cm.verify(problem, cm.solve(problem, time_limit=20))

@@ -10,6 +10,7 @@ import numpy as np
 from capmodel.base.information import EPS, Array, log
 from capmodel.numerics.roots import Rows
 
+from .kernel import OTHER, SQUARE
 from .search import Solution, goals, priced, solved
 from .table import Table
 
@@ -24,7 +25,12 @@ _BLOCK = 2**15
 
 def least_entries(table: Table, scores: Array, y: Array, warm: Solution | None = None) -> Array:
     """About where each h is least."""
-    return solved(table, -scores, goals(table), warm, alpha=0.0, within=(y, y)).x
+    x = solved(table, -scores, goals(table), warm, alpha=0.0, within=(y, y)).x
+    if any(distance.kind in (SQUARE, OTHER) for distance in table.distances):
+        return x
+    # At a zero of every centre h is a line, and any tangent is exact. That at the lower end has
+    # the least rounding, and does not depend on where the search began.
+    return np.where(table.centers.any(axis=0), x, table.lower)
 
 
 def row_bounds(table: Table, scores: Array, y: Array, warm: Solution | None = None) -> Array:
