@@ -33,6 +33,8 @@ nav:
   - capmodel: index.md
   - Discrete channels:
       - models.md
+      - physical.md
+      - choosing.md
       - results.md
       - measured.md
       - files.md

@@ -75,3 +75,15 @@ def test_the_output_on_extending_is_real(tmp_path, capsys, monkeypatch):
     runpy.run_path("page.py")
     page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
     assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["physical.md", "choosing.md", "results.md"])
+def test_the_output_under_a_block_is_real(page, capsys):
+    text, names = (ROOT / "docs" / page).read_text(encoding="utf-8"), {}
+    for code, shown in re.findall(
+        r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", text, re.DOTALL
+    ):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert printed == shown or not shown

@@ -1,5 +1,6 @@
 """Drawing a constellation, and a rate over a Family's parameters."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -104,7 +105,7 @@ def rate(
         ax.set_ylabel(shortened(names[1]), parse_math=False)
         height = worst[names[1]]
     verb = "guaranteed" if result.proven else "least found"
-    words = f"worst case: {result.lower:.5g} {result.units} {verb}"
+    words = f"worst case: {math.floor(result.lower * 1e4) / 1e4:.4f} {result.units} {verb}"
     ax.plot(worst[names[0]], height, "o", markeredgecolor="white", label=words, **marked)
     ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
     return ax

@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+import structured_problems
 import structured_problems as sp
 from hypothesis import given
 from hypothesis import strategies as st
