@@ -136,7 +136,7 @@ def uniform_bound(channels: ChannelLike | UncertaintySet, *, units: Units = "bit
     if surface := surface_of(channels):
         corners = surface.at(surface.corner_shares())
         least = min(true_gains(surface, theta, mean).max() for theta in corners)
-        return float(least + surface.error) / unit
+        return float(least + surface.error(corners)) / unit
     point = None if isinstance(geometry, Singleton) else _flattest(model)
     with np.errstate(all="ignore"):
         member = geometry.member(np.full(geometry.shape[1], 1 / geometry.shape[1]), point)

@@ -40,7 +40,7 @@ def guaranteed_rate(problem: Problem, p: Array, gap: float) -> Rate:
     each[(each > 100) & (p == 0)] = np.inf
     upper = (
         float(p[p > 0] @ each[p > 0])
-        + surface.error
+        + surface.error(worst[None])
         + information_error(len(p), sum(surface.sizes))
     )
     return Rate(float(lower), float(max(upper, lower)), surface.smooth, each)

@@ -74,10 +74,6 @@ def bit_metric_rate(
         The input distribution, which is uniform by default.
     units : {"bits", "nats"}
 
-    References
-    ----------
-    Böcherer, *Achievable rates for shaped bit-metric decoding*, 2014.
-
     Examples
     --------
     >>> from capmodel import channels, modulation

@@ -24,7 +24,7 @@ from capmodel.proof.result import Result
 from capmodel.proof.surface_upper import divergences, true_upper
 
 from .tracker import BoundTracker
-from .worst import MOST_CELLS, cover, descended, low_points, rates_at, unproven_allowance
+from .worst import MOST_CELLS, SEARCH_ERROR, cover, descended, low_points, rates_at
 
 FAMILY_TOL = 1e-6
 UNPROVEN = (
@@ -143,7 +143,7 @@ class Exchange:
                 break
         if not surface.smooth:
             # Only the thorough search may stand for a bound.
-            nats = -math.inf if len(worse) else rate - unproven_allowance(surface)
+            nats = -math.inf if len(worse) else rate - SEARCH_ERROR
             self._keep(replace(lower, nats=nats, proven=False))
             return worse
         # A little is kept back, for the change of units. Where the scenarios' own gap is wide, or
@@ -175,8 +175,8 @@ class Exchange:
         if not self._exhausted:
             return "stalled" if last.status == "optimal" else last.status
         self.run.note(
-            f"The proof stopped at {MOST_CELLS:,} cells, as the rate is nearly flat in several "
-            "parameters; fix those that do not matter."
+            f"The proof stopped at {MOST_CELLS:,} cells, as the rate is nearly flat over a wide "
+            "region; raise tol, or fix the parameters that do not matter."
         )
         return "iteration_limit"
 

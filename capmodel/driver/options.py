@@ -32,7 +32,7 @@ from .warm_start import proposal_from
 
 SAMPLED = (
     "The bounds are for a lattice that samples a real-valued output, and may miss that output's "
-    "by about 1e-6; give awgn thresholds for a proof."
+    "by about 1e-5; give awgn thresholds for a proof."
 )
 
 

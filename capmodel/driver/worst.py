@@ -13,6 +13,8 @@ from capmodel.model.physical.user_surface import require_curvature
 from capmodel.proof.cells import DEEPEST, Cells, batches, evaluated, halved
 
 MOST_CELLS = 1_000_000
+# With no curvature, this many nats are allowed for a local search that ends short of its minimum.
+SEARCH_ERROR = 1e-9
 # The points along each axis of the first grid, by the number of axes; and the same where no
 # curvature is known, so that nothing else will find a dip.
 _GRID, _DENSE_GRID = (1, 17, 5, 3, 3, 2, 2), (1, 1025, 33, 11, 7, 5, 3)
@@ -160,13 +162,8 @@ def guaranteed(surface: Surface, p: Array, gap: float) -> tuple[float, Array]:
     while True:
         rate = float(rates_at(surface, p, worst[None])[0])
         if not surface.smooth or rate <= gap:
-            return max(rate - unproven_allowance(surface), 0.0) * (not surface.smooth), worst
+            return max(rate - SEARCH_ERROR, 0.0) * (not surface.smooth), worst
         found = cover(surface, p, rate - gap, rate - gap / 4, bool)
         if found.refuted_at is None:
             return max(found.nats, 0.0), worst
         worst = descended(surface, p, found.refuted_at)
-
-
-def unproven_allowance(surface: Surface) -> float:
-    """For rounding, and for a local search that ends short of its minimum."""
-    return surface.error + 1e-9

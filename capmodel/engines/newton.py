@@ -13,6 +13,7 @@ from capmodel.base.threads import one_blas_thread
 from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
+from capmodel.model.separable.cut_domain import CutDomain
 from capmodel.numerics.matrices.entries import values
 
 from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, second_order_set
@@ -130,7 +131,11 @@ def _proposals(geometry: SecondOrderSet, x: Iterate, inputs: Indices) -> list[Pr
     p[inputs] = x.p
     if len(inputs) == len(p) and geometry.rank:
         return [Proposal(p, x.q, x.bounding_prices, values(x.local.rows), warm=x.local.warm)]
-    return [Proposal(p, x.q, x.bounding_prices, x.parameters if geometry.domain.size else None)]
+    point, warm = x.parameters if geometry.domain.size else None, None
+    if isinstance(domain := x.geometry.domain, CutDomain):
+        multipliers = x.bound_multipliers[len(x.prices) :] / x.p.sum()
+        warm = np.concatenate([x.parameters, multipliers, [domain.blur]]), x.error
+    return [Proposal(p, x.q, x.bounding_prices, point, warm=warm)]
 
 
 def _iterates(

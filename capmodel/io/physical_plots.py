@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from capmodel.analysis.mutual_information import mutual_information
-from capmodel.base.display import listed, shortened
+from capmodel.base.display import listed, shortened, words_for
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, ArrayLike, nats_per
 from capmodel.base.validation import distribution
@@ -48,6 +48,8 @@ def constellation(
         raise ModelError(
             f"There are {len(x)} points and {len(chances)} probabilities; give one each."
         )
+    x, places = np.unique(x, return_inverse=True)
+    chances = np.bincount(places, chances).astype(float)
     ax, used = axes_for(ax), chances > _UNUSED * chances.max()
     ax.plot(x.real[~used], x.imag[~used], "x", color="0.5", markersize=4, clip_on=False)
     if not np.iscomplexobj(x):
@@ -87,6 +89,8 @@ def rate(
     if not isinstance(family := problem.channels, Family):
         raise ModelError("The problem has no parameters to draw over; give one on a Family.")
     wide = [name for name, (low, high) in family.ranges.items() if low < high]
+    if not wide:
+        raise ModelError("Each range is one value, so there is no curve to draw; widen one.")
     names = wide[:2] if over is None else [over] if isinstance(over, str) else list(over)
     if not (1 <= len(set(names)) == len(names) <= 2 and set(names) <= set(wide)):
         raise ModelError(f"over is {over!r:.60}; give one or two of the ranges {listed(wide)}.")
@@ -106,8 +110,11 @@ def rate(
         height = worst[names[1]]
     verb = "guaranteed" if result.proven else "least found"
     words = f"worst case: {math.floor(result.lower * 1e4) / 1e4:.4f} {result.units} {verb}"
+    if held := {name: x for name, x in worst.items() if name not in names}:
+        words += f"\nat {words_for(held)}"
     ax.plot(worst[names[0]], height, "o", markeredgecolor="white", label=words, **marked)
-    ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1))
+    (text,) = ax.legend(frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1)).get_texts()[-1:]
+    text.set_parse_math(False)
     return ax
 
 

@@ -34,6 +34,7 @@ _MATRIX_KEYS = ("matrix", "file", *NAMES)
 _FILE_KEYS = (*NAMES, *request.NAMES)
 _CHANNEL_KEYS = (*_MATRIX_KEYS, *request.NAMES, "normalize", "inputs", "outputs")
 _SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", "center": "channel"}
+_BUILDER_KEYS = {"p", "points", "thresholds", "epsilon", "parts"}
 _DEEPEST = 30
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
 _DOTTED = re.compile(rf"(?m)(?:^|[{{,])[ \t[]*+(?:{_KEY}[ \t]*+\.[ \t]*+){{{_DEEPEST}}}")
@@ -208,6 +209,10 @@ class _Reader:
     def _part(self, value: Any) -> Any:
         """A channel; or what a builder makes, if the table names one."""
         if not (isinstance(value, dict) and "kind" in value):
+            if isinstance(value, dict) and value.keys() & _BUILDER_KEYS:
+                raise ModelError(
+                    "The key 'kind' is missing; name a builder, as in kind = \"awgn\"."
+                )
             return self._channel(value)
         arguments = {
             key: _numbers(own) for key, own in value.items() if key not in ("kind", "parts")

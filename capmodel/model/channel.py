@@ -8,7 +8,15 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, Array, ArrayLike, Units
-from capmodel.base.labels import Labels, is_named, is_xarray, labels_of, require_same_labels, sides
+from capmodel.base.labels import (
+    Labels,
+    is_named,
+    is_xarray,
+    labels_along,
+    labels_of,
+    require_same_labels,
+    sides,
+)
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import Immutable, times, whole_number
 from capmodel.numerics.matrices.cluster import Clustered
@@ -93,6 +101,8 @@ class Channel(Immutable):
     def __matmul__(self, other: "Channel | Sequence[Sequence[float]]") -> "Channel":
         # With an array the product is an array, and a set has its own.
         if not isinstance(other, Channel | list | tuple):
+            if is_named(self.outputs) and is_named(own := labels_along(other)):
+                require_same_labels(self.outputs, own, "the first", "the second", "input")
             return NotImplemented
         a, b = in_memory(self, "the first channel"), in_memory(other, "the second channel")
         require_chain(a, b)
@@ -178,11 +188,22 @@ def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:
     single = isinstance(values, Channel) or hasattr(type(values), "columns") or is_sparse(values)
     if single or not np.iterable(values):
         raise ModelError(f"{owner} takes a list of channels; put yours in a list.")
-    channels = tuple(in_memory(v, f"channel {i}") for i, v in enumerate(values))
+    named = ((v, f"channel {i}") for i, v in enumerate(values))
+    channels = tuple(discrete(in_memory(v, name), name) for v, name in named)
     if not channels:
         raise ModelError(f"{owner} of no channels is an empty set; give at least one channel.")
     require_same_shape([c.shape for c in channels], [f"channel {i}" for i in range(len(channels))])
     return channels
+
+
+def discrete(channel: Channel, name: str) -> Channel:
+    """For where columns must mean the same in several channels, as those of two lattices do not."""
+    if channel._sampled:
+        raise ModelError(
+            f"The output of {name} is real-valued, on a lattice of its own; give awgn thresholds, "
+            "or state the unknown in it with Between."
+        )
+    return channel
 
 
 def derived(matrix: Matrix, parts: Iterable[Channel], inputs: Any, outputs: Any) -> Channel:
@@ -194,8 +215,8 @@ def derived(matrix: Matrix, parts: Iterable[Channel], inputs: Any, outputs: Any)
 
 def is_sampled(channels: Any) -> bool:
     """Whether a model rests on matrices that only sample a real-valued output."""
-    if isinstance(channels, Channel):
-        return channels._sampled
+    if getattr(channels, "_sampled", False):
+        return True
     held = vars(channels).values() if isinstance(channels, Immutable) else ()
     parts = (part for own in held for part in (own if isinstance(own, tuple) else [own]))
     return any(is_sampled(part) for part in parts if isinstance(part, Immutable))

@@ -19,7 +19,7 @@ class Proposal:
     prices: Array  # of the nonredundant costs, scaled as in ``Budgets``
     point: Array | None = None  # None: the member whose rows are nearest to q
     scores: Array | None = None  # None: log(Q/pQ) at the point
-    warm: Any = None  # that of the projection that gave the point
+    warm: Any = None  # what the search that gave the point leaves for the lower bound's
 
     def parameters(self, domain: Domain) -> Array:
         """The point, if it is one of ``domain``; or else that domain's centre."""

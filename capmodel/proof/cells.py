@@ -68,7 +68,7 @@ def evaluated(surface: Surface, p: Array, low: Array, high: Array) -> Cells:
 
     # The sums have terms of the logarithms' sizes; so has what the rows' own errors move.
     sizes = 1 + sum(np.abs(x).max(axis=(1, 2)) for x in (*logs, log_q))
-    allowance = (2 * surface.rounding + surface.row_error) * sizes
+    allowance = (2 * surface.rounding + surface.row_errors(a, b)) * sizes
     allowance += surface.quadrature_error or 0.0
     bounds = values.min(axis=1) - losses.sum(axis=1) * (1 + 1e-9) - allowance
     rates = informations(p, factors, q)[at]

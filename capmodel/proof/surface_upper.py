@@ -28,14 +28,14 @@ def true_gains(surface: Surface, theta: Array, mixture: Array) -> Array:
 
 def true_upper(model: Model, surface: Surface, bound: UpperBound, stored: bool) -> UpperBound:
     """From a ``bound`` for its scenarios' matrices, one for the channels that those stand for."""
-    if surface.quadrature_error is None:
-        return replace(bound, nats=bound.nats + surface.error)
     assert bound.scenarios is not None
+    if surface.quadrature_error is None:
+        return replace(bound, nats=bound.nats + surface.error(bound.scenarios))
     assert bound.mixtures is not None
     weights = np.ones(1) if bound.parameters is None else normalized(bound.parameters.clip(1e-100))
     pairs = zip(bound.scenarios, bound.mixtures, strict=True)
     gains = weights @ np.array([true_gains(surface, *pair) for pair in pairs])
     prices = bound.prices * model.budgets.scale
     nats, _, least = capped(model, gains, prices, True, bound.multipliers if stored else None)
-    nats += surface.error
+    nats += surface.error(bound.scenarios)
     return replace(bound, nats=nats, proven=least.proven, multipliers=least.multipliers)

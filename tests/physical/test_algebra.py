@@ -137,6 +137,24 @@ def test_what_is_made_of_a_real_outputs_lattice_is_no_proof():
     assert (result.proven, "lattice" in result.notes[-1]) == (False, True)
     assert not cm.capacity(cm.KLBall(one, 0.01) & cm.Ball(one, 0.1), tol=1e-4).proven
     assert cm.capacity(one.matrix).proven
+    family = awgn([-1, 1], sigma=Between(0.5, 1))
+    assert not cm.capacity(family.scenarios(cm.capacity(family))).proven
+
+
+def test_lattices_of_one_shape_are_not_mixed():
+    for build in (
+        lambda: cm.Hull([awgn([-1, 1], sigma=1), awgn([1, 3], sigma=1)]),
+        lambda: cm.Scenarios([awgn([-1, 1], snr_db=x) for x in (0, 5)]),
+        lambda: cm.Family(lambda x: awgn([-1, 1], sigma=1, gain=x), {"x": (1, 1.001)}),
+    ):
+        with pytest.raises(cm.ModelError, match="lattice of its own; give awgn thresholds"):
+            build()
+
+
+def test_a_frame_in_another_order_is_refused():
+    pandas = pytest.importorskip("pandas")
+    with pytest.raises(cm.ModelError, match="labels disagree"):
+        Channel(np.eye(2), outputs="xy") @ pandas.DataFrame(np.eye(2), index=["y", "x"])
 
 
 @pytest.mark.parametrize(
@@ -147,7 +165,7 @@ def test_what_is_made_of_a_real_outputs_lattice_is_no_proof():
         (lambda: bec(0.1) @ SETS["kl"], "3 outputs and the second has 4"),
         (lambda: SETS["kl"] @ cm.KLBall(np.eye(3), 0.1), "two sets"),
         (lambda: product(), "at least one"),
-        (lambda: product([bsc(0.1), bsc(0.1)]), "part 0"),
+        (lambda: product([bsc(0.1), bsc(0.1)]), "one by one"),
         (lambda: product(SETS["kl"], bsc(0.1)), "not a KLBall"),
         (lambda: product(*[bsc(0.1)] * 40), "GiB"),
         (lambda: looks(*[bsc(0.1)] * 2000), "GiB"),

@@ -146,7 +146,10 @@ def test_a_narrow_dip_of_a_built_in_family_is_found():
 
 
 def test_no_curvature_is_no_proof():
-    problem = cm.Problem(Family(flash, {"drift": (0, 0.1), "sigma": (0.15, 0.25)}))
+    def cell(sigma):
+        return awgn(0.9 * np.arange(4), sigma=sigma, thresholds=READS)
+
+    problem = cm.Problem(Family(cell, {"sigma": (0.15, 0.25)}))
     result = cm.solve(problem)
     assert (
         result.status,
@@ -320,6 +323,24 @@ def test_the_price_is_the_slope():
     )
     corner = cm.solve(problem := cm.Problem(LINK, costs=cm.Cost(POWER.per_input, 0.2)))
     assert cm.verify(problem, corner)
+
+
+@pytest.mark.parametrize(
+    ("noise", "worst"),
+    [
+        ({"snr_db": Between(10, 140)}, {"snr_db": 10}),
+        ({"sigma": Between(1e-9, 0.2)}, {"sigma": 0.2}),
+    ],
+)
+def test_a_range_that_reaches_almost_no_noise(noise, worst):
+    result = cm.capacity(link := awgn(pam(4), thresholds=[-0.9, 0, 0.9], **noise))
+    assert (result.status, result.worst_parameters) == ("optimal", worst)
+    assert holds(result, cm.capacity(link.at(**worst)).value, 1e-8)
+
+
+def test_a_range_takes_no_arithmetic():
+    with pytest.raises(TypeError, match="awgn's gain"):
+        pam(4) * Between(0.9, 1.1)
 
 
 def test_a_tighter_gap_and_other_units():

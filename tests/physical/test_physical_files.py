@@ -108,6 +108,7 @@ def test_toml(text, bits, tmp_path):
     ("text", "words"),
     [
         ('kind = "agwn"', "did you mean 'awgn'"),
+        ("points = {qam = 4}", "'kind' is missing"),
         ("kind = [1]", "no kind of channel"),
         ('kind = "bsc"', "'p' is missing"),
         ('kind = "bsc"\np = 0.1\nq = 1', "'q' is unknown"),
@@ -148,6 +149,7 @@ def test_a_constellation_shows_its_probabilities():
     p = np.array([0.5, 0.25, 0.25, 0])
     (discs,) = cm.plot.constellation(qam(4), p).collections
     assert (discs.get_sizes() / discs.get_sizes()[0]).tolist() == [1, 0.5, 0.5]
+    assert cm.plot.constellation([-1, 1, -1, 1]).lines[1].get_ydata().tolist() == [0.5, 0.5]
     unused, used = cm.plot.constellation(pam(4), p).lines
     assert (used.get_ydata().tolist(), len(unused.get_xdata())) == ([0.5, 0.25, 0.25], 1)
     with pytest.raises(cm.ModelError, match="16 points and 4"):

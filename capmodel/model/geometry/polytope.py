@@ -1,9 +1,8 @@
 """The vertices of a hull that must meet equations: fixed entries, or lying in another hull.
 
 Equations leave no interior, so an interior-point method cannot keep to them. The double
-description method (Motzkin, Raiffa, Thompson and Thrall, 1953) gives the vertices of what is left
-instead. Its weights are exact fractions, and none is negative, so even a tiny entry of a new vertex
-is right in its own digits.
+description method gives the vertices of what is left instead. Its weights are exact fractions, and
+none is negative, so even a tiny entry of a new vertex is right in its own digits.
 
 The arrays hold doubles or, for the exact proof, fractions. For doubles, an equation holds if it
 does up to rounding.

@@ -145,6 +145,12 @@ def _sparse_looks(a: Matrix, b: Matrix) -> Matrix:
 def _read(parts: Sequence[Any], name: str) -> list[Any]:
     if not parts:
         raise ModelError(f"{name} of no channels is nothing; give at least one.")
+    if (
+        len(parts) == 1
+        and isinstance(own := parts[0], list | tuple)
+        and any(isinstance(x, Channel | Family) for x in own)
+    ):
+        raise ModelError(f"{name} takes its channels one by one; write {name}(*channels).")
     for part in parts:
         if isinstance(part, UncertaintySet) and not isinstance(part, Family):
             raise ModelError(

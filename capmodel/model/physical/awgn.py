@@ -1,7 +1,7 @@
 """A constellation over additive white Gaussian noise."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,6 +82,8 @@ def awgn(
     numbers |= _noise(snr_db, sigma, numbers["points"])
     if thresholds is not None:
         numbers["thresholds"] = read_thresholds(thresholds)
+    if isinstance(gain, complex | np.complexfloating):
+        raise ModelError(f"gain is {gain}; give a complex h as gain=abs(h), phase=np.angle(h).")
     numbers |= {"gain": number_or_range(gain, "gain"), "phase": number_or_range(phase, "phase")}
     if axes == 1 and ends(phase, "phase") != (0, 0):
         raise ModelError(
@@ -131,7 +133,9 @@ def _with_ranges(values: Any, name: str) -> list[float | Between]:
 def read_thresholds(thresholds: Any) -> list[float | Between]:
     if isinstance(thresholds, Between | int | float | np.number):
         thresholds = [thresholds]
-    thresholds = list(thresholds) if isinstance(thresholds, range) else thresholds
+    thresholds = list(thresholds) if isinstance(thresholds, range | Iterator) else thresholds
+    if np.iterable(thresholds) and any(isinstance(x, float) and np.isinf(x) for x in thresholds):
+        raise ModelError("A threshold is infinite; leave it out, as the outer cells have no end.")
     low, high = each_end(thresholds, "thresholds")
     if (crossed := np.flatnonzero(low[1:] <= high[:-1])).size:
         k = crossed[0]

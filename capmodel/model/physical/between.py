@@ -1,7 +1,7 @@
 """A number that is fixed but unknown, and the arguments that may hold some."""
 
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
@@ -41,6 +41,14 @@ class Between:
     def __repr__(self) -> str:
         return f"Between({self.low!r}, {self.high!r})"
 
+    def _refuse(self, other: object) -> NoReturn:
+        raise TypeError(
+            "A Between takes no arithmetic; compute its ends, give a common factor as awgn's gain, "
+            "or write a Family with your own function."
+        )
+
+    __add__ = __radd__ = __sub__ = __rsub__ = __mul__ = __rmul__ = __truediv__ = _refuse
+
 
 def checked_range(given: Any, name: str) -> tuple[float, float]:
     if isinstance(given, Between):
@@ -59,13 +67,17 @@ def checked_range(given: Any, name: str) -> tuple[float, float]:
 
 def ends(value: Any, name: str) -> tuple[float, float]:
     """Those of a range, or one number twice."""
+    if isinstance(value, tuple | list) and len(value) == 2:
+        raise ModelError(
+            f"{name} is {value!r:.60}; give one number, or a range as Between(low, high)."
+        )
     return checked_range(
         value if isinstance(value, Between) else (real_number(value, name),) * 2, name
     )
 
 
 def number_or_range(value: Any, name: str) -> float | Between:
-    return value if isinstance(value, Between) else real_number(value, name)
+    return value if isinstance(value, Between) else ends(value, name)[0]
 
 
 def unknown_places(values: Any) -> list[int]:

@@ -38,7 +38,7 @@ class Envelopes:
     ) -> None:
         near = (np.maximum(least, -most) / sigmas[1]).clip(0, _FARTHEST)
         far = np.maximum(most, -least) / sigmas[0]
-        self._density = np.exp(near * near / -2) / math.sqrt(2 * math.pi)
+        self.densities = np.exp(near * near / -2) / math.sqrt(2 * math.pi)
         # Beyond 2, φ(z)·zᵏ falls for each k up to 4.
         self._z = np.minimum(far, np.maximum(near, 2))
         self._near = near
@@ -47,7 +47,7 @@ class Envelopes:
         self._holds[..., :-1] &= most >= 0
         inner = self._holds[..., 1:-1]
         self._inner_near = np.where(inner, 0.0, np.minimum(near[..., 1:], near[..., :-1]))
-        density = np.maximum(self._density[..., 1:], self._density[..., :-1])
+        density = np.maximum(self.densities[..., 1:], self.densities[..., :-1])
         self._mass = np.where(inner, 0.4, density) * (widths / sigmas[0])
         self._inner_z = np.minimum(
             np.maximum(far[..., 1:], far[..., :-1]), np.maximum(self._inner_near, 2)
@@ -57,7 +57,7 @@ class Envelopes:
     @cached_property
     def chance(self) -> Array:
         """At least each bin's own."""
-        chances = np.where(self._holds, 1.0, _by_bin(self._density / np.maximum(self._near, 0.79)))
+        chances = np.where(self._holds, 1.0, _by_bin(self.densities / np.maximum(self._near, 0.79)))
         np.minimum(chances[..., 1:-1], self._mass, out=chances[..., 1:-1])
         return chances
 
@@ -65,14 +65,14 @@ class Envelopes:
         """At least its size, for each bin."""
         if kind not in self._known:
             at_ends, within = _POLYNOMIALS[kind]
-            sizes = self._known[kind] = _by_bin(self._density * at_ends(self._z, self._z**2))
+            sizes = self._known[kind] = _by_bin(self.densities * at_ends(self._z, self._z**2))
             inner = self._mass * within(self._inner_z, self._inner_z**2)
             np.minimum(sizes[..., 1:-1], inner, out=sizes[..., 1:-1])
         return self._known[kind]
 
     def moved(self, threshold: int) -> tuple[Array, Array]:
         """The same for the first and the second derivative in one threshold, in units of σ."""
-        own = self._density * (np.arange(self._density.shape[-1]) == threshold)
+        own = self.densities * (np.arange(self.densities.shape[-1]) == threshold)
         return _by_bin(own), _by_bin(own * self._z)
 
 

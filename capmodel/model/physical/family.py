@@ -124,7 +124,9 @@ class Family(BuiltInSet):
         if np.shape(getattr(upper, "scenarios", ()))[1:] != (len(self._ranges),):
             raise ModelError("The result is not this Family's; give what solve returned for it.")
         labels = {"inputs": self.inputs, "outputs": self.outputs}
-        return Scenarios(Channel(self._surface.matrix(x), **labels) for x, _ in weighted(upper))
+        made = Scenarios(Channel(self._surface.matrix(x), **labels) for x, _ in weighted(upper))
+        made._set(_sampled=self._surface.quadrature_error is not None)
+        return made
 
     def __repr__(self) -> str:
         ranges = (f"{shortened(x)} in [{a:g}, {b:g}]" for x, (a, b) in self._ranges.items())

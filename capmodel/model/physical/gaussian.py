@@ -102,13 +102,21 @@ class Quantized(Gaussian):
         super().__init__(numbers, ranges, axes)
         self.sizes = (self._inputs, *[len(numbers["thresholds"]) + 1] * axes)
         require_memory(40.0 * math.prod(self.sizes), "This channel", "use fewer thresholds")
-        # Each z errs by a few roundings of the largest number in it, and moves two entries.
-        box = self.low[None], self.high[None]
-        gain, sizes, _ = self._reach(*box)
-        largest = (gain * sizes).max() * (2 + np.abs([self._value("phase", x) for x in box]).max())
-        sigmas = np.array([self._sigmas(x) for x in box])
-        noise = 16 + np.abs(np.log(sigmas)).max() + 2 * largest / sigmas.min()
-        self.row_error = float(min(4 * axes * self.sizes[1] * EPS * noise, 2.0))
+
+    def row_errors(self, low: Array, high: Array) -> Array:
+        sigmas = np.array([self._sigmas(low), self._sigmas(high)])
+        own = 4 * self._axes * self.sizes[1] * EPS * (16 + np.abs(np.log(sigmas)).max(axis=(0, 2)))
+        # A mean's error moves two entries at each threshold, by the density there.
+        moves = 2 * self._mean_errors(low, high) / sigmas.min(axis=0)
+        densities: Any = 0.4 * self._axes * self.sizes[1]
+        if moves.max() * densities > 1e-11:
+            densities = self._envelopes(low, high).densities.sum(axis=(0, 3))
+        return np.asarray(np.minimum(own + (moves * densities).max(axis=1), 2.0))
+
+    def _mean_errors(self, low: Array, high: Array) -> Array:
+        gain, sizes, _ = self._reach(low, high)
+        phase = np.maximum(*(np.abs(self._value("phase", x)) for x in (low, high)))
+        return np.asarray(8 * EPS * (1 + phase) * gain * sizes.sum(axis=0))
 
     def factors(self, thetas: Array) -> list[Array]:
         thresholds, sigmas = self._value("thresholds", thetas)[:, None], self._sigmas(thetas)
@@ -173,14 +181,9 @@ class Quantized(Gaussian):
         )
 
     def _envelopes(self, low: Array, high: Array) -> Envelopes:
-        means, radius = (
-            self._means((low + high) / 2)[..., None],
-            self._reach(low, high)[2][..., None],
-        )
+        means = self._means((low + high) / 2)[..., None]
+        radius = (self._reach(low, high)[2] + 2 * self._mean_errors(low, high))[..., None]
         least, most = (self._value("thresholds", x)[:, None] for x in (low, high))
-        radius = radius + 8 * EPS * (1 + np.abs(self._value("phase", high)).max()) * np.abs(
-            means
-        ).sum(axis=0)
         a, b = self._sigmas(low)[..., None], self._sigmas(high)[..., None]
         return Envelopes(
             least - means - radius,
@@ -217,7 +220,10 @@ class RealValued(Gaussian):
         self._coarse = [lattice.nodes_near(*x, *coarse) for x in spans]
         self.quadrature_error = sum(map(lattice.quadrature_error, self._fine))
         noise = 16 + abs(math.log(self._sigma))
-        self.row_error = float(axes * EPS * (4 * noise + noise * np.abs(ends).max()))
+        self._row_error = axes * EPS * noise * (4 + np.abs(ends).max())
+
+    def row_errors(self, low: Array, high: Array) -> Array:
+        return np.full(len(low), self._row_error)
 
     def _on_axes(self, points: Any, thetas: Array) -> Array:
         return np.array([points.real, points.imag][: self._axes], float)

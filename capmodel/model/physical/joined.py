@@ -29,9 +29,11 @@ class Joined(Surface):
         known = [own for own in self._surfaces if own]
         self._stops = np.cumsum([len(own.names) if own else 0 for own in self._surfaces])
         self.smooth, self.trusted = all(x.smooth for x in known), all(x.trusted for x in known)
-        self.row_error = (
-            sum(x.row_error for x in known) + sum(sum(x.shape) + 8 for x in parts) * EPS
-        )
+
+    def row_errors(self, low: Array, high: Array) -> Array:
+        parts = zip(self._surfaces, self._each(low), self._each(high), strict=True)
+        own = sum(sum(part.shape) + 8 for part in self._parts) * EPS
+        return np.asarray(own + sum(x.row_errors(a, b) for x, a, b in parts if x))
 
     def _each(self, thetas: Array) -> list[Array]:
         return np.split(thetas, self._stops[:-1], axis=1)

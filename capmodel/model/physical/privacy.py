@@ -63,11 +63,8 @@ def geometric(size: int, epsilon: float | Between) -> Channel | Family:
     size : int
         The counts run from 0 to size − 1, and a result beyond them becomes the nearer end.
     epsilon : float or Between
-        The privacy loss between neighbouring counts.
-
-    References
-    ----------
-    Ghosh, Roughgarden and Sundararajan, *Universally utility-maximizing privacy mechanisms*, 2009.
+        The privacy loss between neighbouring counts. Over a range, the capacity is the least
+        leakage and not the most.
 
     Examples
     --------

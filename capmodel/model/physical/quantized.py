@@ -115,8 +115,9 @@ def _row(law: Any, edges: Array, n: int, /, **arguments: Any) -> Array:
         valid = False
     if not valid:
         raise ModelError(
-            f"Distribution {n}, {law!r:.60}, gives no probabilities; use one of SciPy's with valid "
-            "numbers, such as scipy.stats.norm(0, 1). Only its loc and scale may be ranges."
+            f"Distribution {n}, {parameters_of(law) or law!r:.80}, gives no probabilities; use one "
+            "of SciPy's with valid numbers, such as scipy.stats.norm(0, 1). Only its "
+            "loc and scale may be ranges."
         )
     left, right = np.concatenate([[0], tails[0], [1]]), np.concatenate([[1], tails[1], [0]])
     return np.maximum(np.where(left[1:] <= 0.5, np.diff(left), -np.diff(right)), 0.0)

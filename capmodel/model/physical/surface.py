@@ -20,7 +20,6 @@ class Surface(ABC):
     low: Array
     high: Array
     sizes: tuple[int, ...]  # the number of inputs, and each factor's of outputs
-    row_error: float  # at least the 1-norm by which a row's factors are off, together
     smooth = True  # whether ``curvature`` is known
     entrywise = False  # whether ``bends`` is blind to the scores of outputs that hardly occur
     trusted = True  # whether that is ours, and not a user's word
@@ -34,6 +33,10 @@ class Surface(ABC):
     @abstractmethod
     def curvature(self, low: Array, high: Array) -> Array:
         """At [cell, i, n], at least the 1-norm of row n's second derivative in θᵢ in the cell."""
+
+    @abstractmethod
+    def row_errors(self, low: Array, high: Array) -> Array:
+        """In each cell, at least the 1-norm by which rounding moves a row's factors, together."""
 
     def bends(self, low: Array, high: Array, scores: Array, typical: Array) -> Array:
         """The same for the size of that of the row's mean score.
@@ -64,11 +67,11 @@ class Surface(ABC):
     def named(self, theta: Array) -> dict[str, float]:
         return dict(zip(self.names, theta.tolist(), strict=True))
 
-    @property
-    def error(self) -> float:
-        """The nats by which a rate on exactly these ``factors`` may differ from the true one."""
+    def error(self, thetas: Array) -> float:
+        """The nats by which a rate on the ``factors`` at any of ``thetas`` may be off."""
+        distance = float(self.row_errors(thetas, thetas).max()) / 2
         # H(X|Y) moves no further than this if the joint law moves by that total variation.
-        return continuity_bound(self.row_error / 2, self.sizes[0]) + (self.quadrature_error or 0.0)
+        return continuity_bound(distance, self.sizes[0]) + (self.quadrature_error or 0.0)
 
     @property
     def rounding(self) -> float:

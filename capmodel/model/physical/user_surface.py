@@ -11,7 +11,7 @@ from capmodel.base.information import EPS, Array
 from capmodel.base.labels import labels_of
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import nonnegative_array, times
-from capmodel.model.channel import Channel, in_memory
+from capmodel.model.channel import Channel, discrete, in_memory
 from capmodel.numerics.matrices.entries import Matrix, dense
 
 from .between import Ranges
@@ -29,7 +29,6 @@ class Called(Surface):
         self.low, self.high = np.array(list(ranges.values())).T
         self.middle = self._asked(self.named(self.at(np.full(len(ranges), 0.5))))
         self.sizes, self.smooth = self.middle.shape, bounds is not None
-        self.row_error = (self.sizes[1] + 64) * EPS
         require_memory(
             64.0 * np.prod(self.sizes), "A Family, whose members are held dense,", "use Scenarios"
         )
@@ -46,6 +45,9 @@ class Called(Surface):
 
     def factors(self, thetas: Array) -> list[Array]:
         return [np.array([dense(self.matrix(theta)) for theta in thetas])]
+
+    def row_errors(self, low: Array, high: Array) -> Array:
+        return np.full(len(low), (self.sizes[1] + 64) * EPS)
 
     def curvature(self, low: Array, high: Array) -> Array:
         bounds = self._bounds(low, high) if callable(self._bounds) else self._bounds
@@ -71,7 +73,7 @@ class UserSurface(Called):
                 "given each parameter by its name in ranges; make it work on all of them."
             ) from error
         try:
-            return in_memory(returned, "what it returned")
+            return discrete(in_memory(returned, "what it returned"), "it")
         except ModelError as error:
             raise OracleError(
                 f"The Family's function returned no channel at {words_for(parameters)}: {error}"

@@ -54,18 +54,31 @@ class Cut(Parametric):
         return super().member_near(matrix, nnls(moves / sizes[:, None], entries.ravel() / sizes)[0])
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
-        return self._minimum(p, scores, None)
+        return self._minimum(p, scores, None, None)
 
     def minimum_with(self, p: Array, scores: Array, hint: Hint) -> Minimum:
-        return self._minimum(p, scores, hint.multipliers)
+        return self._minimum(p, scores, hint.multipliers, hint.warm)
 
-    def _minimum(self, p: Array, scores: Array, stored: Array | None) -> Minimum:
+    def _bound(self, slopes: Array, stored: Array) -> tuple[float, Array]:
+        size = self.domain.size
+        return self.domain.bound(slopes, stored[:size], stored[size:-1], stored[-1])
+
+    def _dual_point(self, slopes: Array, warm: tuple[Array, float] | None) -> Array:
+        """Newton's method leaves its own, with its error. That mostly saves the search."""
+        if warm is None:
+            return self.domain.least(slopes)[1]
+        given, error = warm
+        value = self._bound(slopes, given)[0]
+        if slopes @ given[: self.domain.size] - value <= 2 * error:
+            return given
+        found, stored = self.domain.least(slopes)
+        return stored if found > value else given
+
+    def _minimum(self, p: Array, scores: Array, stored: Array | None, warm: Any) -> Minimum:
         domain, slopes = self.domain, self.directions.against(scores) @ p
         if stored is None or stored.shape != self._stored_shape:
-            stored = domain.least(slopes)[1]
-        least, share = domain.bound(
-            slopes, stored[: domain.size], stored[domain.size : -1], stored[-1]
-        )
+            stored = self._dual_point(slopes, warm)
+        least, share = self._bound(slopes, stored)
         # A subnormal tail's share may overflow. Any split gives the exact proof a bound.
         share = (share / domain.cuts.units).clip(-1e305, 1e305)
         weights = dense(like(self.base, by_row(self.base, p) * scores))
