@@ -96,7 +96,7 @@ class Cut(Parametric):
         by_limit = domain.by_limit(np.maximum(stored[domain.size : -1], 0.0))
         columns = [own / radii for own, radii in zip(by_limit, cuts.table.radii.T, strict=True)]
         entries = cuts.entries(stored[: domain.size])
-        if all(distance.power == 1 for distance in cuts.table.distances):
+        if {distance.power for distance in cuts.table.distances} == {1}:
             entries = cuts.table.centers[0]  # its tangents pass through the kink
         multipliers = np.column_stack([np.zeros(self.shape[0]), *columns])
         return multipliers, (entries * cuts.units).reshape(self.shape)

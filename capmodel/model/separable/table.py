@@ -148,6 +148,9 @@ def in_own_units(statement: Statement, shape: tuple[int, int]) -> tuple[Table, A
     A mixture cannot move a tail alone, so there a width of 1e-200 matters as much as any.
     """
     least = np.ones(shape)
+    for _, upper in statement.boxes:
+        # A bound's own scale serves it, unless that has no reciprocal.
+        least = np.where(((own := dense(upper)) > 0) & (own < _LEAST), own, least)
     for limit in statement.limits:
         if limit.distance.power:
             scale, radius = (
