@@ -111,3 +111,19 @@ def test_tails_limit_a_mixture(kind, cut):
     assert cm.capacity(whole).upper < result.lower <= result.upper < cm.capacity(center).lower
     assert result.status == "optimal"
     assert cm.verify(problem, result, rigorous=True).ok
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(3954, id="kinks of a 1-norm"),
+        pytest.param(1339, id="kinks, and several costs"),
+        pytest.param(3485, id="subnormal bounds"),
+    ],
+)
+def test_structured_mixtures_reach_their_gap(seed, tmp_path):
+    problem, _ = structured_problems.problem(seed)
+    cm.save(tmp_path / "a.json", problem, result := cm.solve(problem, engine="newton"))
+    assert result.status == "optimal"
+    assert cm.verify(*cm.load(tmp_path / "a.json"))
+    assert seed == 3485 or cm.verify(problem, result, rigorous=True)

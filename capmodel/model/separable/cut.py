@@ -19,6 +19,7 @@ from capmodel.numerics.conic_system import conic_system
 from capmodel.numerics.matrices.entries import Matrix, by_row, csr, dense, like, row_dots, trimmed
 
 from .cut_domain import CutDomain, Cuts
+from .kinks import balanced
 from .table import Statement, in_own_units, tabulated
 
 # Newton's system is dense in the parameters.
@@ -59,24 +60,42 @@ class Cut(Parametric):
     def minimum_with(self, p: Array, scores: Array, hint: Hint) -> Minimum:
         return self._minimum(p, scores, hint.multipliers, hint.warm)
 
+    def _parts(self, stored: Array | None) -> tuple[Array, Array, float, Array | None] | None:
+        """ξ, the slacks' multipliers, the blur, and any tilts; None if ``stored`` is not ours."""
+        domain, cuts = self.domain, self.domain.cuts
+        end = domain.size + len(domain.slacks(domain.inside))
+        shapes = (end + 1,), (end + 1 + len(cuts.kinked) * len(cuts.offset),)
+        if stored is None or stored.shape not in shapes:
+            return None
+        tilts = stored[end + 1 :].reshape(-1, len(cuts.offset)) if len(stored) > end + 1 else None
+        return stored[: domain.size], stored[domain.size : end], stored[end], tilts
+
     def _bound(self, slopes: Array, stored: Array) -> tuple[float, Array]:
-        size = self.domain.size
-        return self.domain.bound(slopes, stored[:size], stored[size:-1], stored[-1])
+        parts = self._parts(stored)
+        assert parts is not None
+        return self.domain.bound(slopes, *parts)
 
     def _dual_point(self, slopes: Array, warm: tuple[Array, float] | None) -> Array:
         """Newton's method leaves its own, with its error. That mostly saves the search."""
-        if warm is None:
-            return self.domain.least(slopes)[1]
-        given, error = warm
-        value = self._bound(slopes, given)[0]
-        if slopes @ given[: self.domain.size] - value <= 2 * error:
-            return given
-        found, stored = self.domain.least(slopes)
-        return stored if found > value else given
+        best, value, x = np.zeros(0), -np.inf, self.domain.inside
+        enough = -np.inf if warm is None else slopes @ warm[0][: len(x)] - 2 * warm[1]
+        for stored in self._dual_points(slopes, warm):
+            if (own := self._bound(slopes, stored)[0]) > value or not best.size:
+                best, value = stored, own
+            if warm is not None and value >= enough:
+                break
+        return best
+
+    def _dual_points(self, slopes: Array, warm: tuple[Array, float] | None) -> Iterator[Array]:
+        for search in (True,) if warm is None else (False, True):
+            yield (stored := warm[0] if warm and not search else self.domain.least(slopes)[1])
+            if self.domain.cuts.kinked and (parts := self._parts(stored)):
+                for z, tilts in balanced(self.domain, slopes, *parts[:3]):
+                    yield np.concatenate([parts[0], z, [parts[2]], tilts.ravel()])
 
     def _minimum(self, p: Array, scores: Array, stored: Array | None, warm: Any) -> Minimum:
         domain, slopes = self.domain, self.directions.against(scores) @ p
-        if stored is None or stored.shape != self._stored_shape:
+        if stored is None or self._parts(stored) is None:
             stored = self._dual_point(slopes, warm)
         least, share = self._bound(slopes, stored)
         # A subnormal tail's share may overflow. Any split gives the exact proof a bound.
@@ -91,19 +110,15 @@ class Cut(Parametric):
     def tangents(self, stored: Array | None) -> tuple[Array, Array] | None:
         """A minimum's multipliers by row, and its entries; if ``rest`` does not resolve them."""
         domain, cuts = self.domain, self.domain.cuts
-        if stored is None or stored.shape != self._stored_shape or (cuts.units == 1).all():
+        if (parts := self._parts(stored)) is None or (cuts.units == 1).all():
             return None
-        by_limit = domain.by_limit(np.maximum(stored[domain.size : -1], 0.0))
+        by_limit = domain.by_limit(np.maximum(parts[1], 0.0))
         columns = [own / radii for own, radii in zip(by_limit, cuts.table.radii.T, strict=True)]
-        entries = cuts.entries(stored[: domain.size])
+        entries = cuts.entries(parts[0])
         if {distance.power for distance in cuts.table.distances} == {1}:
             entries = cuts.table.centers[0]  # its tangents pass through the kink
         multipliers = np.column_stack([np.zeros(self.shape[0]), *columns])
         return multipliers, (entries * cuts.units).reshape(self.shape)
-
-    @property
-    def _stored_shape(self) -> tuple[int]:
-        return (self.domain.size + len(self.domain.slacks(self.domain.inside)) + 1,)
 
     def _domain_support(self, along: Any) -> tuple[list[Any], Any]:
         return conic_system(self.domain.size, self.domain.constrain).support(along)[:2]

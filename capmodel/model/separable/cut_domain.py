@@ -76,6 +76,17 @@ class Cuts:
             )
             yield group, value, *finite
 
+    @cached_property
+    def kinked(self) -> list[int]:
+        """The limits that are 1-norms."""
+        return [k for k, distance in enumerate(self.table.distances) if distance.power == 1]
+
+    def tilted(self, x: Array, blur: float, tilts: Array | None) -> list[_Term]:
+        terms = list(self.terms(x, blur))
+        for k, own in zip(self.kinked, () if tilts is None else tilts, strict=False):
+            terms[k] = (*terms[k][:2], self.table.factors[k] * own.clip(-1, 1), terms[k][3])
+        return terms
+
     def slacks(self, x: Array, blur: float) -> Array:
         used = (group @ value for group, value, _, _ in self.terms(x, blur))
         return np.concatenate([self.room + self.normals @ x, *(1 - own for own in used)])
@@ -102,8 +113,7 @@ class CutDomain(Domain):
         return len(self.base.slacks(self.inside))
 
     def smoothed(self, barrier: float) -> "CutDomain":
-        kinked = any(distance.power == 1 for distance in self.cuts.table.distances)
-        return replace(self, blur=barrier) if kinked and barrier < self.blur else self
+        return replace(self, blur=barrier) if self.cuts.kinked and barrier < self.blur else self
 
     def _pulled(self, x: Array, slacks: Array, wanted: Array | float) -> Array:
         """By concavity, this far towards the centre gives the cuts the ``wanted`` slacks."""
@@ -126,13 +136,11 @@ class CutDomain(Domain):
     def slacks(self, x: Array) -> Array:
         return np.append(self.base.slacks(x), self.cuts.slacks(x, self.blur))
 
-    def normals(self, x: Array) -> Matrix:
+    def normals(self, x: Array, tilts: Array | None = None) -> Matrix:
         from scipy.sparse import vstack
 
-        cuts = self.cuts
-        curved = (
-            -group.multiply(slope) @ cuts.moves for group, _, slope, _ in cuts.terms(x, self.blur)
-        )
+        cuts, terms = self.cuts, self.cuts.tilted(x, self.blur, tilts)
+        curved = (-group.multiply(slope) @ cuts.moves for group, _, slope, _ in terms)
         return vstack([csr(self.base.normals(x)), cuts.normals, *curved], "csr")
 
     def by_limit(self, multipliers: Array) -> list[Array]:
@@ -217,14 +225,19 @@ class CutDomain(Domain):
         rise = (gradient + weight * move / 2) @ move - mu * np.log(slacks / s).sum()
         return (moved, slacks), float(rise)
 
-    def bound(self, slopes: Array, x: Array, z: Array, blur: float) -> tuple[float, Array]:
-        """At most the least ⟨slopes, ξ⟩, by the cuts' tangents at x; and their share by entry."""
+    def bound(
+        self, slopes: Array, x: Array, z: Array, blur: float, tilts: Array | None = None
+    ) -> tuple[float, Array]:
+        """At most the least ⟨slopes, ξ⟩, by the cuts' tangents at x; and their share by entry.
+
+        ``tilts`` may replace each 1-norm's signs, by numbers from −1 to 1.
+        """
         cuts, z = self.cuts, np.maximum(z, 0.0)
         linear, entries = z[self._own : self._own + len(cuts.room)], cuts.entries(x)
         constant, size = -linear @ cuts.room, linear @ np.abs(cuts.room)
         linear, pins = np.split(linear, [cuts.selection.shape[0]])
         share, sizes = linear @ cuts.selection, linear @ abs(cuts.selection)
-        limits = zip(cuts.terms(x, blur), cuts.table.terms(), self.by_limit(z), strict=True)
+        limits = zip(cuts.tilted(x, blur, tilts), cuts.table.terms(), self.by_limit(z), strict=True)
         for (group, value, slope, _), (distance, c, _), own in limits:
             weights = own @ group
             # A 1-norm lies above each line through its centre that is no steeper than it.
