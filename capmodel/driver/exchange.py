@@ -6,7 +6,7 @@ for the engines; what the fine one adds to each divergence goes into the next ro
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -81,13 +81,16 @@ class Exchange:
                 return ended
             if last.status in ("interrupted", "engine_failed") or not (len(worse) or corrections):
                 return self._ending(last)
+            q = last.certificate.upper.output_distribution.reshape(len(thetas), -1)
+            outputs = {theta.tobytes(): own for theta, own in zip(thetas, q, strict=True)}
             # Idle scenarios go only while the upper bound falls, so that the rounds cannot cycle.
             if len(thetas) > _FEW_SCENARIOS and before - run.upper > _INNER * run.tol:
                 kept = np.arange(len(thetas)) >= len(thetas) - _FEW_SCENARIOS
                 thetas = thetas[kept | (np.asarray(weights) > _IDLE)]
             thetas, corrections = np.vstack([thetas, worse]), corrections - (not len(worse))
             if self.surface.quadrature_error is not None:
-                shifts = np.array([self._shift(x, last.input_distribution) for x in thetas])
+                p = last.input_distribution
+                shifts = np.array([self._shift(x, p, outputs.get(x.tobytes())) for x in thetas])
         return "iteration_limit"
 
     def _first_scenarios(self, start: Result | None) -> Array:
@@ -99,30 +102,46 @@ class Exchange:
         return low_points(self.surface, p, self._is_late)[0]
 
     def _offer_upper(self, result: Result, thetas: Array) -> None:
-        upper = replace(result.certificate.upper, scenarios=thetas)
-        if self.surface.quadrature_error is not None:
-            q = upper.output_distribution.reshape(len(thetas), -1)
-            mixtures = [self._mixture(*x, result) for x in zip(thetas, q, strict=True)]
-            upper = replace(upper, mixtures=np.array(mixtures))
-        upper = true_upper(model_of(self.problem), self.surface, upper, stored=False)
-        self.run.offer_upper(upper.nats, (upper, result))
+        given = replace(result.certificate.upper, scenarios=thetas)
+        for mixtures in self._mixtures(result, thetas):
+            own = replace(given, mixtures=mixtures)
+            upper = true_upper(model_of(self.problem), self.surface, own, stored=False)
+            self.run.offer_upper(upper.nats, (upper, result))
+            if upper.nats < given.nats + _INNER * self.run.tol:
+                break
         self.run.iterations += result.iterations
 
-    def _mixture(self, theta: Array, q: Array, result: Result) -> Array:
+    def _mixtures(self, result: Result, thetas: Array) -> Iterator[Array | None]:
+        """The inputs whose outputs may serve the upper bound of a real-valued output."""
+        if self.surface.quadrature_error is None:
+            yield None
+            return
+        p, q = (
+            np.maximum(result.input_distribution, FLOOR),
+            result.certificate.upper.output_distribution,
+        )
+        yield np.tile(p, (len(thetas), 1))
+        pairs = zip(thetas, q.reshape(len(thetas), -1), strict=True)
+        if (
+            (nearer := np.array([self._mixture(theta, own, p) for theta, own in pairs])) != p
+        ).any():
+            yield nearer
+
+    def _mixture(self, theta: Array, q: Array, p: Array) -> Array:
         """An input whose output is near ``q``, which a solver gives more digits than its p."""
-        p, matrix = np.maximum(result.input_distribution, FLOOR), self.surface.matrix(theta)
-        ratios = normalized(q) / np.maximum(p @ matrix, FLOOR) - 1
-        if np.abs(misses := matrix @ ratios).max() < _INNER * self.run.tol:
+        matrix = self.surface.matrix(theta)
+        misses = matrix @ (normalized(q) / np.maximum(p @ matrix, FLOOR) - 1)
+        if np.abs(misses).max() < _INNER * self.run.tol:
             return p
         gram = weighted_gram(matrix.T, 1 / np.maximum(p @ matrix, FLOOR)) * np.outer(p, p)
         steps = cholesky(gram + 1e-13 * np.diag(p))(p * misses)
         return normalized(p * np.nan_to_num(1 + steps).clip(0.01, 100))
 
-    def _shift(self, theta: Array, p: Array) -> Array:
+    def _shift(self, theta: Array, p: Array, q: Array | None) -> Array:
         """What the fine lattice adds to each row's divergence."""
         p, matrix = np.maximum(p, FLOOR), self.surface.matrix(theta)
-        coarse = -(matrix @ log(p @ matrix)) - row_entropies(matrix)
-        # Far from every input in use, the coarse lattice's cut tails say nothing.
+        # Where the coarse rows' tails are cut, only the solver's own output is not 0.
+        coarse = -(matrix @ log(p @ matrix if q is None else normalized(q))) - row_entropies(matrix)
         return np.asarray(divergences(self.surface, theta, p) - coarse).clip(-1e-2, 1e-2)
 
     def _offer_lower(self, lower: LowerBound, thetas: Array, active: Array) -> Array:

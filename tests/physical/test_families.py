@@ -496,3 +496,10 @@ def test_later_changes_do_not_reach_it():
 def test_bad_input(call, words):
     with pytest.raises(cm.ModelError, match=words):
         call()
+
+
+def test_a_low_snr_at_which_many_inputs_give_nearly_one_output():
+    cost = cm.Cost(abs(qam(64)) ** 2, 0.6684903344340859)
+    result = cm.capacity(awgn(qam(64), snr_db=Between(-6.43969, 2.7)), costs=cost)
+    shannon = np.log2(1 + cost.budget * 10**-0.643969)
+    assert (result.status, shannon - 1e-5 < result.lower <= shannon) == ("optimal", True)
