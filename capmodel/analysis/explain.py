@@ -88,7 +88,8 @@ def explain(problem: Problem) -> Explanation:
 
 def _finite(problem: Problem) -> tuple[Problem, list[tuple[str, Line]]]:
     """The problem whose programs are shown, and the rows that say how it stands for ``problem``."""
-    surface, said = surface_of(model_of(problem) and problem.channels), []
+    model_of(problem)
+    surface, said = surface_of(problem.channels), []
     if surface is None:
         return problem, []
     if isinstance(problem.channels, Family):

@@ -7,11 +7,12 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import ArrayLike, Units, entropies, nats_per
 from capmodel.base.validation import real_number
+from capmodel.driver.worst import rates_at
 from capmodel.model.channel import ChannelLike, in_memory
 from capmodel.model.physical.awgn import read_points
 from capmodel.model.physical.family import surface_of
 from capmodel.model.physical.gaussian import RealValued
-from capmodel.model.physical.surface import informations, outputs
+from capmodel.model.physical.surface import outputs
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
@@ -52,7 +53,7 @@ def shannon_limit(points: ArrayLike, rate: float, *, units: Units = "bits") -> f
 
     def surplus(snr_db: float) -> float:
         surface = RealValued({"points": given, "snr_db": snr_db}, {}, axes)
-        return float(informations(p, surface.factors(surface.low[None]))[0]) - nats
+        return float(rates_at(surface, p, surface.low[None])[0]) - nats
 
     # No points do better than a Gaussian input.
     high = low = 10 * math.log10(math.expm1(2 * nats / axes)) - 0.01

@@ -7,9 +7,9 @@ import numpy as np
 
 from capmodel.base.errors import ConvergenceWarning
 from capmodel.base.information import Array, ArrayLike, Units, nats_per, normalized
+from capmodel.driver.worst import rates_at
 from capmodel.model.channel import ChannelLike
 from capmodel.model.physical.family import surface_of
-from capmodel.model.physical.surface import informations
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
@@ -40,8 +40,8 @@ def mutual_information(
     Returns
     -------
     float
-        For a set it is a lower bound, within 1e-6 of the least rate unless a warning says
-        otherwise. ``check_input`` gives both bounds, and tells whether they are proven.
+        For a set it is a lower bound, with a warning if the least rate may be over 1e-5 nats more.
+        ``check_input`` gives both bounds, and tells whether they are proven.
 
     Examples
     --------
@@ -54,7 +54,7 @@ def mutual_information(
     unit, problem = nats_per(units), Problem(channels)
     given, surface = input_for(problem, p), surface_of(problem.channels)
     if surface is not None and not surface.free.size:
-        return max(float(informations(given, surface.factors(surface.low[None]))[0]), 0.0) / unit
+        return max(float(rates_at(surface, given, surface.low[None])[0]), 0.0) / unit
     if surface is None and (exact := model_of(problem).geometry.guarantee(given)) is not None:
         return max(exact, 0.0) / unit
     rate = guaranteed_rate(problem, given, _GAP)

@@ -48,7 +48,7 @@ class Exchange:
     _exhausted: bool = False
 
     def solve(self, start: Result | None, outlast_interrupt: bool) -> tuple[Problem, Result]:
-        """The result, and the problem of its scenarios."""
+        """The problem of the last scenarios, and the result."""
         try:
             status = self._rounds(start)
         except KeyboardInterrupt:
@@ -116,24 +116,21 @@ class Exchange:
         if self.surface.quadrature_error is None:
             yield None
             return
-        p, q = (
-            np.maximum(result.input_distribution, FLOOR),
-            result.certificate.upper.output_distribution,
-        )
+        p = np.maximum(result.input_distribution, FLOOR)
         yield np.tile(p, (len(thetas), 1))
-        pairs = zip(thetas, q.reshape(len(thetas), -1), strict=True)
-        if (
-            (nearer := np.array([self._mixture(theta, own, p) for theta, own in pairs])) != p
-        ).any():
+        outputs = result.certificate.upper.output_distribution.reshape(len(thetas), -1)
+        nearer = np.array([self._mixture(x, q, p) for x, q in zip(thetas, outputs, strict=True)])
+        if (nearer != p).any():
             yield nearer
 
     def _mixture(self, theta: Array, q: Array, p: Array) -> Array:
         """An input whose output is near ``q``, which a solver gives more digits than its p."""
         matrix = self.surface.matrix(theta)
-        misses = matrix @ (normalized(q) / np.maximum(p @ matrix, FLOOR) - 1)
+        output = np.maximum(p @ matrix, FLOOR)
+        misses = matrix @ (normalized(q) / output - 1)
         if np.abs(misses).max() < _INNER * self.run.tol:
             return p
-        gram = weighted_gram(matrix.T, 1 / np.maximum(p @ matrix, FLOOR)) * np.outer(p, p)
+        gram = weighted_gram(matrix.T, 1 / output) * np.outer(p, p)
         steps = cholesky(gram + 1e-13 * np.diag(p))(p * misses)
         return normalized(p * np.nan_to_num(1 + steps).clip(0.01, 100))
 
@@ -155,7 +152,8 @@ class Exchange:
             return thetas[:0]
         rate = float(rates_at(surface, p, thetas).min())
         least, worse = rate - _WORSE * run.tol, thetas[:0]
-        for dense in (False, True)[: 2 - surface.smooth] if surface.free.size else ():
+        searches = (False,) if surface.smooth else (False, True)
+        for dense in searches if surface.free.size else ():
             found, rates = low_points(surface, p, self._is_late, dense, active)
             rate, worse = min(rate, rates[0]), found[rates < least]
             if len(worse):
@@ -172,7 +170,7 @@ class Exchange:
             goal = rate - max(run.upper - rate, run.tol)
         # Until the last round a proof only serves a run that is cut short, so it gets few cells.
         cells = _FEW_CELLS if len(worse) else MOST_CELLS
-        proof = cover(surface, p, goal, min(least, rate - run.tol * _WORSE), self._is_late, cells)
+        proof = cover(surface, p, goal, rate - _WORSE * run.tol, self._is_late, cells)
         self._keep(replace(lower, nats=proof.nats, proven=True, cells=proof.tree))
         if not surface.trusted and proof.nats > rate:
             raise refuted_curvature()

@@ -161,8 +161,10 @@ def guaranteed(surface: Surface, p: Array, gap: float) -> tuple[float, Array]:
     worst = low_points(surface, p, bool, dense=not surface.smooth)[0][0]
     while True:
         rate = float(rates_at(surface, p, worst[None])[0])
-        if not surface.smooth or rate <= gap:
-            return max(rate - SEARCH_ERROR, 0.0) * (not surface.smooth), worst
+        if not surface.smooth:
+            return max(rate - SEARCH_ERROR, 0.0), worst
+        if rate <= gap:
+            return 0.0, worst
         found = cover(surface, p, rate - gap, rate - gap / 4, bool)
         if found.refuted_at is None:
             return max(found.nats, 0.0), worst

@@ -161,11 +161,11 @@ def among(problem: Problem, thetas: Array, shifts: Array | None = None) -> Probl
     return finite
 
 
-def finite_model(problem: Problem, what: str) -> Model:
-    """The model, for something that a Family lacks."""
+def finite_model(problem: Problem) -> Model:
+    """The model, for a conic program."""
     if isinstance(getattr(problem, "channels", None), Family):
         raise ModelError(
-            f"A Family has infinitely many channels, and so no {what}; solve it, and use "
+            "A Family has infinitely many channels, and so no conic program; solve it, and use "
             "family.scenarios(result), which has the same capacity."
         )
     return model_of(problem)

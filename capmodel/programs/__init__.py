@@ -24,7 +24,7 @@ def primal(problem: Problem) -> "cvxpy.Problem":
     >>> program.var_dict["input_distribution"].value.round(3).tolist()
     [0.5, 0.5]
     """
-    return build_primal(finite_model(problem, "conic program")).program
+    return build_primal(finite_model(problem)).program
 
 
 def dual(problem: Problem) -> "cvxpy.Problem":
@@ -33,4 +33,4 @@ def dual(problem: Problem) -> "cvxpy.Problem":
     >>> round(float(dual(Problem([[1, 0], [0, 1]])).solve(solver="CLARABEL")), 4)
     0.6931
     """
-    return build_dual(finite_model(problem, "conic program")).program
+    return build_dual(finite_model(problem)).program

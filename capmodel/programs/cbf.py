@@ -11,7 +11,7 @@ from .standard import Form, Standard, standard_form
 
 
 def cbf_text(problem: Problem, form: Form) -> str:
-    program = standard_form(finite_model(problem, "conic program"), form)
+    program = standard_form(finite_model(problem), form)
     if program.others:
         raise ModelError(
             "The ConvexSet has semidefinite or power cones, which export does not write; take "

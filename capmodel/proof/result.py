@@ -50,7 +50,8 @@ def require_result(result: object) -> None:
 
 def solved_problem(problem: Problem, result: Result) -> Problem:
     """``problem``; or, if its matrix is not all of it, that of the result's scenarios."""
-    if (surface := surface_of(model_of(problem) and problem.channels)) is None:
+    model_of(problem)
+    if (surface := surface_of(problem.channels)) is None:
         return problem
     thetas = getattr(getattr(result.certificate, "upper", None), "scenarios", None)
     if not (

@@ -17,7 +17,6 @@ from capmodel.model.channel import Channel, ChannelLike, held_by
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.model.sets.built_in import BuiltInSet
-from capmodel.model.sets.formulas import Formulas
 from capmodel.model.sets.scenarios import Scenarios
 from capmodel.numerics.matrices.entries import Matrix
 
@@ -143,9 +142,6 @@ class Family(BuiltInSet):
 
     def __matmul__(self, other: "ChannelLike | Family") -> "Family":
         return _cascade(self, other)
-
-    def _formulas(self) -> Formulas:
-        return Formulas(('Q "is in the Family"', ""), None, ())
 
     def _nominal(self) -> tuple[str, Matrix]:
         return "nominal", self._surface.matrix(self._surface.at(np.full(len(self._ranges), 0.5)))

@@ -21,8 +21,8 @@ class Surface(ABC):
     high: Array
     sizes: tuple[int, ...]  # the number of inputs, and each factor's of outputs
     smooth = True  # whether ``curvature`` is known
-    entrywise = False  # whether ``bends`` is blind to the scores of outputs that hardly occur
     trusted = True  # whether that is ours, and not a user's word
+    entrywise = False  # whether ``bends`` is blind to the scores of outputs that hardly occur
     # For a real-valued output, the nats by which any input's rate on ``factors`` may be off.
     quadrature_error: float | None = None
 
@@ -39,7 +39,7 @@ class Surface(ABC):
         """In each cell, at least the 1-norm by which rounding moves a row's factors, together."""
 
     def bends(self, low: Array, high: Array, scores: Array, typical: Array) -> Array:
-        """The same for the size of that of the row's mean score.
+        """At [cell, i, n], at least the size of the second derivative of row n's mean score.
 
         ``scores`` are at [cell, n], laid out as ``outputs`` is, and ``typical`` is near each mean.
         """

@@ -87,11 +87,16 @@ class Cut(Parametric):
         return best
 
     def _dual_points(self, slopes: Array, warm: tuple[Array, float] | None) -> Iterator[Array]:
-        for search in (True,) if warm is None else (False, True):
-            yield (stored := warm[0] if warm and not search else self.domain.least(slopes)[1])
-            if self.domain.cuts.kinked and (parts := self._parts(stored)):
-                for z, tilts in balanced(self.domain, slopes, *parts[:3]):
-                    yield np.concatenate([parts[0], z, [parts[2]], tilts.ravel()])
+        if warm is not None:
+            yield from self._with_tilts(slopes, warm[0])
+        yield from self._with_tilts(slopes, self.domain.least(slopes)[1])
+
+    def _with_tilts(self, slopes: Array, stored: Array) -> Iterator[Array]:
+        yield stored
+        if self.domain.cuts.kinked and (parts := self._parts(stored)):
+            x, start, blur, _ = parts
+            for z, tilts in balanced(self.domain, slopes, x, start, blur):
+                yield np.concatenate([x, z, [blur], tilts.ravel()])
 
     def _minimum(self, p: Array, scores: Array, stored: Array | None, warm: Any) -> Minimum:
         domain, slopes = self.domain, self.directions.against(scores) @ p
