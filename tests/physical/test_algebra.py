@@ -136,6 +136,9 @@ def test_what_is_made_of_a_real_outputs_lattice_is_no_proof():
     assert holds(result, cm.capacity(double).value, 1e-7)
     assert (result.proven, "lattice" in result.notes[-1]) == (False, True)
     assert not cm.capacity(cm.KLBall(one, 0.01) & cm.Ball(one, 0.1), tol=1e-4).proven
+    flips = cm.Affine(bsc(0.1), [[[-0.05, 0.05], [0.05, -0.05]]])
+    for own in (flips @ one, cm.Box.around(one, relative=0.01), cm.Affine(one, [0 * one.matrix])):
+        assert not cm.capacity(own, engine="newton").proven
     assert cm.capacity(one.matrix).proven
     family = awgn([-1, 1], sigma=Between(0.5, 1))
     assert not cm.capacity(family.scenarios(cm.capacity(family))).proven

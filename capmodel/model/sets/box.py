@@ -6,7 +6,7 @@ import numpy as np
 
 from capmodel.base.information import EPS, Units
 from capmodel.base.labels import axes_of, labels_of, require_same_order
-from capmodel.model.channel import ChannelLike, in_memory, require_same_shape
+from capmodel.model.channel import ChannelLike, in_memory, is_sampled, require_same_shape
 from capmodel.model.geometry.box_rows import box_geometry, pinned_bounds
 from capmodel.model.separable.table import Statement
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike, is_sparse, like, union, values_at
@@ -55,7 +55,7 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
             require_same_order(axes_of(value), channel, name)
             widths.append(width)
         box = cls(*_bounds(channel.matrix, *widths))
-        box._set(inputs=channel.inputs, outputs=channel.outputs)
+        box._set(inputs=channel.inputs, outputs=channel.outputs, _sampled=is_sampled(channel))
         return box
 
     def _statement(self) -> Statement:
