@@ -14,6 +14,7 @@ from capmodel.driver.options import SAMPLED
 from capmodel.driver.pricing import slope_at
 from capmodel.model.channel import is_sampled
 from capmodel.model.geometry.base import Member
+from capmodel.model.geometry.blockwise import Deferred, settled
 from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, limits_of, model_of, overspending
@@ -22,6 +23,7 @@ from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, v
 from capmodel.numerics.matrices.external import External
 from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound, with_input
 from capmodel.proof.result import Result, solved_problem
+from capmodel.proof.row_sums import Scores
 from capmodel.proof.surface_upper import true_upper
 
 from . import family_audit
@@ -90,7 +92,9 @@ def audit(problem: Problem, result: Result) -> Audit:
         faults = ["The certificate's input does not meet the problem's constraints."]
     found.reasons += faults
     if not faults and below.nats > 0:
-        scores = None if below.scores is None else values_like(member.matrix, below.scores)
+        scores = below.scores
+        if scores is not None and not (isinstance(scores, Scores) and geometry.external):
+            scores = values_like(member.matrix, settled(scores))
         lower = lower_bound(geometry, member, normalized(p), scores, below)
         lower = family_audit.true_lower(surface, normalized(p), below) if surface else lower
         lower = with_input(lower, own)
@@ -149,7 +153,8 @@ def _misfits(problem: Problem, result: Result) -> list[str]:
         if (own := getattr(part, "shape", None)) != shape:
             return [f"The result is not this problem's: the {name} has shape {own}, not {shape}."]
         # Another type would be evaluated with its own precision, or read in its own order.
-        external = len(shape) == 2 and model_of(problem).geometry.external and not _in_memory(part)
+        elsewhere = model_of(problem).geometry.external or isinstance(above.channel, Deferred)
+        external = len(shape) == 2 and elsewhere and not _in_memory(part)
         if not (external or _is_doubles(part)):
             return [f"The {name} is no array of doubles, dense or in CSR form."]
         # A slope may be infinite.

@@ -12,7 +12,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import freeze
 from capmodel.model.physical.family import surface_of
-from capmodel.model.problem import Model, Problem, model_of
+from capmodel.model.problem import Model, Problem, is_elsewhere, model_of
 from capmodel.model.sets.balls import BallSet
 from capmodel.model.sets.base import cases_of, parts_of
 from capmodel.model.sets.box import Box
@@ -99,7 +99,7 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
     """
     require_result_of(problem, result)
     model, unit = model_of(solved_problem(problem, result)), nats_per(result.units)
-    if model.geometry.external:
+    if is_elsewhere(model):
         raise ModelError("The channel is not in memory, and has too many slopes; give an array.")
     upper, (inputs, outputs) = result.certificate.upper, problem.shape
     require_memory(

@@ -1,6 +1,6 @@
 """The verb ``verify``: check a result from its certificate, with no engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from capmodel.model.geometry.conic import ConicSet
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.physical.family import surface_of
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, model_of, require_rows
 from capmodel.numerics.matrices.entries import values
+from capmodel.proof import certificate
 from capmodel.proof.result import Result, require_result
 
 from .audit import audit, slack
@@ -77,7 +78,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
         elif exact is not None:
             from capmodel.proof.rigorous import prove
 
-            (lower, upper, reasons), notes = prove(exact, result), []
+            (lower, upper, reasons), notes = prove(exact, _loaded(result)), []
     margin = slack(problem) / unit
     if found.evaluated and not result.lower <= lower + margin:
         reasons.append(f"lower is {result.lower:.12g}; the certificate proves only {lower:.12g}.")
@@ -88,6 +89,10 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
     return Verification(
         not reasons, lower, upper, result.units, rigorous, tuple(reasons), tuple(notes)
     )
+
+
+def _loaded(result: Result) -> Result:
+    return replace(result, certificate=certificate.in_memory(result.certificate))
 
 
 def _exact_form(problem: Problem) -> Problem:
@@ -119,7 +124,9 @@ def _exact_form(problem: Problem) -> Problem:
             f"The model has {entries:,} entries, and exact arithmetic takes up to "
             f"{_MOST_EXACT_ENTRIES:,}; verify it without rigorous."
         )
-    if isinstance(problem.channels, Channel) and geometry.external:
+    if not isinstance(problem.channels, Channel):
+        require_rows(model_of(problem))
+    elif geometry.external:
         channel = in_memory(problem.channels, "For rigorous=True, the channel")
         return Problem(channel, costs=problem.costs, constraints=problem.constraints)
     return problem

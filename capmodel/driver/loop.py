@@ -18,7 +18,7 @@ from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import Matrix
-from capmodel.proof.certificate import Certificate, certify, first_certificate
+from capmodel.proof.certificate import Certificate, certify, first_certificate, in_memory
 from capmodel.proof.result import Result
 
 from .progress import Bar
@@ -137,7 +137,7 @@ class Run(BoundTracker):
         status: Status = "stalled"
         if start is not None:
             before, started = self.gap, self.seconds
-            self._keep(certify(self._model, start, None))
+            self._keep(certify(self._model, start, None, deferring=True))
             self._checked(before, started, self._working)
         for position, engine in enumerate(engines):
             status = "optimal" if self.within(self._aim) else self._drive(engine)
@@ -205,7 +205,7 @@ class Run(BoundTracker):
         try:
             with _as_failure():
                 for proposal in step.proposals():
-                    self._keep(certify(self._model, proposal, self._best))
+                    self._keep(certify(self._model, proposal, self._best, deferring=True))
                     if self.gap < self.tol / 2:
                         break
         except _Failure:
@@ -230,6 +230,8 @@ class Run(BoundTracker):
 
     def _result(self, status: Status) -> Result:
         assert self._best is not None
+        if not self._model.geometry.external:
+            self._best = in_memory(self._best)
         lower, upper = self._best.lower, self._best.upper
         worst_case, output = self._model.geometry.report(
             upper.channel, upper.output_distribution, lower.input_distribution

@@ -16,6 +16,7 @@ from capmodel.base.information import EPS, TINY, Array, nats_per, normalized
 from capmodel.engines.choice import choose
 from capmodel.model.budgets import presolve_budgets
 from capmodel.model.cost import ROUNDING_ERRORS
+from capmodel.model.geometry import blockwise
 from capmodel.model.geometry.base import Member
 from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.geometry.rowwise import FirstOrderRows
@@ -41,11 +42,12 @@ def with_slopes(problem: Problem, result: Result, time_limit: float) -> Result:
     left = min(time_limit - result.seconds, max(_SECONDS, 10 * result.seconds))
     deadline = started + (left if result.status == "optimal" else 0.0)
     prices, notes = result.prices.copy(), list(result.notes)
+    # The slope is found from rows, which a set around a Dask array cannot bring here.
+    afar = (external := model.geometry.external) and not external.movable
+    unknown = model.inputs or (afar and not isinstance(model.geometry, FiniteFamily))
     for k in costs:
         with np.errstate(all="ignore"):
-            nats, settled = (
-                (math.nan, False) if model.inputs else _slope(problem, result, k, deadline)
-            )
+            nats, settled = (math.nan, False) if unknown else _slope(problem, result, k, deadline)
         if math.isnan(nats):
             notes.append(f"The price of cost {k} is only an upper bound on the slope.")
         else:
@@ -84,7 +86,9 @@ def _slope(problem: Problem, result: Result, k: int, deadline: float) -> tuple[f
     if len(slopes) > 2 and slopes[-1] - slopes[-2] > 0.35 * (slopes[-2] - slopes[-3]) > 0:
         # It grows as the logarithm of outputs that dwindle with the step. Can they reach 0?
         dwindling = (outputs[-1] < outputs[-2] / 3).astype(float)
-        scores = np.zeros(values(member.matrix).shape) + by_column(member.matrix, dwindling)
+        scores = np.zeros(values(blockwise.settled(member.matrix)).shape) + by_column(
+            member.matrix, dwindling
+        )
         if dwindling.any() and model.geometry.minimum(p, scores).value <= 0:
             return math.inf, True
     return slopes[-1], len(slopes) > 1 and math.isclose(*slopes[-2:], rel_tol=_GOOD_ENOUGH)

@@ -34,6 +34,6 @@ def proposal_from(earlier: Any, problem: Problem) -> Proposal | None:
     point = domain.repair(parameters) if domain.size else None
     q = upper.output_distribution
     if len(q) != geometry.shape[1] or not alike(earlier.outputs, problem.channels.outputs):
-        q = p @ geometry.matrix(geometry.center if point is None else point)
+        q = geometry.mean_output(p) if point is None else p @ geometry.matrix(point)
     prices = upper.prices if len(upper.prices) == len(budgets.scale) else np.zeros(1)
     return Proposal(p, q, (prices * budgets.scale)[budgets.nonredundant], point)

@@ -91,7 +91,8 @@ class Ascent:
                 next_check = iteration + 1 + iteration // 20
                 checked = _FALL_BETWEEN_CHECKS * gap
             yield Step(functools.partial(_proposals, here, response, best), promising)
-            if not gap > _NOISE and not (math.isfinite(gap) and response.rows is not None):
+            searched = response.rows is not None or response.warm is not None
+            if not gap > _NOISE and not (math.isfinite(gap) and searched):
                 return
 
             reached = net * self._rule.eta
@@ -143,10 +144,7 @@ def _proposals(
     here: Proposal, response: FirstOrderOracle, best: Proposal | None
 ) -> Iterator[Proposal]:
     """The latest point, which has the best lower bound as a rule, and that of the best upper."""
-    yield (
-        here
-        if response.rows is None
-        else replace(here, point=values(response.rows), warm=response.warm)
-    )
+    point = here.point if response.rows is None else values(response.rows)
+    yield replace(here, point=point, warm=response.warm)
     if best is not None and best is not here:
         yield best

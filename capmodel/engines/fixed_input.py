@@ -54,7 +54,7 @@ def worst_channel(geometry: Geometry, p: Array) -> Matrix:
         found = (x for x in worst_cases(geometry, p) if np.isfinite(x.q).all())
         uniform = Proposal(p, np.ones(geometry.shape[1]), np.zeros(0))
         member = member_at(geometry, next(found, uniform))
-    if geometry.external:
+    if isinstance(geometry, Singleton) and geometry.external:
         return geometry.external.given
     return geometry.report(member.matrix, p @ member.matrix, p)[0]
 
@@ -74,11 +74,11 @@ def worst_cases(geometry: Geometry, p: Array) -> Iterator[Proposal]:
             if outcome.has_point:
                 yield from compiled.proposals()
         return
-    q = p @ geometry.matrix(geometry.center)
+    q = geometry.mean_output(p)
     if isinstance(geometry, Singleton):
         yield Proposal(p, q, no_prices)
     elif not isinstance(geometry, SecondOrderSet) or (
-        min(geometry.shape[1], geometry.rank * len(p)) > _LARGEST_ORDER
+        geometry.external or min(geometry.shape[1], geometry.rank * len(p)) > _LARGEST_ORDER
     ):
         response = None
         for _ in range(_ALTERNATIONS // 10):

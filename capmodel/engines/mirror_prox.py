@@ -15,7 +15,8 @@ import numpy as np
 from capmodel.base.information import Array
 from capmodel.model.geometry.domains import Simplex
 from capmodel.model.geometry.oracles import is_row_wise
-from capmodel.model.problem import Model
+from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
 
 from .base import Iterative, RunContext, Step, Steps, first_order_set
@@ -34,6 +35,11 @@ class MirrorProx(Iterative):
     max_iterations: int = 100_000
 
     name = "mirror-prox"
+
+    def require(self, model: Model) -> None:
+        super().require(model)
+        if not isinstance(model.geometry, Singleton):
+            require_rows(model)
 
     def steps(self, model: Model, context: RunContext) -> Steps:
         saddle = _Saddle(model, self.name, context.tol)

@@ -151,11 +151,11 @@ def _iterates(
     most = batch(model, geometry)
 
     def net(q: Array, parameters: Array, prices: Array) -> Array:
-        return (geometry.local(q, parameters).divergences - excess @ prices)[usable]
+        return (geometry.divergences(q, parameters) - excess @ prices)[usable]
 
     inputs, parameters = usable, geometry.domain.center
     if guess is None:
-        mean = budgets.repair(np.ones(len(excess))) @ geometry.matrix(geometry.center)
+        mean = geometry.mean_output(budgets.repair(np.ones(len(excess))))
         q = 0.99 * mean + 0.01 / len(mean)
         if cold_rows(model, geometry) < len(usable):
             inputs = usable[_largest(net(q, parameters, np.zeros(excess.shape[1])), most)]

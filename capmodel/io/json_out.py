@@ -13,10 +13,12 @@ from capmodel.base.errors import ModelError
 from capmodel.base.validation import real_array
 from capmodel.model.channel import Channel, held_by
 from capmodel.model.cost import Cost
+from capmodel.model.geometry.blockwise import settled
 from capmodel.model.physical.family import Family
 from capmodel.model.physical.recipe import recipe_of
 from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
+from capmodel.model.sets.built_in import BuiltInSet
 from capmodel.model.sets.divergence import Divergence
 from capmodel.model.sets.registry import FieldType, Kind, kind_of
 from capmodel.numerics.matrices.entries import is_sparse
@@ -36,6 +38,7 @@ def to_json(value: Any, packed: bool = False) -> str:
 
 
 def _plain(packed: bool, value: Any) -> Any:
+    value = settled(value)
     if isinstance(value, np.ndarray) and value.ndim == 1 and _has_infinity(value):
         return [INFINITY if x == np.inf else x for x in value.tolist()]
     if packed and isinstance(value, np.ndarray) and not _is_listed(value):
@@ -78,6 +81,8 @@ def _model(value: Any) -> dict[str, Any]:
     if recipe := recipe_of(value):
         return {"kind": "built", "builder": recipe.builder, "arguments": written(recipe)}
     held = held_by(value) if isinstance(value, Channel) else None
+    if isinstance(value, BuiltInSet):
+        held = value._oracles().external
     if isinstance(held, External) and not isinstance(held, Mapped):
         raise ModelError(
             f"The channel is {held.kind}, whose entries a file cannot hold; give it as an array "

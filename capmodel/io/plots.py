@@ -14,7 +14,7 @@ from capmodel.base.information import Array, ArrayLike, nats_per
 from capmodel.base.labels import Labels
 from capmodel.base.validation import real_array
 from capmodel.families.distortion.solve import RateDistortion
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, is_elsewhere, model_of
 from capmodel.model.sets.base import nominal_of
 from capmodel.numerics.matrices.entries import Matrix, csr, dense
 from capmodel.proof.result import Result, require_result_of, solved_problem
@@ -102,7 +102,7 @@ def worst_case(
     The nominal channel is a ball's centre, the mean of a list, or a member well inside the set.
     """
     require_result_of(problem, result)
-    if model_of(problem).geometry.external:
+    if is_elsewhere(model_of(problem)):
         raise ModelError("The channel is not in memory, so it cannot be drawn; plot its inputs.")
     axes = cast("Sequence[Axes]", _panels(3) if axes is None else axes)
     if (flat := np.array(axes, object).ravel()).size not in (2, 3):

@@ -174,13 +174,34 @@ def in_memory(value: Any, name: str) -> Channel:
         return channel
     if not isinstance(held, Mapped):
         raise ModelError(
-            f"{name} is {held.kind}, and a set needs its entries in memory; give it as an array "
+            f"{name} is {held.kind}, and this needs its entries in memory; give it as an array "
             "or a sparse matrix."
         )
     held.require_unchanged()
     loaded = Channel.__new__(Channel)
     loaded._hold(held.loaded(), labels_of(channel))
     return loaded
+
+
+def center_of(value: Any, obstacle: str) -> Channel:
+    """The centre of a row-wise set, which stays where it is unless there is an ``obstacle``."""
+    channel = as_channel(value, "center")
+    held = channel._held
+    if isinstance(held, Clustered) and obstacle:
+        raise ModelError(
+            f"center is a Dask array, and a set with {obstacle} needs its entries in memory; give "
+            "array.compute()."
+        )
+    if isinstance(held, Clustered) or (isinstance(held, Mapped) and held.is_large and not obstacle):
+        return channel
+    return in_memory(channel, "center")
+
+
+def unchecked(matrix: Matrix) -> Channel:
+    """For rows of a channel that was checked."""
+    channel = Channel.__new__(Channel)
+    channel._hold(matrix, (None, None))
+    return channel
 
 
 def as_channels(values: Any, owner: str) -> tuple[Channel, ...]:

@@ -131,6 +131,12 @@ def require_rows(model: Model) -> None:
         raise ModelError(STAYS)
 
 
+def is_elsewhere(model: Model) -> bool:
+    """Whether its entries stay out of memory. A set around a memory map loads it when it must."""
+    external = model.geometry.external
+    return bool(external and (isinstance(model.geometry, Singleton) or not external.movable))
+
+
 def model_of(problem: Problem) -> Model:
     if not isinstance(problem, Problem):
         raise ModelError(

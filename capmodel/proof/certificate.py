@@ -16,15 +16,21 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ProofError
-from capmodel.base.information import EPS, FLOOR, TINY, Array, continuity_bound, log, normalized
+from capmodel.base.information import EPS, FLOOR, Array, continuity_bound, normalized
 from capmodel.model.budgets import Budgets
 from capmodel.model.geometry.base import Geometry, Hint, Member, Minimum
+from capmodel.model.geometry.blockwise import Blockwise, Nearest, settled
+from capmodel.model.geometry.compiled_rows import CompiledRows
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 from capmodel.model.written.region import Point
-from capmodel.numerics.matrices.entries import Matrix, by_column, like, reduce_rows, row_dots
+from capmodel.numerics.matrices.entries import Matrix, like
+from capmodel.numerics.matrices.external import External
 
-_LARGEST_SCORE = 690.0
+from .row_sums import Scores, blockwise_rate, odds_of, row_allowances, scores_of
+
+# Stored scores are cut to where their exponentials are normal numbers that ``logs`` takes.
+_SCORE_RANGE = -690.0, 640.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,13 +104,35 @@ def with_input(lower: LowerBound, point: Point | None) -> LowerBound:
     return replace(lower, nats=lower.nats - error, proven=proven, auxiliaries=point.x[inputs:])
 
 
-def certify(model: Model, proposal: Proposal, best: Certificate | None) -> Certificate | None:
-    """On each side, the better of ``best`` and what ``proposal`` proves."""
+def _member(geometry: Geometry, q: Array, proposal: Proposal, deferring: bool) -> Member:
+    # A point that comes with a search's state is that search's projection of q.
+    if isinstance(geometry, Blockwise) and (proposal.point is None or proposal.warm is not None):
+        large = deferring and isinstance(geometry, CompiledRows) and geometry.is_large
+        if (large or geometry.external) and proposal.scores is None:
+            return geometry.deferred(q, geometry.by_block(proposal.warm))
+    return geometry.member(q, proposal.point)
+
+
+def in_memory(certificate: Certificate) -> Certificate:
+    """The same, with no deferred matrix."""
+    lower, upper = certificate.lower, certificate.upper
+    return Certificate(
+        replace(lower, scores=settled(lower.scores)), replace(upper, channel=settled(upper.channel))
+    )
+
+
+def certify(
+    model: Model, proposal: Proposal, best: Certificate | None, deferring: bool = False
+) -> Certificate | None:
+    """On each side, the better of ``best`` and what ``proposal`` proves.
+
+    With ``deferring``, a large set's matrices are left for ``in_memory`` to compute.
+    """
     parts = (proposal.p, proposal.q, proposal.prices, proposal.point)
-    if not all(part is None or np.isfinite(part).all() for part in parts):
+    if not all(part is None or math.isfinite(part.sum()) for part in parts):
         return best
     q = normalized(np.maximum(proposal.q, FLOOR))
-    member = model.geometry.member(q, proposal.point)
+    member = _member(model.geometry, q, proposal, deferring)
     upper = upper_bound(model, member, q, proposal.prices)
     point = model.inputs.near(proposal.p) if model.inputs else None
     p = point.x[: len(proposal.p)] if point else model.budgets.repair(proposal.p)
@@ -174,22 +202,26 @@ def capped(
     return nats, prices, least
 
 
+def divergence_bounds(cross_entropies: Array, entropies: Array, outputs: int) -> Array:
+    """At least each D(Qₙ‖q)."""
+    # Each of the two sums over M outputs errs by (M + 8)·u of itself. A row's sum misses 1 by up to
+    # (M + 8)·u, which scales both, and that of q by (M + 1)·u, which shifts log q: hence the 1.
+    # That leaves 16u for the difference and the change of units.
+    rounding = (outputs + 16) * EPS * (1 + cross_entropies + entropies)
+    return cross_entropies - entropies + rounding
+
+
 def upper_bound(
     model: Model, member: Member, q: Array, prices: Array, stored: UpperBound | None = None
 ) -> UpperBound:
     """With a ``stored`` bound, ``prices`` are those of all the costs, and nothing is searched."""
     budgets = model.budgets
-    cross_entropies = -(member.matrix @ np.log(q))
-    divergences = cross_entropies - member.entropies
-    # Each of the two sums over M outputs errs by (M + 8)·u of itself. A row's sum misses 1 by up to
-    # (M + 8)·u, which scales both, and that of q by (M + 1)·u, which shifts log q: hence the 1.
-    # That leaves 16u for the difference and the change of units.
-    rounding = (len(q) + 16) * EPS * (1 + cross_entropies + member.entropies)
+    gains = divergence_bounds(-(member.matrix @ np.log(q)), member.entropies, len(q))
     multipliers = stored.multipliers if stored else None
-    nats, prices, least = capped(model, divergences + rounding, prices, bool(stored), multipliers)
+    nats, prices, least = capped(model, gains, prices, bool(stored), multipliers)
     return UpperBound(
         nats + (member.solver_error or 0.0),
-        model.geometry.external.given if model.geometry.external else member.matrix,
+        member.matrix.given if isinstance(member.matrix, External) else member.matrix,
         member.parameters,
         q,
         prices / budgets.scale,
@@ -212,7 +244,7 @@ def lower_bound(
     geometry: Geometry,
     member: Member,
     p: Array,
-    scores: Array | None,
+    scores: Array | Scores | None,
     stored: LowerBound | None = None,
     warm: Any = None,
 ) -> LowerBound:
@@ -221,29 +253,26 @@ def lower_bound(
     if exact is not None:
         return LowerBound(exact - information_error(*geometry.shape), p)
 
-    # exp(scores), up to a factor for each column. The floor keeps a zero that the set lets grow
-    # from making the bound −∞.
+    named = member.matrix if scores is None else scores
+    if isinstance(named, Nearest | Scores):
+        assert isinstance(geometry, Blockwise)
+        warms = named.warms if named.geometry is geometry else None
+        nats, deferred = blockwise_rate(geometry, named.q, warms, p)
+        return LowerBound(nats, p, deferred)
+
+    # exp(scores), up to a factor for each column.
     if scores is None:
-        odds = np.maximum(member.proposed, TINY)
+        odds = odds_of(member.proposed)
     else:
-        odds = np.exp(np.clip(np.nan_to_num(scores), -_LARGEST_SCORE, _LARGEST_SCORE))
-    matrix = member.matrix
-    totals = log(p @ like(matrix, odds))
-    scores = np.log(odds, out=odds)
-    scores -= by_column(matrix, totals)
+        odds = np.exp(np.clip(np.nan_to_num(scores), *_SCORE_RANGE))
+    matrix = settled(member.matrix)
+    scores = scores_of(matrix, odds, p @ like(matrix, odds))
+    del odds
     hint = Hint(member, warm=warm)
     if stored is not None:
         hint = Hint(member, stored.split, stored.multipliers, thorough=True)
     minimum = geometry.minimum_with(p, scores, hint)
-    sizes = np.abs(scores)
-    largest = reduce_rows(np.maximum, matrix, sizes)
-    # The columns' totals and the sum of p miss by (N + 8)·u each, which shifts every score: the 1.
-    # The minimum sums M terms in a row and then N rows, which err by (N + M)·u of their mean size,
-    # taken at the member, where the minimum of a closing bracket lies. Shifting and scaling a row's
-    # scores, and a dual bound on them, take some 30 more operations on numbers up to the largest.
-    terms = sum(geometry.shape) + 16
-    rounding = EPS * p @ (terms * (1 + row_dots(matrix, sizes)) + 16 * largest)
-    nats = float(minimum.value - rounding)
+    nats = float(minimum.value - p @ row_allowances(geometry.shape, matrix, scores))
     return LowerBound(
         nats, p, like(matrix, scores), minimum.split, minimum.proven, minimum.multipliers
     )

@@ -168,7 +168,7 @@ class _ExactBall(ExactRows):
         floats = [
             np.array([[float(arb(r.get(m, ZERO))) for m in scores]]) for r in (center, scores)
         ]
-        (dual,) = self.search(floats[0], self._nats[n : n + 1]).multipliers(floats[1])
+        (dual,) = self.search(floats[0], self._nats[n : n + 1]).row_minima(np.ones(1), floats[1])[1]
         return least + spread * max(below(self.bound(scores, center, self.radii[n], dual)), ZERO)
 
 

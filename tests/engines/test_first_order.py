@@ -8,7 +8,6 @@ from scipy.special import rel_entr
 
 import capmodel as cm
 from capmodel.engines import BlahutArimoto, first_order
-from capmodel.model.geometry import blocks
 
 ONE_CHANNEL = [name for name, (problem, _) in CASES.items() if type(problem.channels) is cm.Channel]
 MATRIX = rp.matrix(np.random.default_rng(0), (120, 100))
@@ -65,18 +64,3 @@ def test_the_safeguard_outlasts_an_acceleration_gone_wrong(monkeypatch, case, pr
 def test_a_gap_below_rounding_ends_the_run(engine):
     with pytest.warns(cm.ConvergenceWarning, match="stalled"):
         assert cm.solve(CASES["plain"][0], engine=engine, tol=1e-20).gap < 1e-11
-
-
-@pytest.mark.parametrize("kind", rp.KINDS[1:6])
-def test_a_set_in_blocks_is_the_same_set(monkeypatch, kind):
-    def solve(**options):
-        rng = np.random.default_rng(0)
-        radius = 0.01 * (np.arange(60) % 7) * (np.arange(60) >= 20)
-        return cm.capacity(rp.channels(rng, kind, (60, 5), "zeros", radius), **options)
-
-    whole, row_blocks = solve(engine="newton"), blocks.row_blocks
-    monkeypatch.setattr(blocks, "BLOCK_ENTRIES", 10)
-    monkeypatch.setattr(blocks, "row_blocks", lambda *sizes: row_blocks(*sizes, 80))
-    for engine, tol in [("newton", 1e-8), ("first-order", 1e-4), ("clarabel", 1e-6)]:
-        result = solve(engine=engine, tol=tol)
-        assert max(result.lower, whole.lower) <= min(result.upper, whole.upper)

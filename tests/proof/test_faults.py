@@ -19,7 +19,7 @@ def test_proven_bounds_that_cross_are_an_error(monkeypatch, engine):
     problem = cm.Problem(cm.Box.around(W, absolute=0.05))
     kind = type(problem.channels._geometry)
     true = kind.row_minima
-    monkeypatch.setattr(kind, "row_minima", lambda self, scores: true(self, scores) + 1e-3)
+    monkeypatch.setattr(kind, "row_minima", lambda *given: (true(*given)[0] + 1e-2, None))
     with pytest.raises(cm.CapmodelError, match=r"proven bounds cross.*bug"):
         cm.solve(problem, engine=engine)
     with pytest.raises(cm.CapmodelError, match="proven bounds cross"):

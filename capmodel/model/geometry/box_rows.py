@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, TINY, Array, Indices, Mask, row_dot
+from capmodel.base.information import TINY, Array
 from capmodel.base.validation import ROW_SUM_TOLERANCE, first, place
 from capmodel.numerics.matrices.entries import (
     Matrix,
@@ -21,11 +21,11 @@ from capmodel.numerics.matrices.entries import (
     values_at,
 )
 from capmodel.numerics.matrices.reading import densified
-from capmodel.numerics.roots import Rows, increasing_root
 
-from .blocks import in_blocks
+from .compiled_rows import CompiledRows
 from .conic import ConicForm
-from .rowwise import DenseRows, HessianFactors, Projection, RowSet, clipped
+from .kernels.box import BOX
+from .rowwise import RowSet
 from .singleton import Singleton
 
 
@@ -45,7 +45,7 @@ def box_geometry(lower: Matrix, upper: Matrix) -> RowSet:
     lower, upper = pinned_bounds(lower, upper)
     if np.array_equal(values(lower), values(upper)):
         return Singleton(trimmed(lower))
-    return in_blocks(BoxRows, [lower, upper])
+    return BoxRows(lower, upper)
 
 
 def pinned_bounds(lower: Matrix, upper: Matrix, slack: float = 0.0) -> tuple[Matrix, Matrix]:
@@ -76,73 +76,48 @@ def pinned_bounds(lower: Matrix, upper: Matrix, slack: float = 0.0) -> tuple[Mat
     return lower, upper
 
 
-class BoxRows(DenseRows):
-    rank = 1
+class BoxRows(CompiledRows):
+    """The bounds are both dense, or store the same places."""
 
-    def __init__(self, lower: Array, upper: Array) -> None:
+    kind = BOX
+
+    def __init__(self, lower: Matrix, upper: Matrix, spare: Array | None = None) -> None:
+        super().__init__(upper)
         self.lower, self.upper = lower, upper
-        self.shape = lower.shape
-        self.spare = np.maximum(1 - lower.sum(axis=1), 0.0)
+        self.spare = np.maximum(1 - lower.sum(axis=1), 0.0) if spare is None else spare
+
+    @property
+    def _data(self) -> tuple[Array, Array, Array]:
+        return values(self.lower), values(self.upper), self.spare
 
     @cached_property
-    def mask(self) -> Mask:
-        return self.upper > 0
+    def mask(self) -> Matrix:
+        return like(self.upper, values(self.upper) > 0)
+
+    @cached_property
+    def _shares(self) -> Array:
+        """Of its width, what each row's centre has."""
+        widths = self.upper.sum(axis=1) - self.lower.sum(axis=1)
+        return np.asarray(np.minimum(self.spare / np.maximum(widths, TINY), 1.0))
 
     @property
     def center(self) -> Array:
-        width = self.upper - self.lower
-        share = self.spare / np.maximum(width.sum(axis=1), TINY)
-        center: Array = self.lower + np.minimum(share, 1.0)[:, None] * width
-        return center
+        lower, upper, _ = self._data
+        return np.asarray(lower + by_row(self.upper, self._shares) * (upper - lower))
 
-    def take(self, inputs: Indices) -> "BoxRows":
-        return BoxRows(self.lower[inputs], self.upper[inputs])
+    def mean_output(self, p: Array) -> Array:
+        raised = p * self._shares
+        return self._output(p - raised, self._data[0]) + self._output(raised, self._data[1])
 
-    def project(self, q: Array, warm: Array | None) -> Projection:
-        """clip(t·q, lower, upper), with t set by the row's sum."""
-        rows, moving = np.empty(self.shape), np.empty(self.shape)
+    def take(self, inputs: Any) -> "BoxRows":
+        return BoxRows(self.lower[inputs], self.upper[inputs], self.spare[inputs])
 
-        def excess(log_t: Array, n: Rows) -> tuple[Array, Array]:
-            scaled = np.exp(log_t)[:, None] * (q if q.ndim == 1 else q[n])
-            inside = np.maximum(scaled, self.lower[n])
-            np.minimum(inside, self.upper[n], out=inside)
-            scaled *= scaled == inside
-            rows[n], moving[n] = inside, scaled
-            surplus = inside.sum(axis=1) - 1
-            return surplus, np.log1p(np.maximum(-surplus / scaled.sum(axis=1), -1.0))
-
-        start = np.zeros(len(rows)) if warm is None else warm
-        low, high = np.log(np.maximum(self.spare, EPS)) - 1, 1 - np.log(q.min(axis=-1))
-        log_t = increasing_root(excess, start, low, high, 4 * EPS)
-
-        def hessian_factors(p: Array) -> HessianFactors:
-            return clipped(p, moving)
-
-        return Projection(rows, hessian_factors, log_t)
-
-    def repair(self, rows: Array) -> Array:
-        rows = np.clip(rows, self.lower, self.upper)
-        missing = (1 - rows.sum(axis=1))[:, None]
-        room = self.lower - rows
-        np.subtract(self.upper, rows, out=room, where=missing > 0)
-        total = np.maximum(np.abs(room.sum(axis=1, keepdims=True)), TINY)
-        rows += room * np.minimum(np.abs(missing) / total, 1.0)
-        return np.clip(rows, self.lower, self.upper, out=rows)
-
-    def row_minima(self, scores: Array) -> Array:
-        """The spare mass fills the lowest scores; the dual is taken at the score where it ends."""
-        width = self.upper - self.lower
-        order = np.argsort(scores, axis=1)
-        filled = np.cumsum(np.take_along_axis(width, order, axis=1), axis=1)
-        last = (filled[:, :-1] < self.spare[:, None]).sum(axis=1)
-        each = np.arange(len(scores))
-        level = scores[each, order[each, last]]
-        below = np.minimum(scores - level[:, None], 0.0)
-        minima: Array = row_dot(self.lower, scores) + level * self.spare + row_dot(width, below)
-        return minima
+    def _listed(self) -> tuple[Array, Array]:
+        mask = values(self.mask)
+        return values(self.lower)[mask], values(self.upper)[mask]
 
     def constrain(self, entries: Any) -> ConicForm:
-        lower, upper = self.lower[self.mask], self.upper[self.mask]
+        lower, upper = self._listed()
         fixed, free = np.flatnonzero(lower == upper), np.flatnonzero(lower < upper)
         constraints = [self.distributions(entries)]
         if not fixed.size:
@@ -155,7 +130,7 @@ class BoxRows(DenseRows):
     def support(self, slopes: Any) -> ConicForm:
         import cvxpy as cp
 
-        lower, upper = self.lower[self.mask], self.upper[self.mask]
+        lower, upper = self._listed()
         free = np.flatnonzero(lower < upper)
         spare = (upper - lower)[free] @ cp.pos(slopes[free]) if free.size else 0.0
         return ConicForm([], lower @ slopes + spare)

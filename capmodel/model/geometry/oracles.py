@@ -92,6 +92,10 @@ class FirstOrderSet(Shaped):
     ) -> FirstOrderOracle:
         """For first-order methods. Where q must be searched for, it is sought to ``accuracy``."""
 
+    def mean_output(self, p: Array) -> Array:
+        """The output distribution of a member well inside."""
+        return np.asarray(p @ self.matrix(self.center))
+
     def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
         """For mirror-prox: q = pQ, each D(Qₙ‖q), and the gradient of I(p, Q) in the point."""
         response = self.respond(p, point)
@@ -130,6 +134,10 @@ class SecondOrderSet(FirstOrderSet):
     @abstractmethod
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
         """``q`` is positive, and need not sum to 1."""
+
+    def divergences(self, q: Array, parameters: Array) -> Array:
+        """Those of ``local`` alone."""
+        return self.local(q, parameters).divergences
 
 
 class Vertices(SecondOrderSet):

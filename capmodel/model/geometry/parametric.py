@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import EPS, FLOOR, Array, Indices, log
+from capmodel.numerics.kernels.passes import logs
 from capmodel.numerics.matrices.entries import (
     Matrix,
     by_column,
@@ -72,7 +73,7 @@ class Parametric(Parametrized, SupportFunction):
 
     def _divergences(self, rows: Matrix, q: Array) -> tuple[Array, Array]:
         """Each D(rowₙ‖q), and its gradient in ξ as row n."""
-        ratios = log(values(rows))
+        ratios = logs(values(rows))
         ratios -= by_column(rows, log(q))
         return row_dots(rows, ratios), self.directions.against(ratios).T
 

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from capmodel.base.information import FLOOR, TINY, Array, Indices, Mask, log, row_dot
+from capmodel.base.information import FLOOR, Array, Indices, log
+from capmodel.numerics.kernels.passes import left_product, logs
 from capmodel.numerics.matrices.entries import (
     Matrix,
     by_column,
@@ -20,7 +21,7 @@ from capmodel.numerics.matrices.entries import (
     values_like,
 )
 
-from .base import Member, Minimum, Repairable
+from .base import Member, Repairable
 from .conic import ConicSet, SupportFunction
 from .domains import NO_PARAMETERS
 from .oracles import Curvature, FirstOrderOracle, FirstOrderSet, SecondOrderOracle, SecondOrderSet
@@ -29,7 +30,7 @@ from .oracles import Curvature, FirstOrderOracle, FirstOrderSet, SecondOrderOrac
 # It is empty if no row can move.
 HessianFactors: TypeAlias = list[Array]
 
-_MOST_PROJECTIONS = 5
+MOST_PROJECTIONS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Projection:
     hessian_factors: Callable[[Array], HessianFactors]  # given p
     warm: Any = None
     subtracted: Callable[[Array], list[Array]] = lambda p: []  # further factors, as in Curvature
+    divergences: Any = None  # from q, if the search has found them on its way
 
 
 class RowSet(Repairable, SecondOrderSet, SupportFunction):
@@ -57,6 +59,10 @@ class RowSet(Repairable, SecondOrderSet, SupportFunction):
     def nearest(self, target: Array) -> Array:
         """The member whose rows are nearest to those of the positive values ``target``."""
         return self.project(target, None).rows
+
+    def travelling(self, warm: Any) -> Any:
+        """As much of a projection's ``warm`` as is a few numbers for each row."""
+        return warm
 
 
 class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
@@ -92,24 +98,24 @@ class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
         rows: Matrix = before.rows if before else self.matrix(self.center)
         warm = before.warm if before else None
         following = p @ rows
-        for _ in range(_MOST_PROJECTIONS):
+        for _ in range(MOST_PROJECTIONS):
             q = np.maximum(following, FLOOR)
             point, warm = self.closest(q / q.sum(), warm, p)
             following = p @ (rows := self.matrix(point))
-            if np.sum((following - q) ** 2 / q) <= accuracy**2:
+            if has_settled(q, following, accuracy):
                 break
         return FirstOrderOracle(q, _divergences(rows, q), self.no_slopes(), rows, warm)
 
     def gradients(self, point: Array, p: Array) -> tuple[Array, Array, Array]:
         rows = self.matrix(point)
         q = p @ rows
-        ratios = log(point) - by_column(rows, log(q))
+        ratios = logs(point) - by_column(rows, log(q))
         ratios *= values(self.mask)
         return q, row_dots(rows, ratios), by_row(rows, p) * ratios
 
     def prox(self, point: Array, step: Array) -> Array:
         rows = self.matrix(point)
-        target = log(point) - self.shape[0] * step
+        target = logs(point) - self.shape[0] * step
         target -= by_row(rows, reduce_rows(np.maximum, rows, target))
         np.exp(target, out=target)
         target /= by_row(rows, reduce_rows(np.add, rows, target))
@@ -117,7 +123,11 @@ class FirstOrderRows(Repairable, FirstOrderSet, ConicSet):
 
     def distance(self, a: Array, b: Array) -> float:
         """The rows' mean relative entropy."""
-        return float(np.vdot(a, log(a) - log(b))) / self.shape[0]
+        return float(np.vdot(a, logs(a) - logs(b))) / self.shape[0]
+
+
+def has_settled(q: Array, following: Array, accuracy: float) -> bool:
+    return bool(np.sum((following - q) ** 2 / q) <= accuracy**2)
 
 
 def _divergences(rows: Matrix, q: Array) -> Array:
@@ -140,53 +150,8 @@ class RowWise(FirstOrderRows, RowSet):
 
         def curvature(p: Array) -> Curvature:
             parts = [like(rows, part) for part in projection.hessian_factors(p)]
-            diagonal = p @ rows - (p @ parts[0] if parts else 0.0)
+            diagonal = left_product(p, rows) - (left_product(p, parts[0]) if parts else 0.0)
             own = Curvature.in_outputs(np.maximum(diagonal, 0.0), *parts[1:])
             return replace(own, subtracted=(*projection.subtracted(p),))
 
         return SecondOrderOracle(divergences, rows, self.no_slopes(), curvature, projection.warm)
-
-
-class DenseRows(RowWise):
-    """A row-wise set that works on all its rows at once, as dense arrays."""
-
-    @property
-    def stored(self) -> int:
-        return self.shape[0] * self.shape[1]
-
-    @abstractmethod
-    def row_minima(self, scores: Array) -> Array:
-        """For each row, at most min ⟨scores, Qₙ⟩. Scores lie in [0, 1] with 0 attained on ``mask``.
-
-        A search must end by evaluating a dual bound, which holds wherever the search stops.
-        """
-
-    def minimum(self, p: Array, scores: Array) -> Minimum:
-        mask = self.mask
-        full = bool(mask.all())
-        least = (scores if full else np.where(mask, scores, np.inf)).min(axis=1)
-        scaled = scores - least[:, None]
-        if not full:
-            scaled *= mask
-        spread = np.maximum(scaled.max(axis=1), FLOOR)
-        scaled /= spread[:, None]
-        return Minimum(float(p @ (least + spread * np.fmax(self.row_minima(scaled), 0.0))))
-
-
-def curved(p: Array, inverse_diagonal: Array, normal: Array, active: Mask) -> HessianFactors:
-    """The factors for a projection onto sets with one smooth constraint each.
-
-    With W the ``inverse_diagonal`` of the Lagrangian's Hessian, and C = [1, normal] the
-    constraints' gradients, a row's Hessian is diag(Q − W) + W·C·(Cᵀ·W·C)⁻¹·Cᵀ·W.
-    """
-    total = inverse_diagonal.sum(axis=1)
-    centred = normal - (row_dot(inverse_diagonal, normal) / total)[:, None]
-    along = inverse_diagonal * centred
-    along *= (np.sqrt(p * active) / np.sqrt(np.maximum(row_dot(along, centred), TINY)))[:, None]
-    return [inverse_diagonal, inverse_diagonal * np.sqrt(p / total)[:, None], along]
-
-
-def clipped(p: Array, *moving: Array) -> HessianFactors:
-    """The factors where each of ``moving`` is proportional to q and keeps its total."""
-    factors = [part * np.sqrt(p / np.maximum(part.sum(axis=1), TINY))[:, None] for part in moving]
-    return [sum(moving[1:], moving[0]), *factors]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.information import Array, Indices, entropies, log
+from capmodel.numerics.kernels.passes import left_product, right_product
 from capmodel.numerics.matrices.entries import (
     Matrix,
     csr,
@@ -79,7 +80,7 @@ class Singleton(RowSet, FiniteFamily):
         return float(entropies(p @ self.rows) - p @ self.entropies)
 
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
-        divergences = self.rows @ -log(q)
+        divergences = right_product(self.rows, -log(q))
         divergences -= self.entropies
         return SecondOrderOracle(divergences, self.rows, self.no_slopes(), self._curvature)
 
@@ -90,12 +91,12 @@ class Singleton(RowSet, FiniteFamily):
         before: FirstOrderOracle | None = None,
         accuracy: float = 0.0,
     ) -> FirstOrderOracle:
-        q = p @ self.rows
+        q = left_product(p, self.rows)
         local = self.local(q, parameters)
         return FirstOrderOracle(q, local.divergences, local.slopes)
 
     def _curvature(self, p: Array) -> Curvature:
-        return Curvature.in_outputs(p @ self.rows)
+        return Curvature.in_outputs(left_product(p, self.rows))
 
     # There is nothing to choose, so the point is empty.
     @property

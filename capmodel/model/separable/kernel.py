@@ -4,7 +4,7 @@ Given y, each entry x = eᵘ solves α·u − target + ν + Σ ηₖ·φₖ′(x
 ``sweep``. Then ``advance`` moves y towards Σx = 1 and Σφₖ = goalₖ. It nests one monotone search in
 the next, ν innermost, so that brackets make it converge whatever the kinks.
 
-Nothing here is trusted by a bound. All is in one file, since Numba's cache looks at no other.
+Nothing here is trusted by a bound.
 """
 
 import math
@@ -418,6 +418,3 @@ def _sweep_one(
         size += x * abs(slope) if inverse else 0.0
     sums[0, 0], sums[0, 1], sums[0, 2], sums[0, 3] = plain, mixed, mass, mass / mobility
     sums[1, 1], sums[1, 2], sums[1, 3] = squared, total, size
-
-
-HELPERS = (_reach, _entry, _distance, _stop, advance, _restart, _searched, _sweep, _sweep_one)

@@ -101,13 +101,16 @@ class SeparableRows(Separable, RowWise):
     def take(self, inputs: Indices) -> "SeparableRows":
         return SeparableRows(self.table.take(inputs), self.anchor[self.table.places(inputs)])
 
-    def project(self, q: Array, warm: Solution | None) -> Projection:
+    def project(self, q: Array, warm: Solution | Array | None) -> Projection:
         return self._projection(self.table.by_column(np.log(q)), warm)[0]
+
+    def travelling(self, warm: Solution) -> Array:
+        return warm.y
 
     def nearest(self, target: Array) -> Array:
         return self._projection(self.table.flat(np.log(target)), None)[0].rows
 
-    def _projection(self, logs: Array, warm: Solution | None) -> tuple[Projection, Array]:
+    def _projection(self, logs: Array, warm: Any) -> tuple[Projection, Array]:
         goal = goals(self.table)
         found = solved(self.table, logs, goal, warm)
 

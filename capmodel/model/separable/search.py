@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capmodel.base.information import FLOOR, TINY, Array, Indices, log
-from capmodel.numerics.jit import compiled
+from capmodel.numerics.kernels.jit import compiled
 from capmodel.numerics.roots import Rows, increasing_root
 
 from . import kernel
@@ -61,19 +61,23 @@ def solved(
     table: Table,
     target: Array,
     goal: Array,
-    warm: Solution | None = None,
+    warm: Solution | Array | None = None,
     *,
     alpha: float = 1.0,
     barrier: float = 0.0,
     within: tuple[Array, Array] | None = None,
     rows: Indices | None = None,
 ) -> Solution:
-    """Each row on its own, with multipliers ``within`` two bounds. Others than ``rows`` stay."""
+    """Each row on its own, with multipliers ``within`` two bounds. Others than ``rows`` stay.
+
+    ``warm`` may be the multipliers alone.
+    """
     low, high = within or multiplier_range(table)
-    if warm is None:
+    if not isinstance(warm, Solution):
         u = np.clip(target, table.bounds[2], table.bounds[3])
         entries = np.array([u, np.clip(np.exp(u), *table.bounds[:2]), np.zeros(len(u))])
-        y, sums = np.zeros(low.shape), np.zeros((*low.shape, low.shape[1] + 4))
+        y = np.zeros(low.shape) if warm is None else warm
+        sums = np.zeros((*low.shape, low.shape[1] + 4))
     else:
         y, entries, sums = warm.y, warm.entries.copy(), warm.sums.copy()
     y = np.clip(np.nan_to_num(y), low, high)
@@ -96,11 +100,9 @@ def solved(
             sums,
         )
         scratch = np.zeros((len(kinds) + 2, len(kinds) + kernel.STATE))
-        compiled(kernel.search, *kernel.HELPERS)(*arguments, scratch)
+        compiled(kernel.search)(*arguments, scratch)
     else:
-        advance = (
-            compiled(kernel.advance_rows, *kernel.HELPERS) if compiling else kernel.advance_rows
-        )
+        advance = compiled(kernel.advance_rows) if compiling else kernel.advance_rows
         state = np.zeros((*y.shape, kernel.STATE))
         while rows.size:
             _WORK.sweeps += 1

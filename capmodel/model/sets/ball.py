@@ -1,17 +1,19 @@
 """Each row within a 1-norm or 2-norm radius of a centre."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, ArrayLike, row_dot
+from capmodel.base.information import Array, ArrayLike
 from capmodel.base.labels import axes_of, require_same_order
 from capmodel.base.validation import real_number
 from capmodel.model.channel import Channel, ChannelLike, require_same_shape
+from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.conic import ConicForm
+from capmodel.model.geometry.kernels.one_norm import ONE_NORM
 from capmodel.model.geometry.radial import Radial
-from capmodel.model.geometry.rowwise import HessianFactors, Projection, clipped
 from capmodel.model.separable.distances import Absolute, Square
 from capmodel.model.separable.table import Statement
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike
@@ -73,13 +75,16 @@ class Ball(
     ) -> None:
         if not any(isinstance(norm, int | float | np.number) and norm == n for n in (1, 2)):
             raise ModelError(f"norm is {norm!r}; use 1 or 2, or Box.around for the maximum norm.")
-        self._place(center, radius, shared)
+        by_entry = scale is not None and (isinstance(scale, Channel) or bool(np.ndim(scale)))  # type: ignore[arg-type]
+        self._place(center, radius, shared, "a matrix of scales" * by_entry)
         self._set(norm=int(real_number(norm, "norm")), scale=_scale(scale, self.center))
-        geometry = None
-        if norm == 1 and scale is None and not self._is_shared:
-            radii = np.minimum(self.radius, _DIAMETER)
-            geometry = OneNormRows.geometry(self.center.matrix, radii, "A Ball")
-        self._describe_by(geometry)
+        self._describe_ball(norm=self.norm, scale=None if by_entry else scale)
+
+    def _own_geometry(self) -> Geometry | None:
+        if self.norm == 2 or self.scale is not None or self._is_shared:
+            return None
+        radii = np.minimum(self.radius, _DIAMETER)
+        return OneNormRows.geometry(self.center.matrix, radii, "A Ball")
 
     def _statement(self) -> Statement:
         return self._limit(Absolute() if self.norm == 1 else Square(), self.radius, self.scale)
@@ -104,61 +109,37 @@ def _scale(given: MatrixLike | None, center: Channel) -> Matrix | None:
     given = given.matrix if isinstance(given, Channel) else given
     scale = nonnegative_matrix(given, "scale", 0, remedy="a scale is zero or more")
     if not scale.ndim:
-        return np.full(center.shape, scale)
+        return np.broadcast_to(scale, center.shape)
     require_same_shape([center.shape, scale.shape], ["center", "scale"])
     require_same_order(axes_of(given), center, "scale")
     return scale
 
 
 class OneNormRows(Radial):
-    def distances(self, rows: Array) -> Array:
-        return np.asarray(np.abs(rows - self.middle).sum(axis=1))
+    kind = ONE_NORM
 
-    def constrain(self, entries: Any) -> ConicForm:
+    @property
+    def _data(self) -> tuple[Array, Array, Array]:
+        return self.places, self.places, self.radius
+
+    @cached_property
+    def mask(self) -> Matrix:
+        return (self.radius > 0)[:, None] | (self.places > 0)
+
+    @property
+    def center(self) -> Array:
+        # Off the simplex's boundary, where the centre has zeros that the ball lets grow.
+        return self.repair(0.999 * self.places + 0.001 / self.shape[1])
+
+    def _constrain(self, entries: Any) -> ConicForm:
         import cvxpy as cp
 
-        offsets = cp.reshape(entries, self.shape, order="C") - self.middle
+        offsets = cp.reshape(entries, self.shape, order="C") - self.places
         within = cp.norm(offsets, 1, axis=1) <= self.radius
         return ConicForm([self.distributions(entries), entries >= 0, within])
 
-    def support(self, slopes: Any) -> ConicForm:
+    def _support(self, slopes: Any) -> ConicForm:
         import cvxpy as cp
 
         dual_norms = cp.norm(cp.reshape(slopes, self.shape, order="C"), "inf", axis=1)
-        return ConicForm([], self.middle.ravel() @ slopes + self.radius @ dual_norms)
-
-    def project(self, q: Array, warm: Array | None) -> Projection:
-        """The centre clipped between t⁻·q and t⁺·q, each side moving radius/2; or q itself."""
-        q = np.broadcast_to(q, self.shape)
-        order = np.argsort(self.middle / q, axis=1)
-        c_sorted, q_sorted = (np.take_along_axis(x, order, axis=1) for x in (self.middle, q))
-        half = self.radius[:, None] / 2
-        # Σ (t·q − c)₊ is the largest of its partial sums in this order, and each is linear in t.
-        low = ((c_sorted.cumsum(axis=1) + half) / q_sorted.cumsum(axis=1)).min(axis=1)
-        c_sorted, q_sorted = c_sorted[:, ::-1], q_sorted[:, ::-1]
-        high = ((c_sorted.cumsum(axis=1) - half) / q_sorted.cumsum(axis=1)).max(axis=1)
-        inside = low >= high
-        low[inside] = high[inside] = 1.0
-        floor, ceiling = low[:, None] * q, high[:, None] * q
-        rows = np.clip(self.middle, floor, ceiling)
-
-        def hessian_factors(p: Array) -> HessianFactors:
-            raised = (self.middle < floor) | inside[:, None]
-            return clipped(p, rows * raised, rows * ((self.middle > ceiling) & ~raised))
-
-        return Projection(rows, hessian_factors)
-
-    def multipliers(self, scores: Array) -> Array:
-        order = np.argsort(-scores, axis=1)
-        moved = np.cumsum(np.take_along_axis(self.middle, order, axis=1), axis=1)
-        last = (moved[:, :-1] < self.radius[:, None] / 2).sum(axis=1)
-        each = np.arange(len(scores))
-        levels: Array = scores[each, order[each, last]]
-        return levels
-
-    def row_minima(self, scores: Array) -> Array:
-        """radius/2 leaves the highest scores for 0; the dual is taken where that ends."""
-        level = self.multipliers(scores)
-        capped = np.minimum(scores, level[:, None])
-        minima: Array = row_dot(self.middle, capped) - level * self.radius / 2
-        return minima
+        return ConicForm([], self.places.ravel() @ slopes + self.radius @ dual_norms)

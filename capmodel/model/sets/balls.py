@@ -1,5 +1,6 @@
 """What the balls share as sets: a centre, and a radius for each row or one for all of them."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, ArrayLike
 from capmodel.base.labels import axes_of, require_same_order
 from capmodel.base.validation import nonnegative_array
-from capmodel.model.channel import Channel, ChannelLike, in_memory
+from capmodel.model.channel import Channel, ChannelLike, center_of, held_by, in_memory, unchecked
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.singleton import Singleton
+from capmodel.model.geometry.streamed_rows import StreamedRows
 from capmodel.model.separable.build import separable
 from capmodel.model.separable.distances import Distance
 from capmodel.model.separable.table import Limit, Statement
 from capmodel.numerics.matrices.entries import Matrix
+from capmodel.numerics.matrices.streamed import Streamed
 
 from .built_in import BuiltInSet
 from .formulas import Line
@@ -25,8 +28,12 @@ class BallSet(BuiltInSet):
     radius: Array
     shared: bool | Array
 
-    def _place(self, center: ChannelLike, radius: ArrayLike, shared: bool | ArrayLike) -> None:
-        channel = in_memory(center, "center")
+    def _place(
+        self, center: ChannelLike, radius: ArrayLike, shared: bool | ArrayLike, obstacle: str = ""
+    ) -> None:
+        """``obstacle`` is what keeps the set from being built a block of rows at a time."""
+        coupled = shared is not False and shared is not np.False_
+        channel = center_of(center, "a shared radius" if coupled else obstacle)
         self._set(center=channel, radius=_by_row(radius, "radius", "radii", channel))
         if isinstance(shared, bool | np.bool_):
             self._set(shared=bool(shared))
@@ -51,10 +58,21 @@ class BallSet(BuiltInSet):
                 radius = radius / (np.sqrt(weights) if distance.power == 2 else weights)
             radius = np.where(weights > 0, radius, np.inf)
         shared = self._is_shared and len(radius) > 1
-        return Statement((), (Limit(distance, self.center.matrix, radius, scale, shared),))
+        center = in_memory(self.center, "center").matrix
+        return Statement((), (Limit(distance, center, radius, scale, shared),))
 
-    def _describe_by(self, geometry: Geometry | None) -> None:
-        """With no ``geometry`` of its own, the ball takes that of any separable set."""
+    def _own_geometry(self) -> Geometry | None:
+        """Without one, the ball takes that of any separable set."""
+        return None
+
+    def _describe_ball(self, **options: Any) -> None:
+        """``options`` are the arguments that the same ball around other rows would have."""
+        if isinstance(held := held_by(self.center), Streamed):
+            build = functools.partial(_around, type(self), options)
+            rows = StreamedRows(held, build, self.radius) if self.radius.any() else Singleton(held)
+            self._describe(rows, self.center.inputs, self.center.outputs)
+            return
+        geometry = self._own_geometry()
         statement, center = self._statement(), self.center
         assert statement is not None
         if not any(limit.radius.any() for limit in statement.limits):
@@ -83,6 +101,10 @@ class BallSet(BuiltInSet):
             ("ρ", radius[0] if self._is_shared else radius),
             *weights,
         ]
+
+
+def _around(kind: Any, options: dict[str, Any], center: Matrix, radius: Array) -> Any:
+    return kind(unchecked(center), radius, **options)._oracles()
 
 
 def _by_row(given: Any, name: str, plural: str, center: Channel) -> Array:

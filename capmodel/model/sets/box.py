@@ -1,16 +1,21 @@
 """Bounds on each entry of a channel."""
 
+import functools
 from typing import Any
 
 import numpy as np
 
 from capmodel.base.information import EPS, Units
 from capmodel.base.labels import axes_of, labels_of, require_same_order
-from capmodel.model.channel import ChannelLike, in_memory, is_sampled, require_same_shape
-from capmodel.model.geometry.box_rows import box_geometry, pinned_bounds
+from capmodel.model.channel import ChannelLike, center_of, held_by, is_sampled, require_same_shape
+from capmodel.model.geometry.blockwise import Deferred
+from capmodel.model.geometry.box_rows import BoxRows, box_geometry, pinned_bounds
+from capmodel.model.geometry.rowwise import RowSet
+from capmodel.model.geometry.streamed_rows import StreamedRows
 from capmodel.model.separable.table import Statement
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike, is_sparse, like, union, values_at
 from capmodel.numerics.matrices.reading import densified, nonnegative_matrix
+from capmodel.numerics.matrices.streamed import Streamed
 
 from .built_in import BuiltInSet
 from .formulas import Formulas
@@ -46,7 +51,8 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         Either width is one number, or a matrix with one for each entry. A sparse ``center`` stays
         sparse if ``absolute`` is 0 or a sparse matrix.
         """
-        channel = in_memory(center, "center")
+        by_entry = any(is_sparse(x) or np.ndim(x) for x in (absolute, relative))  # type: ignore[arg-type]
+        channel = center_of(center, "a width for each entry" * by_entry)
         widths = []
         for name, value in (("absolute", absolute), ("relative", relative)):
             width = nonnegative_matrix(value, name, 0, remedy="a radius is zero or more")
@@ -54,12 +60,22 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
                 require_same_shape([channel.shape, width.shape], ["center", name])
             require_same_order(axes_of(value), channel, name)
             widths.append(width)
-        box = cls(*_bounds(channel.matrix, *widths))
+        if isinstance(held := held_by(channel), Streamed):
+            rows = StreamedRows(held, functools.partial(_around, *widths))
+            lower, upper = (Deferred(rows, functools.partial(_bound, k)) for k in range(2))
+            box = cls.__new__(cls)
+            box._set(lower=rows.shown(lower), upper=rows.shown(upper))
+            box._describe(rows, None, None)
+        else:
+            box = cls(*_bounds(channel.matrix, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs, _sampled=is_sampled(channel))
         return box
 
     def _statement(self) -> Statement:
-        return Statement((pinned_bounds(self.lower, self.upper, slack=4 * EPS),))
+        lower, upper = self.lower, self.upper
+        if isinstance(self._geometry, StreamedRows):
+            lower, upper = (_bound(k, self._geometry.loaded) for k in range(2))
+        return Statement((pinned_bounds(lower, upper, slack=4 * EPS),))
 
     def _formulas(self) -> Formulas:
         return Formulas(
@@ -78,6 +94,15 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         cls, old: dict[str, Any], radius: float, units: Units | None
     ) -> dict[str, Any]:
         return {"relative" if old.keys() == {"relative"} else "absolute": radius}
+
+
+def _around(absolute: Matrix, relative: Matrix, center: Matrix) -> RowSet:
+    return box_geometry(*_bounds(center, absolute, relative))
+
+
+def _bound(side: int, rows: RowSet, warm: None = None) -> Matrix:
+    """The lower one, or the upper."""
+    return (rows.lower, rows.upper)[side] if isinstance(rows, BoxRows) else rows.matrix(rows.center)
 
 
 def _bounds(center: Matrix, absolute: Matrix, relative: Matrix) -> tuple[Matrix, Matrix]:

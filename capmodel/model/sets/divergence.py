@@ -9,7 +9,8 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, ArrayLike
 from capmodel.base.validation import nearest
-from capmodel.model.channel import ChannelLike
+from capmodel.model.channel import ChannelLike, in_memory
+from capmodel.model.geometry.base import Geometry
 from capmodel.model.separable.distances import Absolute, Hellinger, Square
 from capmodel.model.separable.table import Statement
 from capmodel.model.separable.user_distance import UserDistance
@@ -116,14 +117,17 @@ class DivergenceBall(
                 f"There is no divergence {divergence!r:.60}{nearest(str(divergence), _NAMED)}; use "
                 f"{', '.join(map(repr, _NAMED))} or a Divergence, or KLBall for relative entropy."
             )
-        self._place(center, radius, shared)
+        own = isinstance(divergence, Divergence)
+        self._place(center, radius, shared, "a Divergence of your own" * own)
         self._set(divergence=divergence)
         if isinstance(divergence, Divergence):
             UserDistance(divergence).check(self.center.matrix)
-        geometry = None
-        if divergence == "total-variation" and not self._is_shared:
-            geometry = Ball(self.center, 2 * np.minimum(self.radius, 1.0), norm=1)._oracles()
-        self._describe_by(geometry)
+        self._describe_ball(divergence=divergence)
+
+    def _own_geometry(self) -> Geometry | None:
+        if self.divergence != "total-variation" or self._is_shared:
+            return None
+        return Ball(self.center, 2 * np.minimum(self.radius, 1.0), norm=1)._oracles()
 
     def _statement(self) -> Statement:
         if isinstance(self.divergence, Divergence):
@@ -132,7 +136,7 @@ class DivergenceBall(
             return self._limit(Hellinger(), self.radius)
         if self.divergence == "total-variation":
             return self._limit(Absolute(), 2 * np.minimum(self.radius, 1e300))
-        center = self.center.matrix
+        center = in_memory(self.center, "center").matrix
         return self._limit(Square(), np.sqrt(self.radius), like(center, np.sqrt(values(center))))
 
     @classmethod

@@ -1,39 +1,32 @@
 """Each row within a relative entropy of a centre, in either direction."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from capmodel.base.information import (
-    EPS,
-    TINY,
     Array,
     ArrayLike,
     Mask,
     Units,
-    divergences,
     nats_per,
-    row_dot,
 )
 from capmodel.base.validation import flag
 from capmodel.model.channel import ChannelLike
+from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.conic import ConicForm
+from capmodel.model.geometry.kernels.kl import KL, center_logs
 from capmodel.model.geometry.radial import Radial
-from capmodel.model.geometry.rowwise import HessianFactors, Projection, curved
 from capmodel.model.separable.distances import Forward, Reverse
 from capmodel.model.separable.table import Statement
-from capmodel.numerics.roots import Rows, increasing_root
+from capmodel.numerics.matrices.entries import Matrix, like, reduce_rows, values
 
 from .balls import BallSet
 from .formulas import Formulas
 
 # Nats beyond which a larger ball adds only probabilities that a double cannot hold.
 _LARGEST_RADIUS = 1e6
-# Searches aim at no smaller radius, which would move an entry by less than its rounding.
-_SMALLEST_RADIUS = 1e-30
-# Below this radius, the quick formula for a tilted row's divergence has too few digits.
-_DELICATE_RADIUS = 1e-4
 
 
 class KLBall(
@@ -84,10 +77,13 @@ class KLBall(
     ) -> None:
         self._place(center, radius, shared)
         self._set(reverse=flag(reverse, "reverse"), units=units)
-        geometry = None
-        if not (self.reverse or self._is_shared):
-            geometry = ForwardRows.geometry(self.center.matrix, self._nats(), "A KLBall")
-        self._describe_by(geometry)
+        nats_per(units)
+        self._describe_ball(reverse=self.reverse, units=units)
+
+    def _own_geometry(self) -> Geometry | None:
+        if self.reverse or self._is_shared:
+            return None
+        return ForwardRows.geometry(self.center.matrix, self._nats(), "A KLBall")
 
     def _nats(self) -> Array:
         nats = self.radius * nats_per(self.units)
@@ -116,113 +112,52 @@ class KLBall(
 
 
 class ForwardRows(Radial):
-    keeps_zeros = True
+    kind, keeps_zeros = KL, True
 
     @cached_property
-    def log_center(self) -> Array:
-        with np.errstate(divide="ignore"):
-            return np.log(self.middle)
+    def _logs(self) -> Array:
+        return center_logs(values(self.places))
 
-    @cached_property
-    def reach(self) -> Array:
-        return np.maximum(self.radius, _SMALLEST_RADIUS)
+    @property
+    def _data(self) -> tuple[Array, Array, Array]:
+        return values(self.places), self._logs, self.radius
 
-    @cached_property
-    def tolerance(self) -> Array:
-        """On log(divergence/radius), where ``divergences`` computes it."""
-        return 1e-13 + 16 * EPS / np.sqrt(self.reach)
+    def take(self, inputs: Any) -> Self:
+        part = super().take(inputs)
+        if "_logs" in vars(self):
+            part._logs = values(self.matrix(self._logs)[inputs])
+        return part
 
     @staticmethod
-    def can_move(center: Array) -> Mask:
-        movable: Mask = np.count_nonzero(center, axis=1) > 1
-        return movable
+    def can_move(center: Matrix) -> Mask:
+        return np.asarray(reduce_rows(np.add, center, values(center) > 0) > 1)
 
     @cached_property
-    def mask(self) -> Mask:
-        return self.middle > 0
+    def mask(self) -> Matrix:
+        return like(self.places, values(self.places) > 0)
 
     @property
     def center(self) -> Array:
-        return self.middle
+        return values(self.places)
 
-    def distances(self, rows: Array) -> Array:
-        return divergences(rows, self.middle)
+    def mean_output(self, p: Array) -> Array:
+        return self._output(p, self.center)
 
-    def _tilt(self, direction: Array, warm: Array | None, high: float) -> tuple[Array, Array]:
-        """Rows ∝ c·exp(β·direction) at the radius, or at log β = ``high``; and log β.
-
-        ``direction`` is centred in place.
-        """
-        direction -= row_dot(self.middle, direction)[:, None]
-        squares, rows = direction * direction, np.empty(self.shape)
-        delicate = self.radius < _DELICATE_RADIUS
-
-        def excess(log_beta: Array, n: Rows) -> tuple[Array, Array]:
-            beta, own = np.exp(log_beta), direction[n]
-            tilted = beta[:, None] * own
-            tilted += self.log_center[n]
-            shift = tilted.max(axis=1)
-            tilted -= shift[:, None]
-            total = np.exp(tilted, out=tilted).sum(axis=1)
-            tilted *= (1 / total)[:, None]
-            rows[n] = tilted
-            mean = row_dot(tilted, own)
-            divergence = beta * mean - shift - np.log(total)
-            if (redo := delicate[n]).any():
-                divergence[redo] = divergences(tilted[redo], self.middle[n][redo])
-            divergence = np.maximum(divergence, TINY)
-            slope = beta**2 * np.maximum(row_dot(tilted, squares[n]) - mean**2, TINY) / divergence
-            surplus = np.log(divergence / self.reach[n])
-            return surplus, -surplus / slope
-
-        if warm is None:
-            variance = np.maximum(row_dot(self.middle, squares), TINY)
-            warm = (np.log(2 * self.reach) - np.log(variance)) / 2
-        tolerance = np.where(delicate, self.tolerance, 1e-13 + 32 * EPS / self.reach)
-        return rows, increasing_root(excess, warm, np.log(self.reach) / 2 - 8, high, tolerance)
-
-    def project(self, q: Array, warm: Array | None) -> Projection:
-        """∝ c^(1−β)·q^β, with β in [0, 1] set by the radius."""
-        direction = np.log(q) - np.maximum(self.log_center, -750.0)
-        rows, log_beta = self._tilt(direction, warm, 0.0)
-
-        def hessian_factors(p: Array) -> HessianFactors:
-            return curved(p, np.exp(log_beta)[:, None] * rows, direction, log_beta < 0)
-
-        return Projection(rows, hessian_factors, log_beta)
-
-    def multipliers(self, scores: Array) -> Array:
-        return np.exp(self._tilt(-scores, None, 36.0)[1])
-
-    def row_minima(self, scores: Array) -> Array:
-        """For any β > 0, min ⟨scores, Q⟩ + (D(Q‖c) − radius)/β, at Q ∝ c·exp(−β·scores)."""
-        rows, log_beta = self._tilt(-scores, None, 36.0)
-        beta = np.exp(log_beta)
-        # This form has no cancellation at small β, and the other needs no exact Q at large β.
-        gentle = row_dot(rows, scores) + (self.distances(rows) - self.radius) / beta
-        steep = np.flatnonzero(beta > 1)
-        logits = self.log_center[steep] - beta[steep, None] * scores[steep]
-        top = logits.max(axis=1)
-        log_total = top + np.log(np.exp(logits - top[:, None]).sum(axis=1))
-        gentle[steep] = -(log_total + self.radius[steep]) / beta[steep]
-        minima: Array = gentle
-        return minima
-
-    def constrain(self, entries: Any) -> ConicForm:
+    def _constrain(self, entries: Any) -> ConicForm:
         import cvxpy as cp
 
         # Written with log c, so that a tiny centre is no tiny coefficient.
-        terms = -cp.entr(entries) - cp.multiply(self.log_center[self.mask], entries)
+        terms = -cp.entr(entries) - cp.multiply(self._logs[values(self.mask)], entries)
         return ConicForm(
             [self.distributions(entries), self.pattern.row_sums @ terms <= self.radius]
         )
 
-    def support(self, slopes: Any) -> ConicForm:
+    def _support(self, slopes: Any) -> ConicForm:
         """min over η ≥ 0 of η·(radius − 1) + Σ η·c·exp(slopes/η), row by row."""
         import cvxpy as cp
 
         eta = cp.Variable(self.shape[0], name="radius_multipliers")
         terms = cp.Variable(self.pattern.size, name="tilted_center")
         each = self.pattern.row_sums.T @ eta
-        cones = cp.ExpCone(slopes + cp.multiply(self.log_center[self.mask], each), each, terms)
+        cones = cp.ExpCone(slopes + cp.multiply(self._logs[values(self.mask)], each), each, terms)
         return ConicForm([cones], (self.radius - 1) @ eta + cp.sum(terms))

@@ -14,7 +14,7 @@ from capmodel.base.information import Array, Indices
 from capmodel.base.machine import memory
 
 from .reading import require_matrix
-from .streamed import Streamed, row_times, times_column
+from .streamed import Streamed, Visit, row_times, times_column, visited
 
 # Partial outputs are added up on the workers, this many at a time.
 _FAN_IN = 8
@@ -34,6 +34,10 @@ def _setting() -> tuple[int, str | None]:
 
 def _add(*vectors: Array) -> Array:
     return np.asarray(np.sum(vectors, axis=0))
+
+
+def _visited_with(task: Callable[..., Any], block: Any, visit: Visit) -> list[Any]:
+    return visited(block, visit._replace(task=task))
 
 
 def _task(function: Callable[..., Any], *arguments: Any) -> Any:
@@ -93,6 +97,26 @@ class Clustered(Streamed):
 
     def _each(self, function: Callable[[Any, Any], Any], arguments: Sequence[Any]) -> list[Any]:
         return self._compute(self._tasks(function, arguments))
+
+    def _visit_each(self, visits: list[Visit]) -> list[list[Any]]:
+        # The task holds vectors by output, which each worker should get once.
+        task = _constant(visits[0].task)
+        pairs = zip(self._parts(), visits, strict=True)
+        own = ((part, _constant(visit._replace(task=_add))) for part, visit in pairs)
+        return self._compute([_task(_visited_with, task, *pair) for pair in own])
+
+    def derived(
+        self, task: Callable[..., Any], join: Callable[..., Any], warms: Any, *by_row: Array
+    ) -> Any:
+        """The lazy Dask array whose rows ``task`` makes from ours, as in ``visit``."""
+        from dask import array
+
+        parts, blocks = self.given.rechunk({1: -1}).to_delayed().ravel(), []
+        for part, visit in zip(parts, self._visits(task, warms, by_row), strict=True):
+            if visit.pieces:
+                rows = _task(join, _task(visited, part, _constant(visit)))
+                blocks.append(array.from_delayed(rows, (len(visit.sums), self.shape[1]), float))
+        return array.concatenate(blocks)
 
     def _right(self, vector: Array) -> Array:
         return np.concatenate(self._each(times_column, [_constant(vector)] * len(self._blocks)))

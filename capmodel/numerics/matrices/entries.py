@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.base.information import Array, ArrayLike, entropies, log, row_dot
+from capmodel.numerics.kernels.passes import compiled_entropies, pays
 
 # A NumPy array or a canonical ``scipy.sparse.csr_array``.
 Matrix: TypeAlias = Any
@@ -69,7 +70,7 @@ def by_column(matrix: Matrix, vector: Array) -> Array:
     return vector[matrix.indices] if is_sparse(matrix) else vector
 
 
-def reduce_rows(operation: np.ufunc, matrix: Matrix, own: Array) -> Array:
+def reduce_rows(operation: np.ufunc, matrix: Matrix, own: NDArray[Any]) -> Array:
     """``operation`` over each row of the values ``own``."""
     if is_sparse(matrix):
         return np.asarray(operation.reduceat(own, matrix.indptr[:-1]))
@@ -91,6 +92,8 @@ def row_blocks(inputs: int, entries: int, most: int = BLOCK_ENTRIES) -> Iterator
 
 def row_entropies(matrix: Matrix) -> Array:
     """H(row) for each row, with no temporary of the matrix's size."""
+    if pays(values(matrix).size) and (is_sparse(matrix) or matrix.flags.c_contiguous):
+        return compiled_entropies(matrix, values(matrix))
     result = np.empty(matrix.shape[0])
     for rows in row_blocks(len(result), values(matrix).size):
         if is_sparse(matrix):

@@ -1,0 +1,101 @@
+"""The lower bound's sums over a set's rows, which may be taken a block of rows at a time."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from capmodel.base.information import EPS, TINY, Array, log
+from capmodel.model.geometry.base import Hint
+from capmodel.model.geometry.blockwise import Blockwise, Deferred, Warms, nearest_member
+from capmodel.model.geometry.rowwise import RowSet
+from capmodel.numerics.kernels.passes import logs
+from capmodel.numerics.matrices.entries import (
+    Matrix,
+    by_column,
+    like,
+    reduce_rows,
+    row_dots,
+    values,
+)
+
+
+def scores_of(matrix: Matrix, odds: Array, totals: Array) -> Array:
+    """log(odds/totals), whose exponentials have the mean 1 in each column if p·odds = totals."""
+    scores = logs(odds)
+    scores -= by_column(matrix, log(totals))
+    return scores
+
+
+def row_allowances(shape: tuple[int, int], matrix: Matrix, scores: Array) -> Array:
+    """For each row of the member ``matrix``, what rounding can add to the least mean score.
+
+    The columns' totals and the sum of p miss by (N + 8)·u each, which shifts every score: the 1.
+    The minimum sums M terms in a row and then N rows, which err by (N + M)·u of their mean size,
+    taken at the member, where the minimum of a closing bracket lies. Shifting and scaling a row's
+    scores, and a dual bound on them, take some 30 more operations on numbers up to the largest.
+    """
+    sizes = np.abs(scores)
+    largest = reduce_rows(np.maximum, matrix, sizes)
+    return EPS * ((sum(shape) + 16) * (1 + row_dots(matrix, sizes)) + 16 * largest)
+
+
+def odds_of(proposed: Array) -> Array:
+    """The floor keeps a zero that the set lets grow from making the bound −∞."""
+    return np.maximum(proposed, TINY)
+
+
+class Scores(Deferred):
+    """Those of the member nearest to ``q``."""
+
+    def __init__(self, geometry: Blockwise, q: Array, warms: Warms, totals: Array) -> None:
+        super().__init__(geometry, functools.partial(_scores, q, totals), warms)
+        self.q = q
+
+
+def blockwise_rate(geometry: Blockwise, q: Array, warms: Warms, p: Array) -> tuple[float, Scores]:
+    """The rate that ``p`` guarantees, by the scores of the member nearest to q."""
+    totals = np.asarray(sum(geometry.visit(functools.partial(_totals, q), warms, p)))
+    task = functools.partial(_rate, geometry.shape, q, totals)
+    rates, again = zip(*geometry.visit(task, warms, p), strict=True)
+    # Another worker may have projected the second time, and its last digits may differ.
+    excess = np.log(np.max(np.maximum(sum(again), TINY) / np.maximum(totals, TINY), initial=1.0))
+    return float(sum(rates) - excess), Scores(geometry, q, warms, totals)
+
+
+def _odds(q: Array, block: RowSet, warm: Any) -> Matrix:
+    rows = block.matrix(block.project(q, warm).rows)
+    return like(rows, odds_of(values(rows)))
+
+
+def _scores(q: Array, totals: Array, block: RowSet, warm: Any) -> Matrix:
+    odds = _odds(q, block, warm)
+    return like(odds, scores_of(odds, values(odds), totals))
+
+
+def _in_use(block: RowSet, warm: Any, p: Array) -> tuple[RowSet, Any, Array]:
+    if p.all():
+        return block, warm, p
+    used = np.flatnonzero(p)
+    return block.take(used), None if warm is None else warm[used], p[used]
+
+
+def _totals(q: Array, block: RowSet, warm: Any, p: Array) -> Array:
+    if not p.any():
+        return np.zeros(len(q))
+    block, warm, p = _in_use(block, warm, p)
+    return np.asarray(p @ _odds(q, block, warm))
+
+
+def _rate(
+    shape: tuple[int, int], q: Array, totals: Array, block: RowSet, warm: Any, p: Array
+) -> tuple[float, Array]:
+    if not p.any():
+        return 0.0, np.zeros(len(q))
+    block, warm, p = _in_use(block, warm, p)
+    member, projection = nearest_member(block, q, warm)
+    odds = odds_of(projection.rows)
+    scores = scores_of(member.matrix, odds, totals)
+    least = block.minimum_with(p, scores, Hint(member, warm=projection.warm, thorough=True)).value
+    rate = float(least - p @ row_allowances(shape, member.matrix, scores))
+    return rate, p @ like(member.matrix, odds)
