@@ -51,7 +51,8 @@ class Bracket(Report):
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
-            freeze(value)
+            if hasattr(value, "shape"):
+                freeze(value)
 
     def __float__(self) -> float:
         return self.value

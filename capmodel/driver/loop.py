@@ -4,6 +4,7 @@ import contextlib
 import math
 import typing
 from collections.abc import Callable, Generator, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +15,21 @@ from capmodel.base.labels import Labels
 from capmodel.engines.base import BuiltInEngine, RunContext, Step, Steps
 from capmodel.engines.fixed_input import worst_channel
 from capmodel.engines.user import input_for
+from capmodel.model.geometry.compiled_rows import CompiledRows
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
 from capmodel.numerics import conic_solvers
 from capmodel.numerics.matrices.entries import Matrix
-from capmodel.proof.certificate import Certificate, certify, first_certificate, in_memory
+from capmodel.proof.certificate import (
+    Certificate,
+    LowerBound,
+    certify,
+    first_certificate,
+    in_memory,
+)
 from capmodel.proof.result import Result
 
+from .dust import without_dust
 from .progress import Bar
 from .tracker import BoundTracker
 
@@ -85,6 +94,7 @@ class Run(BoundTracker):
         self._model, self._labels = model, labels
         self._best: Certificate | None = None
         self._unchecked: Step | None = None
+        self._dusted: LowerBound | None = None
         self._check_seconds = 0.0
         self._engine = ""  # the last to improve a bound
         self._working = ""  # the last to take a step
@@ -217,8 +227,25 @@ class Run(BoundTracker):
         self._check_seconds, self._unchecked = self.seconds - started, None
         if self.gap < before:
             self._engine = engine
+        if self._best is not None and self.within(self._goal) and self.seconds_left:
+            self._dust_off(self._best)
         if self._best is not None:
             self.record(engine)
+
+    def _dust_off(self, best: Certificate) -> None:
+        if best.lower is self._dusted:
+            return
+        # A hair within, since the gap is judged in the run's units.
+        aim, goal = (0.999 * gap * self.unit for gap in (self._aim, self._goal))
+        allowed = max(best.gap, aim if self.within(self._aim) else min(1.1 * best.gap, goal))
+        cleaned, closed = without_dust(self._model, best, allowed), self.within(self._aim)
+        self._keep(cleaned)
+        if not self.within(self._aim if closed else self._goal):
+            self._keep(best)
+        self._dusted = cleaned.lower
+        # No entry of the history claims more than the result does.
+        lower = float(self.lower / self.unit)
+        self.history[:] = (replace(x, lower=lower) if x.lower > lower else x for x in self.history)
 
     def _keep(self, best: Certificate | None) -> None:
         if best is not None:
@@ -230,8 +257,9 @@ class Run(BoundTracker):
 
     def _result(self, status: Status) -> Result:
         assert self._best is not None
-        if not self._model.geometry.external:
+        if isinstance(self._model.geometry, CompiledRows):
             self._best = in_memory(self._best)
+        self._best = Certificate(self._best.lower, replace(self._best.upper, _slacks=None))
         lower, upper = self._best.lower, self._best.upper
         worst_case, output = self._model.geometry.report(
             upper.channel, upper.output_distribution, lower.input_distribution

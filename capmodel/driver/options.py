@@ -16,6 +16,7 @@ from capmodel.base.threads import one_blas_thread
 from capmodel.base.validation import flag, gap_to_reach, real_number
 from capmodel.engines.base import CONIC_TOL, INTERIOR_POINT_TOL, Engine, needs_conic
 from capmodel.engines.choice import choose, named
+from capmodel.engines.newton import HeadStart
 from capmodel.engines.user import adapted
 from capmodel.model.channel import is_sampled
 from capmodel.model.physical.family import surface_of
@@ -70,10 +71,11 @@ class Options:
         tol = None if tol is None else gap_to_reach(tol)
         return cls(named(engine), tol, units, seconds, report, bar, traced=report is not None)
 
-    def run(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
+    def run(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
         model_of(problem)
         if (surface := surface_of(problem.channels)) is not None:
+            assert not isinstance(start, HeadStart)
             problem, result = self._exchanged(problem, surface, start)
         else:
             result = self._finite(problem, start, repeated)
@@ -100,11 +102,12 @@ class Options:
         with tracked_run(self.tol or max(tols), self.units, self.seconds, report) as run:
             return Exchange(problem, surface, solver, run).solve(start, self.outlast_interrupt)
 
-    def _finite(self, problem: Problem, start: Result | None, repeated: bool) -> Result:
+    def _finite(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
         model, tol = model_of(problem), self.tol
-        proposal = None if start is None else proposal_from(start, problem)
+        ahead = start if isinstance(start, HeadStart) else None
+        proposal = None if start is None or ahead else proposal_from(start, problem)
         chosen = None if self.engine is None else adapted(self.engine, problem)
-        engines = choose(chosen, model, tol, nats_per(self.units), repeated)
+        engines = [ahead] if ahead else choose(chosen, model, tol, nats_per(self.units), repeated)
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         if conic := self.tol is None and needs_conic(model):
             tol = max(tol, CONIC_TOL)
@@ -114,6 +117,7 @@ class Options:
             run = Run(
                 model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
             )
+            run.count_in(ahead.seconds if ahead else 0.0)
             result = run.solve(engines, proposal, self.outlast_interrupt)
         finally:
             if bar is not None:
@@ -122,6 +126,8 @@ class Options:
         if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
             note = loose_default(tol, "the conic engines here" if conic else "so large a model")
             result = replace(result, notes=(*result.notes, note))
+        if len(result.prices) == len(problem.costs):
+            return result
         return replace(result, prices=result.prices[: len(problem.costs)])
 
 

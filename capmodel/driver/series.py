@@ -13,6 +13,7 @@ from capmodel.base.information import ArrayLike, Units
 from capmodel.base.labels import alike
 from capmodel.base.validation import real_array
 from capmodel.engines.base import Engine
+from capmodel.engines.newton import HeadStart
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
@@ -21,6 +22,7 @@ from capmodel.proof.result import Result
 
 from .options import Options
 from .shortfall import shortfall
+from .stacks import head_starts, known_results, takes_stacks
 
 ProblemLike: TypeAlias = Problem | ChannelLike | UncertaintySet
 Value = TypeVar("Value")
@@ -46,8 +48,9 @@ def solve_many(
     """The result of each problem, in order. A channel or a set stands for its ``Problem``.
 
     ``executor`` is any from ``concurrent.futures``, or a Dask client or its ``get_executor()``;
-    without one, the problems are solved here in turn. ``options`` are those of ``solve``, for each
-    problem. If any fail, the rest are still solved, and a ``BatchError`` holds their results.
+    without one, the problems are solved here, and small ones of one shape and kind together.
+    ``options`` are those of ``solve``, for each problem. If any fail, the rest are still solved,
+    and a ``BatchError`` holds their results.
 
     >>> [round(result.value, 3) for result in solve_many([[[1, 0], [0, 1]], [[1, 0], [0.5, 0.5]]])]
     [1.0, 0.322]
@@ -55,7 +58,7 @@ def solve_many(
     settings = _options({"progress": False, **options})
     listed = _listed(problems, "problems", "a list of Problems or channels")
     if executor is None:
-        outcomes = [_attempt(settings, problem) for problem in listed]
+        outcomes = _together(settings, listed)
     else:
         outcomes = _gather(_executor(executor), settings, listed)
     return _results(outcomes)
@@ -123,11 +126,34 @@ def _as_problem(given: Any) -> Problem:
     return given if isinstance(given, Problem) else Problem(given)
 
 
-def _attempt(options: Options, given: Any) -> Result | Exception:
+def _attempt(options: Options, given: Any, start: HeadStart | None = None) -> Result | Exception:
     try:
-        return options.run(_as_problem(given), None, repeated=True)
+        result = options.run(problem := _as_problem(given), start, repeated=True)
+        if start is None or result.status in ("optimal", "time_limit"):
+            return result
+        return options.run(problem, None, repeated=True)
     except Exception as error:
         return error
+
+
+def _together(options: Options, given: Sequence[Any]) -> list[Result | Exception]:
+    """Each result or error, with the small problems in stacks."""
+    if not takes_stacks(options):
+        return [_attempt(options, own) for own in given]
+    outcomes: dict[int, Result | Exception] = dict(known_results(given, options))
+    problems: dict[int, Problem] = {}
+    for i, own in enumerate(given):
+        # A matrix is copied when it becomes a problem, so that waits for its turn.
+        if i not in outcomes and isinstance(own, Problem | UncertaintySet):
+            try:
+                problems[i] = _as_problem(own)
+            except Exception as error:
+                outcomes[i] = error
+    starts = head_starts(problems, options)
+    return [
+        outcomes[i] if i in outcomes else _attempt(options, problems.get(i, own), starts.get(i))
+        for i, own in enumerate(given)
+    ]
 
 
 def in_turn(

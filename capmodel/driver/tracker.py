@@ -77,6 +77,10 @@ class BoundTracker:
         finally:
             self.deadline = deadline
 
+    def count_in(self, seconds: float) -> None:
+        """Time that was spent on the problem before the run began."""
+        self._started -= seconds
+
     def aim_at(self, tol: float) -> None:
         """For a default that depends on what the run has found."""
         self.tol, self._goal = tol * self.unit, tol

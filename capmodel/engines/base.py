@@ -179,7 +179,7 @@ def second_order_set(model: Model, engine: str) -> SecondOrderSet:
         )
     first_order_set(model, engine)
     assert isinstance(model.geometry, SecondOrderSet)
-    return model.geometry
+    return model.geometry.thinned
 
 
 def require_one_channel(model: Model, engine: str) -> Singleton:

@@ -3,6 +3,7 @@
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest
 from capmodel.model.geometry.oracles import SecondOrderSet
+from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.problem import Model
 from capmodel.model.separable.cut import Cut
 from capmodel.model.separable.shared import SharedRadius
@@ -72,7 +73,7 @@ def automatic(
     model: Model, tol: float | None, unit: float, repeated: bool
 ) -> tuple[list[BuiltInEngine], str]:
     """The engines that "auto" runs, and why the first comes first."""
-    geometry, clarabel, newton = model.geometry, Conic("clarabel"), Newton()
+    geometry, clarabel = model.geometry, Conic("clarabel")
     if needs_conic(model):
         clarabel.require(model)
         what = "meet these constraints on the input" if model.inputs else "search this set"
@@ -85,8 +86,19 @@ def automatic(
     if geometry.external and not geometry.external.movable:
         return [FirstOrder()], "it needs only products, so the rows stay on the cluster"
 
+    return _with_newton(model, geometry.thinned, tol, unit, repeated)
+
+
+def _with_newton(
+    model: Model, geometry: SecondOrderSet, tol: float | None, unit: float, repeated: bool
+) -> tuple[list[BuiltInEngine], str]:
+    clarabel, newton = Conic("clarabel"), Newton()
     if has_many_vertices(geometry) and _takes(newton, model):
         return [newton, _LAST_RESORT], "it works on a few of the many channels at a time"
+
+    known = isinstance(geometry, Singleton)
+    if known and geometry.stored <= _SMALL and not geometry.external:
+        return [newton, clarabel, _LAST_RESORT], "its few steps cost less than compiling a program"
 
     rows = cold_rows(model, geometry)
     work = nanoseconds(geometry, rows)
@@ -94,7 +106,7 @@ def automatic(
     # Counting cones takes a pass over the entries.
     cones = size(model) if geometry.stored <= 10 * _MODERATE else _MODERATE + 1
     conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
-    if at_ease and cones <= _SMALL and not repeated:
+    if at_ease and cones <= _SMALL and not (repeated or known):
         return [*conic, newton, _LAST_RESORT], f"the program is small: {_SMALL} cones or fewer"
     quick = max(_DIRECT_ITERATIONS * iteration_nanoseconds(geometry), _DIRECT_NANOSECONDS)
     if at_ease and isinstance(geometry, Cut | SharedRadius):

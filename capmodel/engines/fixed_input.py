@@ -102,6 +102,8 @@ def worst_cases(geometry: Geometry, p: Array) -> Iterator[Proposal]:
 class _Averaged:
     """To Newton's method, a set with one input, whose divergence is the mean under p."""
 
+    structure = None
+
     def __init__(self, geometry: SecondOrderSet, p: Array) -> None:
         self._geometry, self._p, self.domain = geometry, p, geometry.domain
 

@@ -11,12 +11,22 @@ from capmodel.base.information import Array, Indices
 from capmodel.base.machine import require_memory
 from capmodel.base.threads import one_blas_thread
 from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
+from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.problem import Model, require_rows
 from capmodel.model.proposal import Proposal
 from capmodel.model.separable.cut_domain import CutDomain
+from capmodel.model.stack import Stack, kind_of
 from capmodel.numerics.matrices.entries import values
 
-from .base import INTERIOR_POINT_TOL, Iterative, RunContext, Step, Steps, second_order_set
+from .base import (
+    INTERIOR_POINT_TOL,
+    BuiltInEngine,
+    Iterative,
+    RunContext,
+    Step,
+    Steps,
+    second_order_set,
+)
 from .newton_step import Iterate, advance, resume, smoothed, start
 from .newton_work import (
     batch,
@@ -24,10 +34,12 @@ from .newton_work import (
     footprint,
     has_many_vertices,
     in_use,
+    structure_for,
     system_order,
     worked_on,
     working_rows,
 )
+from .stacked import Points, path
 
 # Below this order, NumPy's and SciPy's thread pools cost more than they gain.
 _THREADED_ORDER = 2000
@@ -61,14 +73,26 @@ class Newton(Iterative):
         if has_many_vertices(geometry := second_order_set(model, self.name)):
             return self._limited(_exchanged(model, geometry, context))
         guess = context.guess if context.gap < _WIDEST_WARM_GAP else None
+        if guess is None and isinstance(geometry, Singleton) and kind_of(model):
+            return self._unguarded_first(model, context)
         # Should the warm start lead nowhere, the cold one follows.
         return self.steps_from([None] if guess is None else [guess, None], model, context)
 
+    def _unguarded_first(self, model: Model, context: RunContext) -> Steps:
+        """A small known channel is a stack of one, whose steps take a third of the time."""
+        count, tol = 0, context.tol
+        for count, points in enumerate(path(Stack.of([model]), tol)):
+            proposals = functools.partial(_stacked_proposals, points, tol)
+            yield Step(proposals, bool(points.errors[0] <= tol), min(count, 1), self.name)
+            if count == self.max_iterations:
+                return "iteration_limit"
+        return (yield from self.steps_from([None], model, context, count))
+
     def steps_from(
-        self, origins: list[Proposal | None], model: Model, context: RunContext
+        self, origins: list[Proposal | None], model: Model, context: RunContext, count: int = 0
     ) -> Steps:
-        """From each origin in turn; None is the cold start."""
-        geometry, count = second_order_set(model, self.name), 0
+        """From each origin in turn, after ``count`` iterations; None is the cold start."""
+        geometry = second_order_set(model, self.name)
         for origin in origins:
             checked = np.inf
             with contextlib.closing(_iterates(model, geometry, context, origin)) as iterates:
@@ -84,6 +108,29 @@ class Newton(Iterative):
                     proposals = functools.partial(_proposals, geometry, x, inputs)
                     yield Step(proposals, promising, min(moves, 1), self.name)
         return "stalled"
+
+
+@dataclass(frozen=True)
+class HeadStart(BuiltInEngine):
+    """Newton's method, whose first ``iterations`` a stack has taken in so many ``seconds``."""
+
+    proposal: Proposal
+    iterations: int
+    seconds: float
+
+    name = Newton.name
+    default_tol = INTERIOR_POINT_TOL
+
+    def require(self, model: Model) -> None:
+        Newton().require(model)
+
+    def steps(self, model: Model, context: RunContext) -> Steps:
+        yield Step(functools.partial(list, [self.proposal]), True, self.iterations)
+        return (yield from Newton().steps(model, context))
+
+
+def _stacked_proposals(points: Points, tol: float) -> list[Proposal]:
+    return [Proposal(points.inputs(tol)[0][0], points.q[0], points.prices[0].copy())]
 
 
 def _exchanged(model: Model, geometry: Vertices, context: RunContext) -> Iterator[Step]:
@@ -174,7 +221,9 @@ def _iterates(
         _require_room(geometry, len(inputs))
         whole = len(inputs) == geometry.shape[0] and not geometry.external
         part = geometry if whole else geometry.take(inputs)
-        small = system_order(geometry, len(inputs)) < _THREADED_ORDER
+        small = system_order(part, len(inputs)) < _THREADED_ORDER or structure_for(
+            part, len(inputs)
+        )
         with one_blas_thread if small else contextlib.nullcontext():
             if guess is None:
                 first = start(part, excess[inputs], q, parameters)

@@ -23,10 +23,12 @@ from capmodel.base.information import EPS, FLOOR, Array, Indices, normalized, so
 from capmodel.model.budgets import tilted
 from capmodel.model.geometry.oracles import Curvature, SecondOrderOracle, SecondOrderSet
 from capmodel.model.proposal import Proposal
+from capmodel.numerics.kernels.passes import left_product, right_product
 from capmodel.numerics.line_search import backtrack, max_step
 from capmodel.numerics.linear_algebra import weighted_gram
 
 from .newton_system import System
+from .newton_work import structure_for
 
 # A step takes at most this share off any positive quantity.
 _TO_BOUNDARY = 0.995
@@ -73,7 +75,7 @@ class Iterate:
 
     @cached_property
     def output(self) -> Array:
-        return np.asarray(self.p @ self.local.rows)
+        return left_product(self.p, self.local.rows)
 
     @property
     def pairs(self) -> int:
@@ -240,6 +242,7 @@ class _Newton:
             self.border,
             x.slacks / x.p,
             curvature.subtracted,
+            structure_for(x.geometry, len(x.p)),
         )
 
     def direction(
@@ -341,11 +344,13 @@ def _missed_curvature(x: Iterate, c: Curvature, trial: Iterate) -> tuple[Array, 
     delta, move = np.log(trial.q / x.q), trial.parameters - x.parameters
     foreseen = c.diagonal * delta + c.cross @ move
     for factor in c.factors:
-        foreseen += (factor @ delta) @ factor
+        foreseen += left_product(right_product(factor, delta), factor)
     for factor in c.subtracted:
         foreseen -= (factor @ delta) @ factor
     # In log q the gradient is −pQ, and the Hessian lacks the diagonal pQ that it has in dq/q.
-    outputs = (x.output - x.p @ trial.local.rows - foreseen + x.output * delta) / delta / x.q
+    outputs = (
+        (x.output - left_product(x.p, trial.local.rows) - foreseen + x.output * delta) / delta / x.q
+    )
     slopes = x.p @ (trial.local.slopes - x.local.slopes) - delta @ c.cross - c.corner @ move
     return np.nan_to_num(outputs).clip(0, 1), np.nan_to_num(slopes / move, posinf=0).clip(0)
 

@@ -7,7 +7,8 @@ The unknowns are δ = dq/q (one per output), a short border y, and dp (one per i
             −Q·δ + U·y − E·dp  = r₃
 
 with D and E diagonal and positive. Either way it takes one ``syrk`` and one Cholesky. Where that
-loses too many digits, the whole system is factored instead.
+loses too many digits, the whole system is factored instead. With a ``Structure``, the outputs' side
+is factored as a banded or a sparse matrix, or the inputs' side goes to conjugate gradients.
 """
 
 from collections.abc import Callable
@@ -17,8 +18,10 @@ from typing import TypeAlias
 import numpy as np
 
 from capmodel.base.information import TINY, Array
-from capmodel.numerics.linear_algebra import cholesky, gram
+from capmodel.numerics.kernels.passes import left_product, right_product
+from capmodel.numerics.linear_algebra import cholesky, gram, weighted_gram
 from capmodel.numerics.matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
+from capmodel.numerics.structure import Structure, conjugate_gradients, without_tails
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 
@@ -39,8 +42,17 @@ class System:
     border: Array  # U
     inverse_diagonal: Array  # E
     subtracted: tuple[Array, ...] = ()  # factors whose squares are taken off D + FᵀF
+    structure: Structure | None = None  # that of Q and each F, or of a member like a dense Q
 
     def __post_init__(self) -> None:
+        if self.structure is not None and not self.subtracted:
+            if not is_sparse(self.rows):
+                self.rows, *factors = without_tails(self.rows, *self.factors)
+                self.factors, self.structure = tuple(factors), Structure(self.rows)
+            iterative = self.structure.method(1 + len(self.factors)).name == "iterative"
+            self._inverse = _by_inputs(self, iterative) if iterative else _by_structure(self)
+            self._may_escalate = False
+            return
         inputs, outputs = self.rows.shape
         tall = inputs + sum(factor.shape[0] for factor in self.factors)
         by_inputs = on_input_side(tall, outputs) and not self.subtracted
@@ -62,13 +74,14 @@ class System:
 
     def _apply(self, x: Triple) -> Triple:
         delta, y, dp = x
-        top = self.diagonal * delta + self.cross @ y - dp @ self.rows
+        top = self.diagonal * delta + self.cross @ y - left_product(dp, self.rows)
         for factor in self.factors:
-            top += (factor @ delta) @ factor
+            top += left_product(right_product(factor, delta), factor)
         for factor in self.subtracted:
             top -= (factor @ delta) @ factor
         middle = delta @ self.cross + self.corner @ y + dp @ self.border
-        return top, middle, self.border @ y - self.rows @ delta - self.inverse_diagonal * dp
+        bottom = self.border @ y - right_product(self.rows, delta) - self.inverse_diagonal * dp
+        return top, middle, bottom
 
 
 def on_input_side(tall: int, outputs: int) -> bool:
@@ -104,7 +117,34 @@ def _by_outputs(system: System) -> Callable[[Triple], Triple]:
     return inverse
 
 
-def _by_inputs(system: System) -> Callable[[Triple], Triple]:
+def _by_structure(system: System) -> Callable[[Triple], Triple]:
+    """Eliminate dp, and factor a sparse matrix in δ; then the border's Schur complement."""
+    assert system.structure is not None
+    rows, border, weights = system.rows, system.border, 1 / system.inverse_diagonal
+    solve = system.structure.solver([rows, *system.factors], weights, system.diagonal)
+    weighted = border * weights[:, None]
+    cross = system.cross - np.column_stack([left_product(own, rows) for own in weighted.T])
+    solved_cross = solve(cross)
+    # As a sum of squares, since the plain difference cancels once the weights are large.
+    moves = border + np.column_stack([right_product(rows, own) for own in solved_cross.T])
+    mixed = system.cross.T @ solved_cross
+    schur = system.corner - mixed - mixed.T + weighted_gram(moves, weights)
+    schur += weighted_gram(solved_cross, system.diagonal)
+    for factor in system.factors:
+        schur += (along := factor @ solved_cross).T @ along
+    solve_border = cholesky(schur)
+
+    def inverse(rhs: Triple) -> Triple:
+        pull = rhs[2] * weights
+        top = rhs[0] - left_product(pull, rows)
+        y = solve_border(rhs[1] + pull @ moves - rhs[0] @ solved_cross)
+        delta = solve(top) - solved_cross @ y
+        return delta, y, (border @ y - right_product(rows, delta)) * weights - pull
+
+    return inverse
+
+
+def _by_inputs(system: System, iterative: bool = False) -> Callable[[Triple], Triple]:
     """Eliminate δ, and factor a matrix in w = (dp, F·δ); then the border's Schur complement."""
     inputs = system.rows.shape[0]
     root = np.sqrt(system.diagonal)
@@ -112,9 +152,13 @@ def _by_inputs(system: System) -> Callable[[Triple], Triple]:
     values(stacked)[...] /= by_column(stacked, root)
     extra = stacked.shape[0] - inputs
     cross = system.cross / root[:, None]
-    matrix = gram(stacked.T)
-    matrix[np.diag_indices(inputs + extra)] += np.append(system.inverse_diagonal, np.ones(extra))
-    solve = cholesky(matrix)
+    diagonal = np.append(system.inverse_diagonal, np.ones(extra))
+    if iterative:
+        solve = conjugate_gradients(stacked, diagonal)
+    else:
+        matrix = gram(stacked.T)
+        matrix[np.diag_indices(inputs + extra)] += diagonal
+        solve = cholesky(matrix)
     border = np.pad(system.border, ((0, extra), (0, 0))) - stacked @ cross
     solved_border = solve(border)
     solve_border = cholesky(system.corner - cross.T @ cross + border.T @ solved_border)

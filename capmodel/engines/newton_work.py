@@ -1,13 +1,16 @@
 """How much time and memory Newton's method takes on some of a model's inputs."""
 
+import math
 from typing import TypeGuard
 
 import numpy as np
 
 from capmodel.base.information import Array, Mask
+from capmodel.base.machine import memory
 from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.problem import Model
+from capmodel.numerics.structure import Structure
 
 from .newton_system import on_input_side
 
@@ -16,6 +19,7 @@ _STEPS = 10
 WORKING_VERTICES = 24
 _FLOPS_PER_NANOSECOND = 50.0
 _NANOSECONDS_PER_STEP = 2e5
+_VECTORS = 32
 
 
 def has_many_vertices(geometry: SecondOrderSet) -> TypeGuard[Vertices]:
@@ -55,22 +59,48 @@ def system_order(geometry: SecondOrderSet, rows: int) -> int:
     return (tall if on_input_side(tall, outputs) else outputs) + geometry.domain.size
 
 
+def structure_for(geometry: SecondOrderSet, rows: int) -> Structure | None:
+    """The set's, if a step on so many of its rows is quicker by that than by a dense matrix."""
+    if (structure := geometry.structure) is None:
+        return None
+    own, dense = _sparse_step(geometry, structure, rows), _dense_step(geometry, rows)
+    roomy = 24.0 * system_order(geometry, rows) ** 2 < memory() / 2
+    return None if roomy and dense < own else structure
+
+
+def _dense_step(geometry: SecondOrderSet, rows: int) -> float:
+    order = system_order(geometry, rows)
+    longer: float = max(rows * (1 + geometry.rank), geometry.shape[1])
+    # SciPy's product takes 200 times as long as BLAS for each term, but has only those it needs.
+    longer *= min(200 * (geometry.stored / math.prod(geometry.shape)) ** 2, 1.0)
+    return order**2 * (longer + order / 3) / _FLOPS_PER_NANOSECOND
+
+
+def _sparse_step(geometry: SecondOrderSet, structure: Structure, rows: int) -> float:
+    return structure.method(1 + geometry.rank).nanoseconds * (1 + rows / geometry.shape[0]) / 2
+
+
 def footprint(geometry: SecondOrderSet, rows: int) -> float:
     """The bytes that it holds at once."""
     (inputs, outputs), parameters = geometry.shape, geometry.domain.size
     stored = inputs * outputs if geometry.external else geometry.stored
-    copies = 16 if geometry.rank or parameters else 3
+    if structure := structure_for(geometry, rows):
+        copies = 8 if geometry.rank or parameters else rows < inputs
+        matrix = structure.method(1 + geometry.rank).entries + _VECTORS * (rows + outputs)
+    else:
+        copies = 16 if geometry.rank or parameters else 3
+        matrix = 3 * system_order(geometry, rows) ** 2
     entries = copies * stored * rows / inputs + 4 * parameters * (outputs + 2 * parameters)
-    return 8.0 * (entries + 3 * system_order(geometry, rows) ** 2)
+    return 8.0 * (entries + matrix)
 
 
 def nanoseconds(geometry: SecondOrderSet, rows: int) -> float:
     """Roughly how long a solve takes, in the units of ``FirstOrderSet.effort``."""
-    (inputs, outputs), order = geometry.shape, system_order(geometry, rows)
-    flops = order**2 * (max(rows * (1 + geometry.rank), outputs) + order / 3)
+    (inputs, outputs), parameters = geometry.shape, geometry.domain.size
+    structure = structure_for(geometry, rows)
+    step = _sparse_step(geometry, structure, rows) if structure else _dense_step(geometry, rows)
     # The parameters have a Gram matrix over the entries, and a change of basis.
-    parameters = geometry.domain.size
-    flops += parameters**2 * 8 * (parameters + outputs)
+    flops = parameters**2 * 8 * (parameters + outputs)
     flops += parameters**2 * geometry.stored * isinstance(geometry, Parametric)
     passes = (geometry.effort + 4) * geometry.stored * rows / inputs
-    return _STEPS * (flops / _FLOPS_PER_NANOSECOND + passes + _NANOSECONDS_PER_STEP)
+    return _STEPS * (step + flops / _FLOPS_PER_NANOSECOND + passes + _NANOSECONDS_PER_STEP)

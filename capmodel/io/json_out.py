@@ -51,7 +51,8 @@ def _plain(packed: bool, value: Any) -> Any:
         places = {"rows": entries.row, "columns": entries.col}
         return {"shape": list(map(int, value.shape)), **places, "values": entries.data}
     if dataclasses.is_dataclass(value):
-        return _attributes(value, *(field.name for field in dataclasses.fields(value)))
+        names = (field.name for field in dataclasses.fields(value))
+        return _attributes(value, *(name for name in names if not name.startswith("_")))
     if isinstance(value, Problem):
         if value.constraints and value.constraints.curved:
             raise ModelError(

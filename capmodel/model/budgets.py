@@ -56,6 +56,8 @@ class Budgets:
 
     def repair(self, p: Array) -> Array:
         """The distribution within budget that is nearest to ``p`` in relative entropy."""
+        if not self.excess.size and p.min() >= 0 and p.max() > FLOOR:
+            return normalized(p)
         full = self.spread(tilted(np.maximum(p[self.usable], FLOOR), self.reduced)[0])
         if within_budget(full, self.excess):
             return full
@@ -63,6 +65,12 @@ class Budgets:
         spent, saved = full @ self.excess, np.maximum(-(self.slater_point @ self.excess), TINY)
         full += min(2 * np.max(spent / saved), 1.0) * (self.slater_point - full)
         return full if within_budget(full, self.excess) else self.slater_point
+
+    def repair_on(self, support: Mask, p: Array) -> Array | None:
+        """The same among the inputs in ``support``; None if they cannot meet the budgets."""
+        full = np.zeros(len(p))
+        full[support] = tilted(p[support], self.excess[np.ix_(support, self.nonredundant)])[0]
+        return full if within_budget(full, self.excess) else None
 
     def all_prices(self, prices: Array, divergences: Array) -> Array:
         """The nonredundant costs' ``prices``, extended so that no shut-out input pays off."""
@@ -82,6 +90,10 @@ class Budgets:
 def presolve_budgets(costs: Sequence[Cost], inputs: int) -> Budgets:
     """The polytope of ``costs``; an empty one is refused."""
     excess = np.zeros((inputs, len(costs)))
+    if not costs:
+        first = np.zeros(inputs)
+        first[0] = 1.0
+        return Budgets(excess, np.zeros(0), np.ones(inputs, bool), np.zeros(0, np.intp), (), first)
     for k, cost in enumerate(costs):
         _check(cost, k, inputs)
         # Halves cannot overflow.

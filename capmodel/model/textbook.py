@@ -8,6 +8,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import probability, whole_number
+from capmodel.numerics.matrices.entries import Matrix, csr
 
 from .channel import Channel, alphabet
 from .physical.between import Between
@@ -15,6 +16,8 @@ from .physical.family import Family, called_family
 from .physical.recipe import builder
 
 _MAX_DELETION_LENGTH = 24
+# So few entries are easier to read as an array, and take no room to speak of.
+_ALWAYS_DENSE = 4096
 
 
 @overload
@@ -106,6 +109,8 @@ def typewriter(size: int, p: float | Between = 0.5) -> Channel | Family:
 def deletion(length: int, kept: int) -> Channel:
     """Of a word of ``length`` bits, a uniformly chosen ``kept`` arrive, in order.
 
+    Beyond 4,096 entries, its matrix is sparse wherever that takes less memory.
+
     >>> channel = deletion(2, 1)
     >>> channel.inputs[1], channel.matrix[1].tolist()
     ('01', [0.5, 0.5])
@@ -115,24 +120,33 @@ def deletion(length: int, kept: int) -> Channel:
         raise ModelError(f"kept is {kept} of only {length} bits; keep at most {length}.")
     if length > _MAX_DELETION_LENGTH:
         raise ModelError(f"length is {length}; use at most {_MAX_DELETION_LENGTH} bits.")
-    require_memory(32.0 * 2 ** (length + kept), "This deletion channel", "use shorter words")
+    # Each output occurs in equally many inputs.
+    stored = 2**kept * sum(math.comb(length, k) for k in range(length - kept + 1))
+    entries = 2 ** (length + kept)
+    require_memory(80.0 * stored + 150.0 * 2**length, "This deletion channel", "use shorter words")
 
     # ways[k][x, y] counts how the k-bit word y occurs in the prefix x.
-    ways = {0: np.ones((1, 1))}
+    ways = {0: csr(np.ones((1, 1)))}
     for read in range(1, length + 1):
-        longer = {}
-        for k in range(max(0, kept - length + read), min(read, kept) + 1):
-            counts = np.zeros((2 ** (read - 1), 2, 2**k))
-            if k in ways:
-                counts += ways[k][:, None, :]
-            if k - 1 in ways:
-                for bit in (0, 1):
-                    counts[:, bit, bit::2] += ways[k - 1]
-            longer[k] = counts.reshape(2**read, 2**k)
-        ways = longer
-    return Channel(
-        ways[kept] / math.comb(length, kept), inputs=_words(length), outputs=_words(kept)
-    )
+        sizes = range(max(0, kept - length + read), min(read, kept) + 1)
+        ways = {k: _one_more_bit(ways, k, read) for k in sizes}
+    matrix = ways[kept] / math.comb(length, kept)
+    # A stored entry takes 12 bytes, where a dense one takes 8.
+    if entries <= _ALWAYS_DENSE or 12 * stored + 4 * 2**length >= 8 * entries:
+        matrix = matrix.toarray()
+    return Channel(matrix, inputs=_words(length), outputs=_words(kept))
+
+
+def _one_more_bit(ways: dict[int, Matrix], k: int, read: int) -> Matrix:
+    """The last bit of the prefix is either deleted, or the last of the word."""
+    from scipy.sparse import kron
+
+    counts = csr((2**read, 2**k))
+    if k in ways:
+        counts += kron(ways[k], np.ones((2, 1)), "csr")
+    if k - 1 in ways:
+        counts += kron(ways[k - 1], csr(np.eye(2)), "csr")
+    return counts
 
 
 def _words(length: int) -> list[str]:

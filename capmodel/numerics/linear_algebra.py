@@ -7,7 +7,10 @@ import numpy as np
 
 from capmodel.base.information import EPS, TINY, Array
 
-from .matrices.entries import Matrix, is_sparse
+from .matrices.entries import Matrix, is_sparse, row_blocks
+
+# A sparse matrix with this share of its entries is faster made dense, so many entries at a time.
+_DENSE_SHARE, _DENSE_ENTRIES = 0.06, 2**20
 
 
 def gram(*blocks: Matrix) -> Array:
@@ -16,8 +19,15 @@ def gram(*blocks: Matrix) -> Array:
 
     total: Array = np.zeros((blocks[0].shape[1],) * 2, order="F")
     for block in blocks:
-        if is_sparse(block):
+        if is_sparse(block) and block.nnz < _DENSE_SHARE * math.prod(block.shape):
             total += (block.T @ block).toarray(order="F")
+            continue
+        if is_sparse(block):
+            block = block.tocsr()
+            for rows in row_blocks(block.shape[0], math.prod(block.shape), _DENSE_ENTRIES):
+                total = dsyrk(
+                    1.0, block[rows].toarray().T, 1.0, total, lower=True, overwrite_c=True
+                )
             continue
         # BLAS reads columns; handing it the order that it wants saves a copy.
         a, trans = (block, 1) if block.flags.f_contiguous else (block.T, 0)

@@ -63,6 +63,7 @@ class UpperBound:
     multipliers: Array | None = None  # of the input's constraints, if some are not affine
     scenarios: Array | None = None  # for a Family, the parameters of each
     mixtures: Array | None = None  # for a real-valued output, the input whose output each one has
+    _slacks: Array | None = None  # during a run, how far each input is below the bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -182,6 +183,8 @@ def priced_maximum(
 def _net_gains(
     budgets: Budgets, gains: Array, prices: Array, complete: bool
 ) -> tuple[Array, Array]:
+    if not budgets.excess.size:
+        return gains, np.zeros(0)
     if not complete:
         prices = budgets.all_prices(prices, gains)
     # An excess has 2 roundings, a stored price 2, the sum over K costs K, and the two additions
@@ -227,6 +230,7 @@ def upper_bound(
         prices / budgets.scale,
         member.solver_error is None and least.proven,
         least.multipliers,
+        _slacks=nats - gains + budgets.excess @ prices,
     )
 
 

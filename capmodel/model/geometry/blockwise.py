@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from capmodel.base.information import Array
+from capmodel.base.information import Array, Indices
 from capmodel.base.machine import require_memory
 from capmodel.numerics.matrices.entries import Matrix, dense, is_sparse
 
@@ -122,9 +122,12 @@ class Deferred(NDArrayOperatorsMixin):
         chosen = np.arange(len(self))[first]
         rows = np.zeros((0, self.shape[1]))
         if np.size(chosen):
-            with np.errstate(all="ignore"):
-                rows = dense(self.rows(self.geometry.take(np.atleast_1d(chosen)), None))
+            rows = dense(self.of_inputs(np.atleast_1d(chosen)))
         return rows[slice(None) if np.ndim(chosen) else 0, *others]
+
+    @np.errstate(all="ignore")
+    def of_inputs(self, inputs: Indices) -> Matrix:
+        return self.rows(self.geometry.take(inputs), None)
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -1,7 +1,8 @@
 """The geometry of bounds on each entry."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -108,6 +109,10 @@ class BoxRows(CompiledRows):
     def mean_output(self, p: Array) -> Array:
         raised = p * self._shares
         return self._output(p - raised, self._data[0]) + self._output(raised, self._data[1])
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*(part._data for part in parts), strict=True)))
 
     def take(self, inputs: Any) -> "BoxRows":
         return BoxRows(self.lower[inputs], self.upper[inputs], self.spare[inputs])

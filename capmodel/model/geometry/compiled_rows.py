@@ -1,8 +1,9 @@
 """A row-wise set, dense or sparse, whose oracles are the kernels of one ``Kind``."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -44,6 +45,11 @@ class CompiledRows(Blockwise):
     def take(self, inputs: Any) -> "CompiledRows":
         """``inputs`` may be a slice."""
 
+    @classmethod
+    @abstractmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The set with the rows of the dense ``parts``, one below the other."""
+
     @cached_property
     def layout(self) -> Layout:
         return Layout.of(self.places)
@@ -74,8 +80,7 @@ class CompiledRows(Blockwise):
         return sum(self.kind.run(loop, self.layout, work))
 
     def _targets(self, q: Array, entrywise: bool = False) -> tuple[Any, ...]:
-        period = 0 if entrywise else self.shape[0] * self.shape[1] // q.size
-        return self.layout.columns, flat(q), flat(logs(q)), period
+        return self.layout.columns, flat(q), flat(logs(q)), int(entrywise)
 
     def _swept(
         self,
@@ -92,8 +97,7 @@ class CompiledRows(Blockwise):
         return divergences, states, self._run(self.kind.project, *arguments, sums=True)
 
     def project(self, q: Array, warm: Array | None) -> Projection:
-        """``q`` may also be one distribution for each of some equal runs of rows."""
-        targets, rows = self._targets(q), self._empty()
+        targets, rows = self._targets(q, entrywise=q.ndim == 2), self._empty()
         divergences, states, _ = self._swept(targets, warm, rows)
 
         def hessian_factors(p: Array) -> HessianFactors:

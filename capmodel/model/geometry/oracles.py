@@ -3,15 +3,20 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
 from capmodel.base.information import Array, Indices
-from capmodel.numerics.matrices.entries import Matrix
+from capmodel.numerics.matrices.entries import Matrix, is_sparse
+from capmodel.numerics.structure import Structure, has_long_tails, without_tails
 
 from .base import Geometry, Member, Shaped
 from .domains import Domain
+
+# With fewer outputs, or more parameters, Newton's matrix is as well dense.
+FEWEST_OUTPUTS, _WIDEST_BORDER = 400, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +127,28 @@ class SecondOrderSet(FirstOrderSet):
     """A set that Newton's method takes too."""
 
     rank = 0  # the most factors that a Curvature has
+
+    @property
+    def thinned(self) -> "SecondOrderSet":
+        """For the engines: the set with no negligible entries, if that makes it sparse."""
+        return self
+
+    @cached_property
+    def structure(self) -> Structure | None:
+        """That of Newton's matrix, if the members are sparse, or would be but for their tails."""
+        if self.external or self.shape[1] < FEWEST_OUTPUTS or self.domain.size > _WIDEST_BORDER:
+            return None
+        sample = self._sample()
+        if is_sparse(sample):
+            return Structure(self.matrix(self.center))
+        if not has_long_tails(sample):
+            return None
+        return Structure(without_tails(self.matrix(self.center))[0])
+
+    def _sample(self) -> Matrix:
+        """A few rows of a member."""
+        some = self.take(np.unique(np.linspace(0, self.shape[0] - 1, 16).astype(np.intp)))
+        return some.matrix(some.center)
 
     def smoothed(self, barrier: float) -> "SecondOrderSet":
         """The set with its oracle's kinks rounded off, at a cost of about ``barrier`` nats."""

@@ -1,6 +1,7 @@
 """What the compiled balls share: a centre, a radius per row, and rows whose radius is zero."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -35,6 +36,10 @@ class Radial(CompiledRows):
     def can_move(center: Matrix) -> Mask:
         """The rows whose ball holds more than its centre."""
         return np.full(center.shape[0], center.shape[1] > 1)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*((x.places, x.radius) for x in parts), strict=True)))
 
     def take(self, inputs: Any) -> Self:
         return type(self)(self.places[inputs], self.radius[inputs])

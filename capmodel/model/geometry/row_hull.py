@@ -22,6 +22,9 @@ _MOST_STEPS, _GAP, _TO_BOUNDARY = 80, 1e-14, 0.995
 class RowHull(RowWise):
     """``vertices`` has row n of channel s at [n, s]. A member's parameters are its weights."""
 
+    # Its Hessian has factors to subtract, which only a dense system takes.
+    structure = None
+
     def __init__(self, vertices: Array) -> None:
         self.vertices = vertices
         inputs, self.rank, outputs = vertices.shape

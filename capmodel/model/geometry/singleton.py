@@ -16,10 +16,11 @@ from capmodel.numerics.matrices.entries import (
     values,
 )
 from capmodel.numerics.matrices.external import External
+from capmodel.numerics.structure import has_long_tails, without_tails
 
 from .base import Member, Minimum
 from .conic import ConicForm, FiniteFamily
-from .oracles import Curvature, FirstOrderOracle, SecondOrderOracle
+from .oracles import FEWEST_OUTPUTS, Curvature, FirstOrderOracle, SecondOrderOracle
 from .rowwise import Projection, RowSet
 
 
@@ -46,6 +47,21 @@ class Singleton(RowSet, FiniteFamily):
     @cached_property
     def nonzeros(self) -> int:
         return self.stored if self.external else int(np.count_nonzero(values(self.rows)))
+
+    @cached_property
+    def _sparse(self) -> "Singleton | None":
+        plain = isinstance(self.rows, np.ndarray) and self.shape[1] >= FEWEST_OUTPUTS
+        if not (plain and has_long_tails(self._sample())):
+            return None
+        return Singleton(without_tails(self.rows)[0], self.entropies)
+
+    @property
+    def thinned(self) -> "Singleton":
+        return self._sparse or self
+
+    @property
+    def first_order(self) -> "Singleton":
+        return self.thinned
 
     def loaded(self) -> Matrix:
         """The matrix, in memory."""

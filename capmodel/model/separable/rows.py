@@ -1,5 +1,7 @@
 """The geometry of a separable set whose rows vary independently."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -98,19 +100,34 @@ class SeparableRows(Separable, RowWise):
     def center(self) -> Array:
         return np.asarray(self.table.values(self._central))
 
+    @classmethod
+    def joined(cls, parts: Sequence["SeparableRows"]) -> "SeparableRows":
+        """The set with the rows of the dense ``parts``, one below the other."""
+        tables, (inputs, outputs) = [part.table for part in parts], parts[0].shape
+        table = replace(
+            tables[0],
+            layout=np.broadcast_to(True, (inputs * len(parts), outputs)),
+            lower=np.concatenate([own.lower for own in tables]),
+            upper=np.concatenate([own.upper for own in tables]),
+            centers=np.hstack([own.centers for own in tables]),
+            factors=np.hstack([own.factors for own in tables]),
+            radii=np.concatenate([own.radii for own in tables]),
+        )
+        return cls(table, np.concatenate([part.anchor for part in parts]))
+
     def take(self, inputs: Indices) -> "SeparableRows":
         return SeparableRows(self.table.take(inputs), self.anchor[self.table.places(inputs)])
 
     def project(self, q: Array, warm: Solution | Array | None) -> Projection:
-        return self._projection(self.table.by_column(np.log(q)), warm)[0]
+        return self._projection(self.table.by_column(np.log(q)), warm)
 
     def travelling(self, warm: Solution) -> Array:
         return warm.y
 
     def nearest(self, target: Array) -> Array:
-        return self._projection(self.table.flat(np.log(target)), None)[0].rows
+        return self._projection(self.table.flat(np.log(target)), None).rows
 
-    def _projection(self, logs: Array, warm: Any) -> tuple[Projection, Array]:
+    def _projection(self, logs: Array, warm: Any) -> Projection:
         goal = goals(self.table)
         found = solved(self.table, logs, goal, warm)
 
@@ -118,13 +135,12 @@ class SeparableRows(Separable, RowWise):
             return second_order(self.table, found, p)[0]
 
         rows = self.table.values(found.x)
-        return Projection(rows, hessian_factors, found), least_divergences(
-            self.table, found, logs, goal
-        )
+        divergences = least_divergences(self.table, found, logs, goal)
+        return Projection(rows, hessian_factors, found, divergences=divergences)
 
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
-        projection, divergences = self._projection(self.table.by_column(np.log(q)), warm)
-        return self._oracle(projection, divergences)
+        projection = self.project(q, warm)
+        return self._oracle(projection, projection.divergences)
 
 
 def least_divergences(table: Table, found: Solution, logs: Array, goal: Array) -> Array:

@@ -51,6 +51,11 @@ def maximum(a: Any, b: Any) -> Any:
     return np.maximum(a, b)
 
 
+def fma(a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, with one rounding or two."""
+    return a * b + c
+
+
 def exp(x: Any) -> Any:
     """For x up to 709. Below −708 it may be 0."""
     return np.exp(x)

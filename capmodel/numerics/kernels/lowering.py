@@ -15,6 +15,7 @@ from numba import types
 from numba.extending import lower_builtin, overload, type_callable
 
 from . import lanes
+from .lanes import fma
 
 _DOUBLE, _LONG = types.float64, types.int64
 ARGUMENTS: dict[Any, Any] = {
@@ -56,10 +57,6 @@ def _call(builder: Any, name: str, *given: Any, flags: tuple[str, ...] = ()) -> 
     return builder.call(function, given, fastmath=flags)
 
 
-def _fma(a: Any, b: Any, c: Any) -> Any:
-    return a * b + c
-
-
 def _bits(x: Any) -> Any:
     return np.float64(x).view(np.int64)
 
@@ -75,7 +72,7 @@ for _function, _result, _arguments, _emit in (
     (lanes.where, _DOUBLE, (types.boolean, *_PAIR), lambda b, *x: b.select(*x)),
     (lanes.minimum, _DOUBLE, _PAIR, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x)),
     (lanes.maximum, _DOUBLE, _PAIR, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x)),
-    (_fma, _DOUBLE, (_DOUBLE, *_PAIR), lambda b, *x: _call(b, "fmuladd", *x)),
+    (fma, _DOUBLE, (_DOUBLE, *_PAIR), lambda b, *x: _call(b, "fmuladd", *x)),
     (_bits, _LONG, (_DOUBLE,), lambda b, x: b.bitcast(x, ir.IntType(64))),
     (_double, _DOUBLE, (_LONG,), lambda b, x: b.bitcast(x, ir.DoubleType())),
 ):
@@ -86,10 +83,10 @@ def _series(x: Any, c: Any) -> Any:
     """Σ c[k]·xᵏ over twelve terms, by Estrin's scheme, whose chains are short."""
     x2 = x * x
     x4 = x2 * x2
-    low = _fma(_fma(c[3], x, c[2]), x2, _fma(c[1], x, c[0]))
-    middle = _fma(_fma(c[7], x, c[6]), x2, _fma(c[5], x, c[4]))
-    high = _fma(_fma(c[11], x, c[10]), x2, _fma(c[9], x, c[8]))
-    return _fma(_fma(high, x4, middle), x4, low)
+    low = fma(fma(c[3], x, c[2]), x2, fma(c[1], x, c[0]))
+    middle = fma(fma(c[7], x, c[6]), x2, fma(c[5], x, c[4]))
+    high = fma(fma(c[11], x, c[10]), x2, fma(c[9], x, c[8]))
+    return fma(fma(high, x4, middle), x4, low)
 
 
 def _reduced(x: Any) -> Any:
@@ -98,20 +95,20 @@ def _reduced(x: Any) -> Any:
     r errs by u of itself, the series is cut below u/10, and its rounding adds under 2.5u. The
     last step of exp damps that by 0.42 and adds 2u; that of expm1 keeps it, and adds 3u.
     """
-    rounded = _fma(x, 1 / math.log(2), _ROUNDER)
+    rounded = fma(x, 1 / math.log(2), _ROUNDER)
     k = rounded - _ROUNDER
-    r = _fma(k, -_LOG2_LOW, _fma(k, -_LOG2_HIGH, x))
-    return _double((_bits(rounded) + 1023) << 52), _fma(r * r, _series(r, _EXP), r)
+    r = fma(k, -_LOG2_LOW, fma(k, -_LOG2_HIGH, x))
+    return _double((_bits(rounded) + 1023) << 52), fma(r * r, _series(r, _EXP), r)
 
 
 def _exp(x: Any) -> Any:
     power, rest = _reduced(x)
-    return lanes.where(x < -708.0, 0.0, _fma(power, rest, power))
+    return lanes.where(x < -708.0, 0.0, fma(power, rest, power))
 
 
 def _expm1(x: Any) -> Any:
     power, rest = _reduced(x)
-    return _fma(power, rest, power - 1)
+    return fma(power, rest, power - 1)
 
 
 def _log_ratio(x: Any, c: Any) -> Any:
@@ -125,7 +122,7 @@ def _log_ratio(x: Any, c: Any) -> Any:
     near, k = _double(_bits(c) + shift), np.float64(np.int32(shift >> 52))
     s = (x - near) / (x + near)
     square = s * s
-    return _fma(k, _LOG2_HIGH, _fma(k, _LOG2_LOW, _fma(s * square, _series(square, _ATANH), s + s)))
+    return fma(k, _LOG2_HIGH, fma(k, _LOG2_LOW, fma(s * square, _series(square, _ATANH), s + s)))
 
 
 def _log(x: Any) -> Any:

@@ -10,6 +10,7 @@ from capmodel.numerics.kernels.lanes import (
     added,
     exp,
     expm1,
+    fma,
     highest,
     lanes,
     log,
@@ -54,6 +55,7 @@ def _tilt(
     c: Read,
     logs: Read,
     direction: Read,
+    center: float,
     radius: float,
     log_beta: float,
     highest_log: float,
@@ -62,10 +64,10 @@ def _tilt(
 ) -> tuple[float, float, float, float, float]:
     """Make x ∝ c·exp(β·direction) reach the radius, or else log β = ``highest_log``.
 
-    It gives log β, the sum of x, its divergence from c and its mean of ``direction``; and a last
-    step in log β, which is so short that it needs no check.
+    ``center`` is the mean of ``direction`` under c. It gives log β, the sum of x, its divergence
+    from c and its mean of ``direction``; and a last step in log β, too short to need a check.
     """
-    center, lowest_log = dot(c, direction), np.log(radius) / 2 - 8
+    lowest_log = np.log(radius) / 2 - 8
     if log_beta != log_beta:
         variance = 0.0
         for e in lanes(len(x)):
@@ -86,7 +88,7 @@ def _tilt(
         total = mean = second = third = 0.0
         for e in lanes(len(x)):
             d = direction[e] - offset
-            x[e] = own = exp(logs[e] - shift + beta * d)
+            x[e] = own = exp(fma(beta, d, logs[e] - shift))
             total, mean = added(total, own), added(mean, own * d)
             second, third = added(second, own * d * d), added(third, own * d * d * d)
         mean, second, third = mean / total, second / total, third / total
@@ -115,9 +117,13 @@ def _tilt(
     return log_beta, total, divergence, mean + offset, 0.0
 
 
-def _towards(c: Read, logs: Read, log_q: Read, direction: Write) -> None:
+def _towards(c: Read, logs: Read, log_q: Read, direction: Write) -> float:
+    """Make ``direction`` log(q/c), and give its mean under c."""
+    mean = 0.0
     for e in lanes(len(c)):
-        direction[e] = where(c[e] > 0, log_q[e] - logs[e], 0.0)
+        direction[e] = own = where(c[e] > 0, log_q[e] - logs[e], 0.0)
+        mean = added(mean, c[e] * own)
+    return mean
 
 
 def _project(
@@ -132,20 +138,20 @@ def _project(
     direction: Write,
 ) -> float:
     """∝ c^(1−β)·q^β, with β in [0, 1] set by the radius. The state is log β."""
-    _towards(c, logs, log_q, direction)
+    center = _towards(c, logs, log_q, direction)
     if radius == 0:
         copy(c, x)
-        return -dot(c, direction)
+        return -center
     radius = max(radius, _SMALLEST_RADIUS)
     log_beta, total, used, mean, step = _tilt(
-        c, logs, direction, radius, state[0], 0.0, tolerance, x
+        c, logs, direction, center, radius, state[0], 0.0, tolerance, x
     )
     state[0] = log_beta + step
     if step != 0:
         change, total = np.exp(log_beta) * np.expm1(step), 0.0
         for e in lanes(len(x)):
             h = maximum(change * (direction[e] - mean), -1.0)
-            x[e] = own = x[e] * (1 + h * (1 + h * (0.5 + h * (1 / 6))))
+            x[e] = own = x[e] * fma(fma(fma(h, 1 / 6, 0.5), h, 1.0), h, 1.0)
             total = added(total, own)
     for e in lanes(len(x)):
         x[e] *= 1 / total
@@ -205,7 +211,7 @@ def _least(
     for e in lanes(len(x)):
         gains[e] = -gains[e]
     reach = max(radius, _SMALLEST_RADIUS)
-    found = _tilt(c, logs, gains, reach, np.nan, _STEEPEST, _DUAL_TOLERANCE, x)
+    found = _tilt(c, logs, gains, dot(c, gains), reach, np.nan, _STEEPEST, _DUAL_TOLERANCE, x)
     beta = np.exp(found[0] + found[4])
     total = 0.0
     if beta <= 1:

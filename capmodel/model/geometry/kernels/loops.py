@@ -60,16 +60,15 @@ def _named(name: str) -> Kind:
 
 
 def _offset(
-    n: int, starts: Starts, columns: Columns, q: Read, log_q: Read, period: int, room: Write
+    n: int, starts: Starts, columns: Columns, q: Read, log_q: Read, entrywise: int, room: Write
 ) -> int:
     """Where the entries of q for row n begin; a sparse row's are gathered into ``room`` first.
 
-    With a ``period`` of 0, q has one for each of the matrix's values. Otherwise it has one for each
-    output or, if the matrix is dense, that many for each ``period`` rows.
+    q has an entry for each output or, if ``entrywise``, for each of the matrix's values.
     """
     start, stop = int(starts[n]), int(starts[n + 1])
-    if not (period and len(columns)):
-        return n // period * (stop - start) if period else start
+    if entrywise or not len(columns):
+        return start if entrywise else 0
     at, logs = columns[start:stop], room[len(room) // ROOM :]
     for e in lanes(len(at)):
         room[e], logs[e] = q[np.uint32(at[e])], log_q[np.uint32(at[e])]
@@ -87,7 +86,7 @@ def _projecting(project: Callable[..., float]) -> Callable[..., None]:
         columns: Columns,
         q: Read,
         log_q: Read,
-        period: int,
+        entrywise: int,
         tolerance: float,
         states: Write,
         rows: Write,
@@ -98,10 +97,10 @@ def _projecting(project: Callable[..., float]) -> Callable[..., None]:
     ) -> None:
         """``rows`` may be empty, and so may ``p``, whose output is added up."""
         width = len(room) // ROOM
-        own, logs = (room, room[width:]) if period and len(columns) else (q, log_q)
+        own, logs = (room, room[width:]) if len(columns) and not entrywise else (q, log_q)
         for n in range(first, last):
             start, stop = starts[n], starts[n + 1]
-            at, size = _offset(n, starts, columns, q, log_q, period, room), stop - start
+            at, size = _offset(n, starts, columns, q, log_q, entrywise, room), stop - start
             x = rows[start:stop] if len(rows) else room[2 * width : 2 * width + size]
             divergences[n] = project(
                 a[start:stop],
@@ -131,7 +130,7 @@ def _factoring(factors: Callable[..., None]) -> Callable[..., None]:
         columns: Columns,
         q: Read,
         log_q: Read,
-        period: int,
+        entrywise: int,
         p: Read,
         states: Read,
         rows: Read,
@@ -140,10 +139,12 @@ def _factoring(factors: Callable[..., None]) -> Callable[..., None]:
         other: Write,
         room: Write,
     ) -> None:
-        own, logs = (room, room[len(room) // ROOM :]) if period and len(columns) else (q, log_q)
+        own, logs = (
+            (room, room[len(room) // ROOM :]) if len(columns) and not entrywise else (q, log_q)
+        )
         for n in range(first, last):
             start, stop = starts[n], starts[n + 1]
-            at, size = _offset(n, starts, columns, q, log_q, period, room), stop - start
+            at, size = _offset(n, starts, columns, q, log_q, entrywise, room), stop - start
             factors(
                 a[start:stop],
                 b[start:stop],
