@@ -199,5 +199,5 @@ def test_ctrl_c_during_an_import(file, module):
         sys.meta_path.insert(0, Finder)
         runpy.run_module("capmodel", run_name="__main__")
     """
-    done = python("-c", code, "solve", file)
+    done = python("-c", code, "solve", file, "--engine", "clarabel")
     assert (done.returncode, b"Traceback" in done.stderr) == (130, False)

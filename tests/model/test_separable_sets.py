@@ -222,13 +222,13 @@ def test_bad_arguments_name_the_remedy(build, words):
 @pytest.mark.slow
 @pytest.mark.parametrize("kind", sp.SEPARABLE)
 def test_the_compiled_search_equals_numpys(kind, monkeypatch):
-    def solved(sweeps):
-        monkeypatch.setattr(search._WORK, "sweeps", sweeps)
+    def solved(lost):
+        monkeypatch.setattr(search._WORK, "lost", lost)
         rng, at = np.random.default_rng(0), lambda drift: sp.gaussian(6, 8, 4)
         both = sp.channels(rng, kind, at, size=0.05) & Box.around(at(0), relative=0.5)
         return cm.capacity(both, engine="newton")
 
-    plain, compiled = solved(-(10**9)), solved(10**9)
+    plain, compiled = solved(-np.inf), solved(np.inf)
     assert (plain.status, compiled.status) == ("optimal", "optimal")
     assert overlap(plain, compiled)
 

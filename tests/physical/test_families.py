@@ -74,12 +74,12 @@ KNOWN = {
         [0.1, 0.25],
     ),
     "flat": (
-        1.4673416,
+        1.4673417,
         cm.Problem(awgn([0, Between(1, 2.5), 2, 3], sigma=0.25, thresholds=READS)),
         None,
     ),
     "flat, by distributions": (
-        1.4673416,
+        1.4673417,
         cm.Problem(quantized([stats.norm(x, 0.25) for x in (0, Between(1, 2.5), 2, 3)], READS)),
         None,
     ),

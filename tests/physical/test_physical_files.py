@@ -95,7 +95,7 @@ def test_from_toml_through_the_commands(tmp_path, capsys, monkeypatch):
                 for x in (0, "{between = [1, 2.5]}", 2, 3)
             )
             + "]",
-            1.4673416,
+            1.4673417,
         ),
     ],
 )

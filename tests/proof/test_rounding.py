@@ -18,7 +18,7 @@ from capmodel.families.maxent import proof as maxent_proof
 from capmodel.families.memory import noiseless, source, windows
 from capmodel.families.power import network
 from capmodel.families.quantum import holevo
-from capmodel.proof import certificate
+from capmodel.proof import certificate, row_sums
 from capmodel.proof.rigorous import prove
 
 # So that 1 − x is exact.
@@ -140,6 +140,7 @@ def test_doubles_claim_no_more_than_ball_arithmetic_proves(kind):
 
 
 def test_each_side_would_without_its_allowance(monkeypatch):
-    monkeypatch.setattr(certificate, "EPS", 0.0)
-    for kind in ("channel", "kl"):
+    for module in (certificate, row_sums):
+        monkeypatch.setattr(module, "EPS", 0.0)
+    for kind in ("channel", "box"):
         assert np.max([excesses(seed, kind) for seed in range(6)], axis=0).min() > 0

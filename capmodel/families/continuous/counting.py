@@ -52,10 +52,10 @@ class _Counting(ContinuousChannel):
         """At least what the outputs left out add to the divergence, or take from it."""
         return 0.0
 
-    def _chances(self, exponents: Array) -> Array:
+    def _chances(self, exponents: Array, floor: float = -600.0) -> Array:
         logs = exponents + self._log_base
         # The floor keeps slow subnormal numbers out.
-        return np.where(logs > -600, np.exp(np.maximum(logs, -600.0)), 0.0)
+        return np.asarray(np.exp(logs, out=np.zeros(logs.shape), where=logs > floor))
 
     def _rows(self, x: Array) -> Array:
         return normalized(self._chances(self._exponents(x)))
@@ -84,7 +84,8 @@ class _Counting(ContinuousChannel):
 
         def divergence(x: Array) -> Array:
             exponents = self._exponents(x)
-            return row_dot(self._chances(exponents), exponents - mixture)
+            # The outputs below this floor add less than 1e-20 in all, far within the rounding.
+            return row_dot(self._chances(exponents, -80.0), exponents - mixture)
 
         def at(x: Array) -> tuple[Array, Array]:
             own = in_blocks(divergence, x, self._outputs)

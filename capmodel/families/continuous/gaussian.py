@@ -62,8 +62,6 @@ class Gaussian(ContinuousChannel):
         return self._divergence(points, weights).at(x)[0]
 
     def _divergence(self, points: Array, weights: Array) -> Curve:
-        from scipy.special import logsumexp
-
         peak, centers = self.peak / self.sigma, points / self.sigma
         strip = min(1.5 / max(peak, TINY), 2.0)
         # |log q| ≤ (|y| + A)²/2 + log √(2π) on the real line; the rest is what iv adds.
@@ -77,7 +75,11 @@ class Gaussian(ContinuousChannel):
         logs = np.log(np.maximum(weights, TINY)) - _LOG_ROOT
 
         def log_density(y: Array) -> Array:
-            return np.asarray(logsumexp(logs - (y[:, None] - centers) ** 2 / 2, axis=1))
+            terms = logs - (y[:, None] - centers) ** 2 / 2
+            terms -= (top := terms.max(axis=1))[:, None]
+            # Most points are far away, and beside the largest term they round to nothing.
+            near = np.exp(terms, out=np.zeros(terms.shape), where=terms > -60)
+            return np.asarray(top + np.log(near.sum(axis=1)))
 
         log_q = in_blocks(
             log_density, step * np.arange(-reach, reach + 1, dtype=np.float64), len(points)

@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, entropies, log, normalized
+from capmodel.base.information import Array, log, normalized
 from capmodel.driver.options import Options
 from capmodel.engines import Newton
 from capmodel.model.budgets import Budgets, presolve_budgets
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem
 from capmodel.model.sets import Scenarios
+from capmodel.numerics.matrices.entries import row_entropies
 from capmodel.proof.certificate import information_error
 from capmodel.proof.result import Result
 
@@ -180,7 +181,7 @@ class Model:
         """Of each input from ``outputs``, a row for each channel."""
         rows = self.grid_rows if x is self.grid else [channel._rows(x) for channel in self.channels]
         return np.array(
-            [-entropies(own) - own @ log(q) for own, q in zip(rows, outputs, strict=True)]
+            [-row_entropies(own) - own @ log(q) for own, q in zip(rows, outputs, strict=True)]
         )
 
     def net(self, support: Support, x: Array, outputs: list[Array]) -> Array:

@@ -15,10 +15,14 @@ BACKGROUND, _LEFT = 0.05, 0.3
 _MOST_ROUNDS, _PATIENCE = 60, 6
 # Optimal mass points are about this far apart, in standard deviations of the output.
 _SPACING = 1.6
+# So many points are not moved or thinned: far from the ends, they can trade places almost freely.
+# They start closer together, where any even spacing will do, and others join them near the ends.
+_MANY, _CLOSE_SPACING = 48, 1.2
 
 
 def first_support(model: Model) -> Support:
-    usual = np.union1d(model.spaced(_SPACING), model.landmarks)
+    spacing = _SPACING if model.arc[-1] < _MANY * _SPACING else _CLOSE_SPACING
+    usual = np.union1d(model.spaced(spacing), model.landmarks)
     return model.solved(usual if model.start is None else model.start.clip(model.low, model.high))
 
 
@@ -27,7 +31,7 @@ def improved(model: Model, support: Support, tol: float) -> Iterator[Support]:
     before, lowest, setbacks = -np.inf, np.inf, 0
     for count in range(_MOST_ROUNDS):
         # Moving can fail where the budgets bend sharply. Adding points alone is slower, but sure.
-        if setbacks < _PATIENCE:
+        if setbacks < _PATIENCE and len(support.points) <= _MANY:
             support = polished(model, support, _LEFT * tol / 10)
         support, peaks, heights = _inspected(model, support, tol, before)
         yield support
@@ -98,7 +102,7 @@ def _repriced(
 def thinned(model: Model, support: Support, tol: float) -> Support:
     """``support`` with close neighbours merged and light points dropped, while it stays as good."""
     for fewer in (without_clusters, _without_closest, _without_lightest):
-        while len(support.points) > 1 and model.seconds_left:
+        while 1 < len(support.points) <= _MANY and model.seconds_left:
             if (points := fewer(model, support)) is None:
                 break
             trial = polished(model, model.solved(points), _LEFT * tol / 10)

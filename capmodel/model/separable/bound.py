@@ -7,7 +7,8 @@ far as a point beyond which h is seen to rise again. So no search needs to be ex
 
 import numpy as np
 
-from capmodel.base.information import EPS, Array, log
+from capmodel.base.information import EPS, Array, Indices, log
+from capmodel.base.threads import in_parallel
 from capmodel.numerics.roots import Rows
 
 from .kernel import OTHER, SQUARE
@@ -38,10 +39,12 @@ def row_bounds(table: Table, scores: Array, y: Array, warm: Solution | None = No
     x = least_entries(table, scores, y, warm)
     if (count := min(len(x) // _BLOCK, len(y))) < 2:
         return _row_bounds(table, scores, y, x)
-    parts = ((rows, table.places(rows)) for rows in np.array_split(np.arange(len(y)), count))
-    return np.concatenate(
-        [_row_bounds(table.take(rows), scores[at], y[rows], x[at]) for rows, at in parts]
-    )
+
+    def block(rows: Indices) -> Array:
+        at = slice(table.starts[rows[0]], table.starts[rows[-1] + 1])
+        return _row_bounds(table.take(rows), scores[at], y[rows], x[at])
+
+    return np.concatenate(in_parallel(block, np.array_split(np.arange(len(y)), count)))
 
 
 def _row_bounds(table: Table, scores: Array, y: Array, x: Array) -> Array:

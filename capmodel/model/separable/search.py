@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from capmodel.base.information import FLOOR, TINY, Array, Indices, log
-from capmodel.numerics.kernels.jit import compiled
+from capmodel.base.threads import in_parallel
+from capmodel.numerics.kernels.jit import Workload, compiled
 from capmodel.numerics.roots import Rows, increasing_root
 
-from . import kernel
+from . import kernel, sweeps
 from .table import Table
 
 # A multiplier times its radius lies above the first, which costs no more nats than that and stands
@@ -18,18 +19,11 @@ _LEAST, _MOST = 1e-18, 1e13
 _SMALLEST_RADIUS = 1e-28
 
 
-class _Work:
-    """Small sets are swept by NumPy, until that has taken about as long as compiling would."""
-
-    most_entries, most_sweeps, sweeps = 1024, 4000, 0
-
-    def pays_to_compile(self, entries: int) -> bool:
-        if entries > self.most_entries:
-            self.sweeps = max(self.sweeps, self.most_sweeps)
-        return self.sweeps >= self.most_sweeps
-
-
-_WORK = _Work()
+# A chunk of so many entries is worth a thread.
+_CHUNK_ENTRIES, _MOST_CHUNKS = 2**14, 64
+# What a sweep takes in NumPy, in nanoseconds; and how many sweeps a solve has.
+_PER_SWEEP, _PER_ENTRY, _SWEEPS = 1.2e5, 1e3, 500
+_WORK = Workload()
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,30 +76,22 @@ def solved(
         y, entries, sums = warm.y, warm.entries.copy(), warm.sums.copy()
     y = np.clip(np.nan_to_num(y), low, high)
     rows = np.arange(len(y)) if rows is None else rows
-    compiling = _WORK.pays_to_compile(len(target))
+    compiling = _WORK.compiles(_PER_ENTRY * len(target), _SWEEPS)
     kinds = np.array([distance.kind for distance in table.distances], np.intp)
     if compiling and kernel.OTHER not in kinds:
-        data = table.starts, table.bounds, kinds, table.centers, table.factors
-        arguments = (
-            rows,
-            *data,
-            np.array(target),
-            alpha,
-            barrier,
-            y,
-            low,
-            high,
-            goal,
-            entries,
-            sums,
-        )
-        scratch = np.zeros((len(kinds) + 2, len(kinds) + kernel.STATE))
-        compiled(kernel.search)(*arguments, scratch)
+        data = table.starts, table.bounds, kinds, table.centers, table.factors, np.array(target)
+        search, room = compiled(sweeps.search), (len(kinds) + 2, len(kinds) + kernel.STATE)
+
+        def work(some: Indices) -> None:
+            search(some, *data, alpha, barrier, y, low, high, goal, entries, sums, np.zeros(room))
+
+        chunks = len(target) * len(rows) // (len(y) * _CHUNK_ENTRIES)
+        in_parallel(work, np.array_split(rows, min(chunks, _MOST_CHUNKS)) if chunks > 1 else [rows])
     else:
         advance = compiled(kernel.advance_rows) if compiling else kernel.advance_rows
         state = np.zeros((*y.shape, kernel.STATE))
         while rows.size:
-            _WORK.sweeps += 1
+            _WORK.lost += _PER_SWEEP
             _sweep(table, rows, target, alpha, y, entries, sums)
             going = np.ones(len(rows), bool)
             advance(rows, y, low, high, goal, sums, state, alpha, barrier, going)

@@ -62,7 +62,7 @@ def exp(x: Any) -> Any:
 
 
 def expm1(x: Any) -> Any:
-    """For x from −708 to 0."""
+    """For x from −708 to 1."""
     return np.expm1(x)
 
 
