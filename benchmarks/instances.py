@@ -55,3 +55,47 @@ def banded(inputs=200_000, outputs=50_000, width=50, seed=0):
     pointers = np.arange(inputs + 1, dtype=np.int32) * width
     entries = uniform(inputs, width, seed).ravel(), columns.ravel(), pointers
     return sparse.csr_array(entries, shape=(inputs, outputs))
+
+
+def _stochastic(matrix):
+    matrix = sparse.csr_array(matrix)
+    return sparse.csr_array(sparse.diags_array(1 / matrix.sum(axis=1)) @ matrix)
+
+
+def shuffled(matrix, seed=0):
+    """Its inputs and outputs in a random order."""
+    rng = np.random.default_rng(seed)
+    return matrix[rng.permutation(matrix.shape[0])][:, rng.permutation(matrix.shape[1])]
+
+
+def erasing(matrix, seed=0):
+    """With one more output, which every input can reach."""
+    chances = np.random.default_rng(seed).random((matrix.shape[0], 1))
+    return _stochastic(sparse.hstack([matrix, chances]))
+
+
+def grid(side, seed=0):
+    """Each point of a square goes to itself or one of its eight neighbours."""
+    line = sparse.diags_array([1.0, 1.0, 1.0], offsets=[-1, 0, 1], shape=(side, side))
+    matrix = sparse.csr_array(sparse.kron(line, line, "csr"))
+    matrix.data = np.random.default_rng(seed).random(matrix.nnz)
+    return _stochastic(matrix)
+
+
+def scattered(inputs, outputs, width, seed=0):
+    """``width`` random entries a row, anywhere."""
+    rng = np.random.default_rng(seed)
+    places = np.repeat(np.arange(inputs), width), rng.integers(outputs, size=inputs * width)
+    return _stochastic(sparse.coo_array((rng.random(inputs * width), places), (inputs, outputs)))
+
+
+PATTERNS = {
+    "banded 200,000×50,000": banded,
+    "banded 40,000×10,000": lambda: banded(40_000, 10_000),
+    "the same, shuffled": lambda: shuffled(banded(40_000, 10_000)),
+    "the same, in a KL ball": lambda: cm.KLBall(banded(40_000, 10_000), 0.01),
+    "dense Gaussian 2000×2000, peak 100σ": lambda: gaussian(2000, 2000, 100.0),
+    "banded 40,000×10,000 with an erasure": lambda: erasing(banded(40_000, 10_000, 10)),
+    "grid of 150×150": lambda: grid(150),
+    "scattered 40,000×10,000": lambda: scattered(40_000, 10_000, 20),
+}

@@ -59,6 +59,19 @@ def against_blahut_arimoto():
         row(title, *cells, f"{theirs / ours:.0f}×", peak)
 
 
+def sparse_newton():
+    header("To 1e-8", "Newton's matrix", "auto", "Iterations", "first-order", "Its gap", "Ratio")
+    for title, build in instances.PATTERNS.items():
+        problem = cm.Problem(channels := build())
+        geometry = problem._model.geometry.thinned
+        ours, result = median_time(functools.partial(cm.capacity, channels, tol=1e-8), 3)
+        with warnings.catch_warnings(action="ignore", category=cm.ConvergenceWarning):
+            plain = cm.solve(problem, engine="first-order", tol=1e-8, time_limit=20)
+        method = geometry.structure.method(1 + geometry.rank).name
+        cells = duration(ours), result.iterations, duration(plain.seconds), f"{plain.gap:.0e}"
+        row(title, method, *cells, f"{plain.seconds / ours:.1f}×")
+
+
 def iteration_cost():
     engines = FirstOrder, BlahutArimoto, Smoothing, MirrorProx
     header("An iteration, over two products", "Products", *(engine().name for engine in engines))

@@ -30,6 +30,8 @@ def continuous_inputs():
         continuous.Gaussian(200**0.5),
         continuous.Gaussian(30),
         continuous.Binomial(100),
+        continuous.Gaussian(100),
+        continuous.Poisson(4000, 10),
     ):
         seconds, result = median_time(functools.partial(continuous.capacity, channel), 3)
         row(f"`{channel!r}`", f"{result.value:.5f}", len(result.points), duration(seconds))

@@ -18,15 +18,19 @@ import proofs
 import race
 import reading
 import robust
+import rows
+import thresholds
 
 PARTS = {
     part.__name__: part
     for part in (
         race.against_peers,
+        rows.projections,
         robust.robust_speed,
         robust.cut_speed,
         robust.robust_memory,
         large.against_blahut_arimoto,
+        large.sparse_newton,
         large.iteration_cost,
         large.acceleration_on_sets,
         large.large_sets,
@@ -50,6 +54,9 @@ PARTS = {
         jammer.sum_rates,
         decisions.large_programs,
         decisions.feedback_estimates,
+        thresholds.iterations,
+        thresholds.steps,
+        thresholds.starts,
     )
 }
 

@@ -19,6 +19,7 @@ from capmodel.model.geometry.conic import FiniteFamily
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, limits_of, model_of, overspending
 from capmodel.model.slopes import kinks, least_excess
+from capmodel.numerics.matrices.cluster import product
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values, values_like
 from capmodel.numerics.matrices.external import External
 from capmodel.proof.certificate import LowerBound, UpperBound, lower_bound, upper_bound, with_input
@@ -189,7 +190,7 @@ def _distance(a: Matrix | External, b: Any) -> float:
         return 0.0
     if not (_in_memory(a) and _in_memory(b)):
         probe = np.random.default_rng(0).uniform(-1, 1, a.shape[1])
-        return float(np.abs(np.asarray(a @ probe) - np.asarray(b @ probe)).max())
+        return float(np.abs(product(a, probe) - product(b, probe)).max())
     if is_sparse(a) or is_sparse(b):
         return float(abs(csr(a) - csr(b)).max())
     return float(np.abs(a - b).max())

@@ -104,7 +104,8 @@ def _with_newton(
     work = nanoseconds(geometry, rows)
     at_ease = _takes(newton, model) and footprint(geometry, rows) <= allowance(geometry, False)
     # Counting cones takes a pass over the entries.
-    cones = size(model) if geometry.stored <= 10 * _MODERATE else _MODERATE + 1
+    counted = geometry.stored <= 10 * _MODERATE and (known or not geometry.external)
+    cones = size(model) if counted else _MODERATE + 1
     conic = [clarabel] if cones <= _MODERATE and _takes(clarabel, model) else []
     if at_ease and cones <= _SMALL and not (repeated or known):
         return [*conic, newton, _LAST_RESORT], f"the program is small: {_SMALL} cones or fewer"

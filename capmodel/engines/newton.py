@@ -195,10 +195,12 @@ def _iterates(
     """
     budgets = model.budgets
     usable, excess = np.flatnonzero(budgets.usable), budgets.excess[:, budgets.nonredundant]
-    most = batch(model, geometry)
+    most, warm = batch(model, geometry), guess and guess.warm
 
     def net(q: Array, parameters: Array, prices: Array) -> Array:
-        return (geometry.divergences(q, parameters) - excess @ prices)[usable]
+        nonlocal warm
+        divergences, warm = geometry.divergences(q, parameters, warm)
+        return (divergences - excess @ prices)[usable]
 
     inputs, parameters = usable, geometry.domain.center
     if guess is None:

@@ -5,7 +5,7 @@ neither can waste more than a multiple of the other's time.
 """
 
 import contextlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,7 @@ from .newton import Newton
 from .newton_work import cold_rows, footprint, in_use, nanoseconds, working_rows
 
 _NANOSECONDS_PER_ITERATION = 5e4
-_ITERATIONS_BETWEEN_LOOKS = 2
+_FIRST_LOOK, _ITERATIONS_BETWEEN_LOOKS = 16, 2
 # The share of Newton's work to spend first: for a tight gap, for a loose one, and where Newton's
 # method needs more memory than is in keeping with the model.
 _TIGHT_SHARE, _LOOSE_SHARE, _BULKY_SHARE = 0.5, 1.0, 3.0
@@ -68,7 +68,7 @@ class Staged(BuiltInEngine):
         each = iteration_nanoseconds(geometry)
         loose = self.enough >= FIRST_ORDER_TOL / 2
         # The first steps tell only which inputs are the more promising.
-        first_look = 1 if cold_rows(model, geometry) < model.budgets.usable.sum() else 16
+        first_look = 1 if cold_rows(model, geometry) < model.budgets.usable.sum() else _FIRST_LOOK
 
         def due(p: Array, count: int, content: bool) -> bool:
             rows = working_rows(model, geometry, int(np.count_nonzero(in_use(p))))
@@ -91,6 +91,7 @@ class Staged(BuiltInEngine):
                 return "iteration_limit"
         else:
             return "stalled"
+        guess = replace(guess, warm=next(iter(step.proposals())).warm)
         # Frees the last iterate's arrays.
         del step
         return (yield from Newton().steps_from([guess], model, context))

@@ -19,7 +19,7 @@ from capmodel.base.labels import (
 )
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import Immutable, times, whole_number
-from capmodel.numerics.matrices.cluster import Clustered
+from capmodel.numerics.matrices.cluster import Clustered, is_dask
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike, csr, is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.operator import Operator
@@ -129,7 +129,7 @@ def _read(matrix: Any, name: str) -> Matrix | External:
         matrix = matrix.data
     if isinstance(matrix, np.memmap) and matrix.base is not None:
         return Mapped(matrix, name)
-    if hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk"):
+    if is_dask(matrix):
         return Clustered(matrix, name)
     if hasattr(matrix, "_divergence"):
         raise ModelError(

@@ -89,10 +89,12 @@ class Structure:
     def method(self, blocks: int) -> Method:
         """The quickest that fits in memory, for so many matrices A."""
         if blocks not in self._methods:
-            self._methods[blocks] = self._quickest(blocks)
+            *direct, iterative = self.methods(blocks)
+            fitting = [own for own in direct if 8 * own.entries < memory() / 2]
+            self._methods[blocks] = min([*fitting, iterative], key=lambda own: own.nanoseconds)
         return self._methods[blocks]
 
-    def _quickest(self, blocks: int) -> Method:
+    def methods(self, blocks: int) -> list[Method]:
         (order, core), outputs = self._orders, self._pattern.shape[1]
         lengths, width = self._lengths, order.width
         pairs, spans = lengths @ lengths, np.minimum(order.highs - order.lows + 1, 6 * lengths)
@@ -102,14 +104,12 @@ class Structure:
         degree = min(pairs / outputs, core, 4 * lengths.max())
         fill = outputs * 3 * degree + min(outputs * core, 30 * core**2)
         flops = min(outputs * core**2, 20 * core**3)
-        methods = [
+        products = _USUAL_ITERATIONS * (blocks * (2 * lengths.sum() + 10 * len(lengths)) + 5e4)
+        return [
             Method("banded", blocks * adding + factoring, 2.0 * outputs * width),
             Method("sparse", 5 * blocks * pairs + 60 * fill + flops / 5, 4.0 * fill),
+            Method("iterative", products, 3.0 * blocks * lengths.sum()),
         ]
-        products = _USUAL_ITERATIONS * (blocks * (2 * lengths.sum() + 10 * len(lengths)) + 5e4)
-        fitting = [own for own in methods if 8 * own.entries < memory() / 2]
-        iterative = Method("iterative", products, 3.0 * blocks * lengths.sum())
-        return min([*fitting, iterative], key=lambda own: own.nanoseconds)
 
     def solver(self, blocks: Sequence[Matrix], weights: Array, diagonal: Array) -> Solver:
         """By a factorisation. The ``weights`` are the first block's, and the others' are 1."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.model.channel import Channel
+from capmodel.model.geometry.streamed_rows import at_hand
 from capmodel.model.sets.affine import Affine
 from capmodel.model.sets.ball import Ball
 from capmodel.model.sets.base import UncertaintySet, cases_of, geometry_of, parts_of
@@ -67,14 +68,14 @@ def _channel(part: Channel) -> ExactSet:
 @exact_set.register
 def _ball(part: Ball) -> ExactSet:
     if part.norm == 2 or part.shared is not False or part.scale is not None:
-        return ExactSeparable([part], geometry_of(part))
+        return ExactSeparable([part], at_hand(geometry_of(part)))
     return ExactOneNorm(part, np.minimum(part.radius, 2))
 
 
 @exact_set.register
 def _kl(part: KLBall) -> ExactSet:
     if part.reverse or part.shared is not False:
-        return ExactSeparable([part], geometry_of(part))
+        return ExactSeparable([part], at_hand(geometry_of(part)))
     return ExactKL(part)
 
 
@@ -82,7 +83,7 @@ def _kl(part: KLBall) -> ExactSet:
 def _divergence(part: DivergenceBall) -> ExactSet:
     if part.divergence == "total-variation" and part.shared is False:
         return exact_set(Ball(part.center, 2 * np.minimum(part.radius, 1.0), norm=1))
-    return ExactSeparable([part], geometry_of(part))
+    return ExactSeparable([part], at_hand(geometry_of(part)))
 
 
 @exact_set.register

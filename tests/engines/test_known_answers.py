@@ -1,10 +1,12 @@
 """One suite of known answers, run on every engine."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 from known_answers import CASES, EISENBERG, POWER, W, holds, neighbours
+from scipy import sparse
 
 import capmodel as cm
 from capmodel import channels
@@ -113,3 +115,15 @@ def test_worst_case_has_the_robust_capacity():
     assert cm.capacity(robust.worst_case, costs=POWER).value == pytest.approx(
         robust.value, abs=2e-8
     )
+
+
+@pytest.mark.parametrize(
+    ("length", "kept", "is_sparse"), [(6, 4, False), (10, 3, False), (9, 6, True)]
+)
+def test_a_deletion_channel_is_sparse_where_that_is_smaller(length, kept, is_sparse):
+    channel, counts = channels.deletion(length, kept), np.zeros((2**length, 2**kept))
+    for x, word in enumerate(channel.inputs):
+        for own in itertools.combinations(word, kept):
+            counts[x, int("".join(own), 2)] += 1
+    assert sparse.issparse(channel.matrix) == is_sparse
+    assert np.allclose(channel, counts / counts.sum(axis=1, keepdims=True), rtol=1e-14, atol=0)

@@ -355,3 +355,13 @@ def test_lapidoth_and_mosers_bound_nears_the_capacity():
 def test_refusals(call, message):
     with pytest.raises(cm.ModelError, match=message):
         call()
+
+
+@pytest.mark.slow
+def test_the_gaps_close_at_the_limits():
+    gaussian, poisson = capacity(Gaussian(100)), capacity(Poisson(4000, 10))
+    assert max(gaussian.gap, poisson.gap) <= 1e-6
+    # The entropy power inequality, and McKellips's bound.
+    power = 2 * 100**2 / (math.pi * math.e)
+    assert math.log2(1 + power) / 2 < gaussian.value < math.log2(1 + math.sqrt(power))
+    assert 0 < poisson.value - cm.continuous.lapidoth_moser(4000, 10) < 0.1

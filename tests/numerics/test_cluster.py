@@ -84,6 +84,41 @@ def test_a_killed_worker_loses_nothing(client):
     assert agrees(result, costs=COST)
 
 
+SETS = {
+    "box": lambda center: cm.Box.around(center, relative=0.1),
+    "ball": lambda center: cm.Ball(center, 0.01),
+    "kl": lambda center: cm.KLBall(center, 0.01),
+}
+
+
+def test_a_set_projects_on_the_workers(client):
+    weights = da.random.default_rng(0).random((2000, 2000), chunks=(500, 2000))
+    array = weights / weights.sum(axis=1, keepdims=True)
+    cm.capacity(SETS["kl"](da.from_array(W)), tol=1)
+    problem = cm.Problem(SETS["kl"](array))
+    solving, result = peak_bytes(lambda: cm.solve(problem, tol=1e-2))
+    checking, verification = peak_bytes(lambda: cm.verify(problem, result))
+    assert verification.ok
+    assert max(solving, checking) < array.nbytes / 8
+    assert isinstance(result.worst_case, da.Array)
+    here = cm.capacity(SETS["kl"](array.compute()), tol=1e-3)
+    assert max(result.lower, here.lower) <= min(result.upper, here.upper)
+
+
+@pytest.mark.parametrize(("name", "kill"), [("box", True), ("ball", False), ("kl", False)])
+def test_a_set_gives_the_answer_of_the_array_though_a_worker_dies(client, name, kill):
+    killed = []
+
+    def kill_once(_):
+        if kill and not killed:
+            killed.append(kill_the_fullest_worker(client))
+
+    problem = cm.Problem(SETS[name](da.from_array(MATRIX, chunks=(30, 12))), costs=COST)
+    result = cm.solve(problem, tol=1e-2, progress=kill_once)
+    assert len(killed) == kill
+    assert cm.verify(cm.Problem(SETS[name](MATRIX), costs=COST), result).ok
+
+
 @pytest.mark.parametrize("as_executor", [lambda c: c, lambda c: c.get_executor()])
 def test_solve_many_keeps_order_and_finished_results(client, as_executor):
     problems = [CASES[name][0] for name in NAMES]
@@ -160,6 +195,6 @@ def test_what_needs_the_rows_here_is_refused():
         with pytest.raises(cm.ModelError, match="stays on its workers"):
             cm.capacity(channel, engine=engine)
     with pytest.raises(cm.ModelError, match="entries in memory"):
-        cm.KLBall(channel, 0.01)
+        cm.Hull([channel, W])
     with pytest.raises(cm.ModelError, match="compute_chunk_sizes"):
         cm.Channel(channel.matrix[channel.matrix[:, 0] > 0])

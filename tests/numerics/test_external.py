@@ -58,7 +58,7 @@ def test_a_memory_map_is_read_in_blocks(mapped, dtype):
     assert np.shares_memory(result.worst_case, on_disk)
 
 
-def test_a_set_loads_a_memory_map(mapped):
+def test_a_set_loads_a_small_memory_map(mapped):
     assert holds(cm.capacity(cm.Ball(mapped(W), 0.1)), CASES["l2"][1])
 
 

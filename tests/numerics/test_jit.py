@@ -13,6 +13,9 @@ import numpy as np, capmodel as cm
 W = np.random.default_rng(0).dirichlet(np.ones(40), 40)
 def solve():
     return cm.capacity(cm.DivergenceBall(W, 0.01, "hellinger"), engine="newton").status
+def threaded():
+    tall = np.random.default_rng(0).dirichlet(np.ones(100), 6000)
+    return cm.capacity(cm.Box.around(tall, relative=0.1), tol=1e-2).status
 """
 
 
@@ -29,6 +32,8 @@ import sys, capmodel as cm
 W = [[0.7, 0.2, 0.1], [0.1, 0.8, 0.1], [0.15, 0.25, 0.6]]
 for engine in ("auto", "newton"):
     cm.capacity(cm.Box.around(W, relative=0.2) & cm.KLBall(W, 0.01, shared=True), engine=engine)
+    for channels in (cm.Box.around(W, relative=0.2), cm.KLBall(W, 0.01), cm.Ball(W, 0.1, norm=1)):
+        cm.capacity(channels, engine=engine)
 print("numba" in sys.modules)
 """
     assert printed(code) == ["False"]
@@ -38,13 +43,13 @@ print("numba" in sys.modules)
 def test_compiled_code_survives_a_fork():
     code = """
 import os
-print(solve(), flush=True)
+print(solve(), threaded(), flush=True)
 if not os.fork():
-    print(solve(), flush=True)
+    print(solve(), threaded(), flush=True)
     os._exit(0)
 os.wait()
 """
-    assert printed(LARGE + code) == ["optimal", "optimal"]
+    assert printed(LARGE + code) == ["optimal"] * 4
 
 
 def test_it_compiles_where_no_cache_can_be_written():

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from known_answers import CASES, W, holds
-from scipy import sparse
+from scipy import sparse, special
+from scipy.sparse.linalg import aslinearoperator
 
 import capmodel as cm
 from capmodel.engines.base import BuiltInEngine, Step
@@ -116,5 +117,9 @@ def test_auto_goes_on_where_that_is_cheap():
 
 
 def test_a_wider_default_is_noted_and_a_chosen_tol_is_not():
-    assert "default tol" in cm.capacity(band(8000)).notes[0]
-    assert cm.capacity(band(8000), tol=1e-4).notes == ()
+    matrix = band(8000)
+    entropies = special.entr(matrix.tocsr().data)
+    rows = np.add.reduceat(entropies, matrix.tocsr().indptr[:-1])
+    channel = cm.Channel.from_operator(aslinearoperator(matrix), rows, units="nats")
+    assert "default tol" in cm.capacity(channel).notes[-1]
+    assert not any("default tol" in note for note in cm.capacity(channel, tol=1e-4).notes)

@@ -113,8 +113,9 @@ class CompiledRows(Blockwise):
         self._swept(self._targets(target, entrywise=True), None, rows := self._empty())
         return rows
 
-    def divergences(self, q: Array, parameters: Array) -> Array:
-        return np.asarray(self._swept(self._targets(q / q.sum()), None)[0] - np.log(q.sum()))
+    def divergences(self, q: Array, parameters: Array, warm: Any) -> tuple[Array, Any]:
+        divergences, warm, _ = self._swept(self._targets(q / q.sum()), warm)
+        return divergences - np.log(q.sum()), warm
 
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
         projection = self.project(q / q.sum(), warm)

@@ -162,9 +162,10 @@ class SecondOrderSet(FirstOrderSet):
     def local(self, q: Array, parameters: Array, warm: Any = None) -> SecondOrderOracle:
         """``q`` is positive, and need not sum to 1."""
 
-    def divergences(self, q: Array, parameters: Array) -> Array:
-        """Those of ``local`` alone."""
-        return self.local(q, parameters).divergences
+    def divergences(self, q: Array, parameters: Array, warm: Any) -> tuple[Array, Any]:
+        """Those of ``local`` alone, and its ``warm``."""
+        local = self.local(q, parameters, warm)
+        return local.divergences, local.warm
 
 
 class Vertices(SecondOrderSet):

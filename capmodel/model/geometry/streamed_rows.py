@@ -13,7 +13,7 @@ from capmodel.numerics.matrices.cluster import Clustered
 from capmodel.numerics.matrices.entries import Matrix
 from capmodel.numerics.matrices.streamed import Streamed
 
-from .base import Member, Minimum
+from .base import Geometry, Member, Minimum
 from .blockwise import Blockwise, Deferred, Nearest, Task, Warms, stacked
 from .conic import ConicForm
 from .oracles import FirstOrderOracle, SecondOrderOracle
@@ -78,8 +78,8 @@ class StreamedRows(Blockwise):
         divergences, reached, outputs = zip(*found, strict=True)
         return np.concatenate(divergences), list(reached), np.asarray(sum(outputs))
 
-    def divergences(self, q: Array, parameters: Array) -> Array:
-        return self._swept(q, None, np.zeros(self.shape[0]))[0]
+    def divergences(self, q: Array, parameters: Array, warm: Any) -> tuple[Array, Any]:
+        return self._swept(q, warm, np.zeros(self.shape[0]))[:2]
 
     def respond(
         self,
@@ -134,6 +134,11 @@ class StreamedRows(Blockwise):
 
     def support(self, slopes: Any) -> ConicForm:
         return self.loaded.support(slopes)
+
+
+def at_hand(geometry: Geometry) -> Geometry:
+    """The same, with its rows in memory."""
+    return geometry.loaded if isinstance(geometry, StreamedRows) else geometry
 
 
 def _on_rows(build: Build, own: int, task: Task, center: Matrix, warm: Any, *by_row: Array) -> Any:

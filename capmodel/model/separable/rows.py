@@ -94,7 +94,7 @@ class Separable(Repairable, SupportFunction):
 class SeparableRows(Separable, RowWise):
     def __init__(self, table: Table, anchor: Array) -> None:
         super().__init__(table, anchor)
-        self.rank, self.effort = 1 + len(table.distances), 20.0 * len(table.distances)
+        self.rank, self.effort = 1 + len(table.distances), 60.0 * len(table.distances)
 
     @property
     def center(self) -> Array:

@@ -129,3 +129,17 @@ class Clustered(Streamed):
 
     def _rows(self, inputs: Indices) -> Array:
         raise ModelError(STAYS)
+
+
+def is_dask(matrix: Any) -> bool:
+    return hasattr(matrix, "__dask_graph__") and hasattr(matrix, "rechunk")
+
+
+def product(matrix: Any, vector: Array) -> Array:
+    """matrix @ vector, also for a Dask array of sparse blocks, which Dask cannot multiply."""
+    if not is_dask(matrix):
+        return np.asarray(matrix @ vector)
+    from dask import compute
+
+    blocks = matrix.rechunk({1: -1}).to_delayed().ravel()
+    return np.concatenate(compute(*(_task(times_column, block, vector) for block in blocks)))
