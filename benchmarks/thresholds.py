@@ -10,7 +10,7 @@ import numpy as np
 from measure import duration, header, median_time, row
 
 import capmodel as cm
-from capmodel.engines import FirstOrder, choice, newton_step, newton_work, staged
+from capmodel.engines import FirstOrder, choice, newton_work, staged
 from capmodel.numerics.structure import Structure
 
 
@@ -73,12 +73,10 @@ def steps():
 
 @contextlib.contextmanager
 def _forced(method):
-    with (
-        mock.patch.object(newton_step, "structure_for", lambda own, _: method and own.structure),
-        mock.patch.object(Structure, "method", lambda *_: method),
-        mock.patch.object(newton_work, "structure_for", lambda own, _: method and own.structure),
-    ):
-        yield
+    with mock.patch.object(newton_work, "_dense_step", return_value=np.inf if method else 0.0):
+        own = mock.patch.object(Structure, "method", return_value=method)
+        with own if method else contextlib.nullcontext():
+            yield
 
 
 def starts():

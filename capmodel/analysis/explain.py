@@ -14,6 +14,7 @@ from capmodel.base.spelling import encodable
 from capmodel.driver.options import Options
 from capmodel.engines.choice import automatic
 from capmodel.model.geometry.conic import has_primal
+from capmodel.model.geometry.streamed_rows import StreamedRows
 from capmodel.model.physical.family import Family, surface_of, weighted
 from capmodel.model.problem import Model, Problem, among, model_of
 from capmodel.model.sets.base import formulas_of, parts_of
@@ -138,7 +139,8 @@ def _cones(model: Model, form: Form) -> dict[str, int]:
 
 def _size(counts: dict[str, int], model: Model) -> str:
     if not counts:
-        return f"not compiled; the work of about {size(model):,} exponential cones"
+        streamed = isinstance(geometry := model.geometry, StreamedRows) and geometry.stored
+        return f"not compiled; the work of about {streamed or size(model):,} exponential cones"
     kinds = [kind for kind in ("exponential", "second-order", "other") if counts[kind]]
     linear = counted(counts["equalities"] + counts["inequalities"], "linear constraint")
     cones = (counted(counts[kind], f"{kind} cone") for kind in kinds)

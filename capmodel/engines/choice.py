@@ -1,4 +1,4 @@
-"""From ``engine=`` to the engines to run. The thresholds are measured in docs/performance.md."""
+"""From ``engine=`` to the engines to run. benchmarks/thresholds.py measures the thresholds."""
 
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest
@@ -35,7 +35,7 @@ _SMALL_BESIDE_FIRST_ORDER = 2_500
 # Up to this many, Clarabel is worth the wait where Newton's method falls short.
 _MODERATE = 50_000
 # Newton's method starts cold if it takes no longer than either of these.
-_DIRECT_ITERATIONS, _DIRECT_NANOSECONDS = 25, 3e6
+_DIRECT_ITERATIONS, _DIRECT_NANOSECONDS = 24, 3e6
 # Where it takes longer than this, the default gap is that of a first-order engine.
 _PATIENCE_NANOSECONDS = 60e9
 # After Newton's method has failed at a tight gap, first order is a last resort, not a long wait.

@@ -14,11 +14,12 @@ from capmodel.numerics.structure import Structure
 
 from .newton_system import on_input_side
 
-# These are measured in docs/performance.md.
+# benchmarks/thresholds.py measures these.
 _STEPS = 10
 WORKING_VERTICES = 24
 _FLOPS_PER_NANOSECOND = 50.0
 _NANOSECONDS_PER_STEP = 2e5
+_NANOSECONDS_TO_FILL = 10.0  # an entry of the dense matrix, from a sparse product
 _VECTORS = 32
 
 
@@ -70,10 +71,11 @@ def structure_for(geometry: SecondOrderSet, rows: int) -> Structure | None:
 
 def _dense_step(geometry: SecondOrderSet, rows: int) -> float:
     order = system_order(geometry, rows)
-    longer: float = max(rows * (1 + geometry.rank), geometry.shape[1])
+    longer = max(rows * (1 + geometry.rank), geometry.shape[1])
     # SciPy's product takes 200 times as long as BLAS for each term, but has only those it needs.
-    longer *= min(200 * (geometry.stored / math.prod(geometry.shape)) ** 2, 1.0)
-    return order**2 * (longer + order / 3) / _FLOPS_PER_NANOSECOND
+    share = min(200 * (geometry.stored / math.prod(geometry.shape)) ** 2, 1.0)
+    filling = _NANOSECONDS_TO_FILL * (share < 1)
+    return order**2 * ((share * longer + order / 3) / _FLOPS_PER_NANOSECOND + filling)
 
 
 def _sparse_step(geometry: SecondOrderSet, structure: Structure, rows: int) -> float:

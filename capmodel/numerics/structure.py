@@ -30,7 +30,7 @@ _FULL_COLUMNS = 32
 # Conjugate gradients stop at this share of the residual; refinement squares it.
 _RESIDUAL, _MOST_ITERATIONS = 1e-5, 1000
 # The iterations of one Newton step, over all its right-hand sides.
-_USUAL_ITERATIONS = 200
+_USUAL_ITERATIONS = 140
 _CHUNK_WORK = 2**22
 
 

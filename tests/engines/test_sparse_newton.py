@@ -75,8 +75,10 @@ def test_each_method_solves_newtons_system_on_each_pattern(monkeypatch, name, me
     )
     system = System(*given, structure=Structure(rows))
     x = rng.random(60), rng.random(2), rng.random(120)
-    found = system.solve(System(*given)._apply(x))
-    assert np.concatenate(found) == pytest.approx(np.concatenate(x), abs=1e-6)
+    rhs = System(*given)._apply(x)
+    again = System(*given)._apply(system.solve(rhs))
+    accuracy = 1e-6 if method == "iterative" else 1e-11
+    assert np.concatenate(again) == pytest.approx(np.concatenate(rhs), abs=accuracy)
 
 
 SETS = {

@@ -99,7 +99,7 @@ def test_a_set_projects_on_the_workers(client):
     solving, result = peak_bytes(lambda: cm.solve(problem, tol=1e-2))
     checking, verification = peak_bytes(lambda: cm.verify(problem, result))
     assert verification.ok
-    assert max(solving, checking) < array.nbytes / 8
+    assert max(solving, checking) < array.blocks[0].nbytes
     assert isinstance(result.worst_case, da.Array)
     here = cm.capacity(SETS["kl"](array.compute()), tol=1e-3)
     assert max(result.lower, here.lower) <= min(result.upper, here.upper)

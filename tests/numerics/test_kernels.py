@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from capmodel.base import threads
 from capmodel.base.information import EPS, entropies
-from capmodel.numerics.kernels import chunks, passes
+from capmodel.numerics.kernels import chunks, jit, passes
 from capmodel.numerics.kernels.jit import Workload, compiled
 from capmodel.numerics.kernels.lanes import Read, Write, exp, expm1, lanes, log_ratio
 from capmodel.numerics.matrices.entries import row_entropies
@@ -82,7 +82,8 @@ def test_the_passes_equal_numpys_on_any_number_of_threads(monkeypatch, banded):
         assert np.allclose(one, right, rtol=1e-13, atol=1e-14)
 
 
-def test_compiling_waits_until_it_pays():
+def test_compiling_waits_until_it_pays(monkeypatch):
+    monkeypatch.setattr(jit, "started", lambda: False)
     work = Workload()
     assert [work.compiles(9e6) for _ in range(56)] == [False] * 55 + [True]
     assert Workload().compiles(2e7)

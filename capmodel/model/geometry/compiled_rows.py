@@ -31,7 +31,7 @@ class CompiledRows(Blockwise):
     """Its members store the places of the matrix ``places``."""
 
     kind: ClassVar[Kind]
-    effort = 3.0
+    effort = 4.0
 
     def __init__(self, places: Matrix) -> None:
         self.places, self.shape, self.rank = places, places.shape, self.kind.rank

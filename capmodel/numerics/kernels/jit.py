@@ -29,6 +29,8 @@ class Workload:
 
     def compiles(self, nanoseconds: float, calls: int = _CALLS) -> bool:
         """Whether to compile for a call that would otherwise take this much longer."""
+        # Once Numba runs, loading one more kernel takes far less.
+        nanoseconds *= 10 if started() else 1
         self.lost += nanoseconds
         if calls * nanoseconds >= _START_NANOSECONDS:
             self.lost += _START_NANOSECONDS
