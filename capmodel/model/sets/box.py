@@ -60,14 +60,21 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
                 require_same_shape([channel.shape, width.shape], ["center", name])
             require_same_order(axes_of(value), channel, name)
             widths.append(width)
+        box = cls.__new__(cls)
         if isinstance(held := held_by(channel), Streamed):
             rows = StreamedRows(held, functools.partial(_around, *widths))
-            lower, upper = (Deferred(rows, functools.partial(_bound, k)) for k in range(2))
-            box = cls.__new__(cls)
-            box._set(lower=rows.shown(lower), upper=rows.shown(upper))
+            lower, upper = (
+                rows.shown(Deferred(rows, functools.partial(_bound, k))) for k in (0, 1)
+            )
+            box._set(lower=lower, upper=upper)
             box._describe(rows, None, None)
+        elif cls is Box and not is_sparse(held):
+            # These are ours, and need no copy and no check.
+            lower, upper = _bounds(held, *widths)
+            box._set(lower=lower, upper=upper)
+            box._describe(box_geometry(lower, upper), None, None)
         else:
-            box = cls(*_bounds(channel.matrix, *widths))
+            box = cls(*_bounds(held, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs, _sampled=is_sampled(channel))
         return box
 
@@ -113,6 +120,10 @@ def _bounds(center: Matrix, absolute: Matrix, relative: Matrix) -> tuple[Matrix,
     else:
         middle, fixed, share = (densified(x, "A Box with an absolute width") for x in parts)
         places = middle
-    reach = np.minimum(fixed, 1.0) + share * middle
-    lower, upper = np.maximum(middle - reach, 0.0), np.minimum(middle + reach, 1.0)
-    return like(places, lower), like(places, upper)
+    upper = share * middle
+    upper += np.minimum(fixed, 1.0)
+    lower = middle - upper
+    upper += middle
+    return like(places, lower.clip(min=0.0, out=lower)), like(
+        places, upper.clip(max=1.0, out=upper)
+    )
