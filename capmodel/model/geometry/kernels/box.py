@@ -101,4 +101,4 @@ def _least(
     return shift + spread * max(fixed + dual * spare - saved, 0.0), dual
 
 
-BOX = Kind("box", _project, _factors, _repair, _least, rank=1)
+BOX = Kind(_project, _factors, _repair, _least, rank=1)

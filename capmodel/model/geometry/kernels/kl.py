@@ -234,4 +234,4 @@ def _least(
     return shift + spread * max(-(log_total + error + radius) / beta, 0.0), beta
 
 
-KL = Kind("kl", _project, _factors, _repair, _least, rank=2)
+KL = Kind(_project, _factors, _repair, _least, rank=2)

@@ -19,8 +19,6 @@ STATE, ROOM = 2, 4
 # What a call takes in NumPy, in nanoseconds.
 _PER_ROW, _PER_ENTRY = 8e4, 30.0
 
-_KINDS: dict[str, "Kind"] = {}
-
 
 class Kind:
     """A kind of set, from what it does to one row. Each function takes a, b and the number first.
@@ -32,16 +30,12 @@ class Kind:
     dual point that proves it. That holds wherever its search stops.
     """
 
-    def __init__(self, name: str, *functions: Callable[..., Any], rank: int) -> None:
-        self.name, self.rank, self.work = name, rank, Workload()
+    def __init__(self, *functions: Callable[..., Any], rank: int) -> None:
+        self.rank, self.work = rank, Workload()
         makers: Any = _projecting, _factoring, _repairing, _bounding
         self.project, self.factors, self.repair, self.least = (
             make(function) for make, function in zip(makers, functions, strict=True)
         )
-        _KINDS[name] = self
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _named, (self.name,)
 
     def compiles(self, layout: Layout) -> bool:
         return self.work.compiles(_PER_ROW * layout.inputs + _PER_ENTRY * layout.entries)
@@ -53,10 +47,6 @@ class Kind:
             return layout.in_chunks(
                 lambda *run: work(kernel, *run, np.empty(ROOM * layout.longest))
             )
-
-
-def _named(name: str) -> Kind:
-    return _KINDS[name]
 
 
 def _offset(

@@ -114,4 +114,4 @@ def _least(
     return shift + spread * max(kept - dual * radius / 2, 0.0), dual
 
 
-ONE_NORM = Kind("one-norm", _project, _factors, _repair, _least, rank=2)
+ONE_NORM = Kind(_project, _factors, _repair, _least, rank=2)
