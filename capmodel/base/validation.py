@@ -152,6 +152,10 @@ def distribution(values: Any, name: str) -> Array:
     return np.asarray(p / total)
 
 
+def is_one_number(value: Any) -> bool:
+    return isinstance(value, numbers.Number) or getattr(value, "shape", None) == ()
+
+
 def real_number(value: Any, name: str) -> float:
     """``value`` as one finite float."""
     return float(real_array(value, name, 0))

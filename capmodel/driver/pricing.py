@@ -49,7 +49,7 @@ def with_slopes(problem: Problem, result: Result, time_limit: float) -> Result:
         with np.errstate(all="ignore"):
             nats, settled = (math.nan, False) if unknown else _slope(problem, result, k, deadline)
         if math.isnan(nats):
-            notes.append(f"The price of cost {k} is only an upper bound on the slope.")
+            notes.append(f"The price of cost {k} is the certificate's, and may not be the slope.")
         else:
             prices[k] = nats / nats_per(result.units)
             if not settled:

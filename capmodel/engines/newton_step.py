@@ -14,6 +14,7 @@ A step is Mehrotra's predictor and corrector. As dₙ has no second derivative w
 constraints change, a line search on a barrier-and-penalty merit guards it.
 """
 
+import contextlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -26,9 +27,10 @@ from capmodel.model.proposal import Proposal
 from capmodel.numerics.kernels.passes import left_product, right_product
 from capmodel.numerics.line_search import backtrack, max_step
 from capmodel.numerics.linear_algebra import weighted_gram
+from capmodel.numerics.structure import SlowIterations
 
 from .newton_system import System
-from .newton_work import structure_for
+from .newton_work import patience, structure_for
 
 # A step takes at most this share off any positive quantity.
 _TO_BOUNDARY = 0.995
@@ -59,6 +61,7 @@ class Iterate:
     damping: float = 0.0  # shortens steps in q after one that had to be cut
     # In log q and in ξ, the curvature that a trial step met beyond a kink.
     missed: tuple[Array | float, Array | float] = (0.0, 0.0)
+    iterating: bool = True  # False once conjugate gradients have done worse than a factorisation
 
     @cached_property
     def net(self) -> Array:
@@ -172,8 +175,17 @@ def smoothed(x: Iterate, barrier: float) -> Iterate:
     return replace(x, geometry=geometry, local=local, t=float(t))
 
 
-def advance(x: Iterate, least_gap: float, bold: bool = True) -> Iterate | None:
+def advance(x: Iterate, least_gap: float) -> Iterate | None:
     """The next iterate, aiming at no gap below ``least_gap``; None if no step makes progress."""
+    if not 0 < patience(x.geometry, len(x.p), x.iterating) < np.inf:
+        return _advance(x, least_gap)
+    with contextlib.suppress(SlowIterations):
+        if moved := _advance(x, least_gap):
+            return moved
+    return _advance(replace(x, iterating=False), least_gap)
+
+
+def _advance(x: Iterate, least_gap: float, bold: bool = True) -> Iterate | None:
     newton = _Newton(x, bold)
     mu = x.complementarity / x.pairs
     predictor = newton.direction(0.0, 0.0, 0.0, rough=True)
@@ -193,7 +205,7 @@ def advance(x: Iterate, least_gap: float, bold: bool = True) -> Iterate | None:
     )
     if newton.bold and (x.output > 10 * x.q)[corrector.delta < -_BLOCKED].any():
         # What was to let a low output rise faster would drive it to 0, and block every step.
-        return advance(x, least_gap, bold=False)
+        return _advance(x, least_gap, bold=False)
     moved = _search(newton, corrector, target, shortest=0.1)
     return moved or _search(newton, newton.direction(target, target, target), target, shortest=1e-9)
 
@@ -242,7 +254,8 @@ class _Newton:
             self.border,
             x.slacks / x.p,
             curvature.subtracted,
-            structure_for(x.geometry, len(x.p)),
+            structure_for(x.geometry, len(x.p), x.iterating),
+            patience(x.geometry, len(x.p), x.iterating),
         )
 
     def direction(
@@ -363,4 +376,5 @@ def _moved(x: Iterate, d: _Direction, primal: float, dual: float) -> Iterate:
     # A row that came out lower than foreseen keeps the extra slack.
     slacks = np.maximum(x.slacks + primal * d.slacks, t - local.divergences + x.excess @ prices)
     p, multipliers = x.p + dual * d.p, x.bound_multipliers + dual * d.bound_multipliers
-    return Iterate(x.geometry, x.excess, q, t, prices, parameters, slacks, p, multipliers, local)
+    moved = q, t, prices, parameters, slacks, p, multipliers, local
+    return Iterate(x.geometry, x.excess, *moved, iterating=x.iterating)

@@ -21,7 +21,12 @@ from capmodel.base.information import TINY, Array
 from capmodel.numerics.kernels.passes import left_product, right_product
 from capmodel.numerics.linear_algebra import cholesky, gram, weighted_gram
 from capmodel.numerics.matrices.entries import Matrix, by_column, by_row, is_sparse, like, values
-from capmodel.numerics.structure import Structure, conjugate_gradients, without_tails
+from capmodel.numerics.structure import (
+    SlowIterations,
+    Structure,
+    conjugate_gradients,
+    without_tails,
+)
 
 Triple: TypeAlias = tuple[Array, Array, Array]
 
@@ -43,16 +48,17 @@ class System:
     inverse_diagonal: Array  # E
     subtracted: tuple[Array, ...] = ()  # factors whose squares are taken off D + FᵀF
     structure: Structure | None = None  # that of Q and each F, or of a member like a dense Q
+    patience: float = 0.0  # how many iterations of conjugate gradients to try; 0 to factor
 
     def __post_init__(self) -> None:
         if self.structure is not None and not self.subtracted:
             if not is_sparse(self.rows):
                 self.rows, *factors = without_tails(self.rows, *self.factors)
                 self.factors, self.structure = tuple(factors), Structure(self.rows)
-            iterative = self.structure.method(1 + len(self.factors)).name == "iterative"
-            self._inverse = _by_inputs(self, iterative) if iterative else _by_structure(self)
-            self._may_escalate = False
+            self._inverse = _by_inputs(self) if self.patience else _by_structure(self)
+            self._may_escalate = sum(self.rows.shape) <= 2 * _AFFORDABLE_ORDER
             return
+        self.patience = 0.0
         inputs, outputs = self.rows.shape
         tall = inputs + sum(factor.shape[0] for factor in self.factors)
         by_inputs = on_input_side(tall, outputs) and not self.subtracted
@@ -67,7 +73,10 @@ class System:
         """(δ, y, dp). E spans twenty orders of magnitude at the end, so refinement pays."""
         x = self._inverse(rhs)
         fix = self._inverse(_subtract(rhs, self._apply(x)))
-        if self._may_escalate and not _length(fix) <= _TRUSTED_FIX * _length(x):
+        trusted = _length(fix) <= _TRUSTED_FIX * _length(x)
+        if not trusted and 0 < self.patience < np.inf:
+            raise SlowIterations
+        if self._may_escalate and not trusted:
             self._inverse, self._may_escalate = _unreduced(self), False
             return self.solve(rhs)
         return x[0] + fix[0], x[1] + fix[1], x[2] + fix[2]
@@ -144,7 +153,7 @@ def _by_structure(system: System) -> Callable[[Triple], Triple]:
     return inverse
 
 
-def _by_inputs(system: System, iterative: bool = False) -> Callable[[Triple], Triple]:
+def _by_inputs(system: System) -> Callable[[Triple], Triple]:
     """Eliminate δ, and factor a matrix in w = (dp, F·δ); then the border's Schur complement."""
     inputs = system.rows.shape[0]
     root = np.sqrt(system.diagonal)
@@ -153,8 +162,8 @@ def _by_inputs(system: System, iterative: bool = False) -> Callable[[Triple], Tr
     extra = stacked.shape[0] - inputs
     cross = system.cross / root[:, None]
     diagonal = np.append(system.inverse_diagonal, np.ones(extra))
-    if iterative:
-        solve = conjugate_gradients(stacked, diagonal)
+    if system.patience:
+        solve = conjugate_gradients(stacked, diagonal, system.patience)
     else:
         matrix = gram(stacked.T)
         matrix[np.diag_indices(inputs + extra)] += diagonal

@@ -10,7 +10,7 @@ from capmodel.base.machine import memory
 from capmodel.model.geometry.oracles import SecondOrderSet, Vertices
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.problem import Model
-from capmodel.numerics.structure import Structure
+from capmodel.numerics.structure import USUAL_ITERATIONS, Structure
 
 from .newton_system import on_input_side
 
@@ -21,6 +21,8 @@ _FLOPS_PER_NANOSECOND = 50.0
 _NANOSECONDS_PER_STEP = 2e5
 _NANOSECONDS_TO_FILL = 10.0  # an entry of the dense matrix, from a sparse product
 _VECTORS = 32
+# No factorisation that takes longer than this stands in for conjugate gradients.
+_LONGEST_STEP = 20e9
 
 
 def has_many_vertices(geometry: SecondOrderSet) -> TypeGuard[Vertices]:
@@ -60,13 +62,30 @@ def system_order(geometry: SecondOrderSet, rows: int) -> int:
     return (tall if on_input_side(tall, outputs) else outputs) + geometry.domain.size
 
 
-def structure_for(geometry: SecondOrderSet, rows: int) -> Structure | None:
+def structure_for(geometry: SecondOrderSet, rows: int, iterating: bool = True) -> Structure | None:
     """The set's, if a step on so many of its rows is quicker by that than by a dense matrix."""
     if (structure := geometry.structure) is None:
         return None
-    own, dense = _sparse_step(geometry, structure, rows), _dense_step(geometry, rows)
+    own = _sparse_step(geometry, structure, rows, iterating)
+    return None if _affordable_dense_step(geometry, rows) < own else structure
+
+
+def patience(geometry: SecondOrderSet, rows: int, iterating: bool) -> float:
+    """After how many iterations of conjugate gradients a step would rather factor."""
+    if (structure := structure_for(geometry, rows, iterating)) is None:
+        return 0.0
+    if structure.method(1 + geometry.rank, iterating).name != "iterative":
+        return 0.0
+    factoring = _sparse_step(geometry, structure, rows, iterating=False)
+    factoring = min(factoring, _affordable_dense_step(geometry, rows))
+    if factoring > _LONGEST_STEP:
+        return math.inf
+    return 2 * USUAL_ITERATIONS * factoring / _sparse_step(geometry, structure, rows)
+
+
+def _affordable_dense_step(geometry: SecondOrderSet, rows: int) -> float:
     roomy = 24.0 * system_order(geometry, rows) ** 2 < memory() / 2
-    return None if roomy and dense < own else structure
+    return _dense_step(geometry, rows) if roomy else math.inf
 
 
 def _dense_step(geometry: SecondOrderSet, rows: int) -> float:
@@ -78,8 +97,13 @@ def _dense_step(geometry: SecondOrderSet, rows: int) -> float:
     return order**2 * ((share * longer + order / 3) / _FLOPS_PER_NANOSECOND + filling)
 
 
-def _sparse_step(geometry: SecondOrderSet, structure: Structure, rows: int) -> float:
-    return structure.method(1 + geometry.rank).nanoseconds * (1 + rows / geometry.shape[0]) / 2
+def _sparse_step(
+    geometry: SecondOrderSet, structure: Structure, rows: int, iterating: bool = True
+) -> float:
+    method = structure.method(1 + geometry.rank, iterating)
+    if method.name == "iterative" and not iterating:
+        return math.inf
+    return method.nanoseconds * (1 + rows / geometry.shape[0]) / 2
 
 
 def footprint(geometry: SecondOrderSet, rows: int) -> float:

@@ -99,8 +99,8 @@ class Staged(BuiltInEngine):
 
 def _share(geometry: SecondOrderSet, rows: int, loose: bool, content: bool) -> float:
     if footprint(geometry, rows) > allowance(geometry, loose):
-        fits = not loose and footprint(geometry, rows) < memory() / 2
-        return _BULKY_SHARE if fits else np.inf
+        fits = footprint(geometry, rows) < memory() / 2 and not (loose and geometry.external)
+        return _BULKY_SHARE * (1 + 2 * loose) if fits else np.inf
     # The digits beyond what is enough are worth as much as a tight gap.
     return _LOOSE_SHARE if loose and not content else _TIGHT_SHARE
 
@@ -117,7 +117,8 @@ def allowance(geometry: SecondOrderSet, loose: bool) -> float:
     if geometry.external:
         copies = 0.25
     elif geometry.stored < geometry.shape[0] * geometry.shape[1]:
-        copies = 1.0
+        # A first-order step under a set holds several copies too.
+        copies = 20.0 if geometry.rank or geometry.domain.size else 1.0
     else:
         copies = 5.0 if loose else 25.0
     return max(

@@ -30,7 +30,7 @@ _FULL_COLUMNS = 32
 # Conjugate gradients stop at this share of the residual; refinement squares it.
 _RESIDUAL, _MOST_ITERATIONS = 1e-5, 1000
 # The iterations of one Newton step, over all its right-hand sides.
-_USUAL_ITERATIONS = 140
+USUAL_ITERATIONS = 140
 _CHUNK_WORK = 2**22
 
 
@@ -60,7 +60,7 @@ class Structure:
     def __init__(self, pattern: Matrix) -> None:
         self._pattern, self._layout = pattern, Layout.of(pattern)
         self._lengths = np.diff(self._layout.starts).astype(float)
-        self._methods: dict[int, Method] = {}
+        self._methods: dict[int, list[Method]] = {}
 
     def _ordered(self, places: Indices | None) -> _Order:
         starts, columns = self._layout.starts, self._layout.columns
@@ -86,13 +86,17 @@ class Structure:
         rest = rest[np.flatnonzero(np.diff(rest.indptr))]
         return given, Structure(rest)._orders[1] if rest.nnz else 1
 
-    def method(self, blocks: int) -> Method:
-        """The quickest that fits in memory, for so many matrices A."""
+    def method(self, blocks: int, iterating: bool = True) -> Method:
+        """The quickest that fits in memory, for so many matrices A.
+
+        Unless ``iterating``, that is conjugate gradients only if no factorisation fits.
+        """
         if blocks not in self._methods:
-            *direct, iterative = self.methods(blocks)
-            fitting = [own for own in direct if 8 * own.entries < memory() / 2]
-            self._methods[blocks] = min([*fitting, iterative], key=lambda own: own.nanoseconds)
-        return self._methods[blocks]
+            self._methods[blocks] = self.methods(blocks)
+        *direct, iterative = self._methods[blocks]
+        fitting = [own for own in direct if 8 * own.entries < memory() / 2]
+        allowed = [*fitting, iterative] if iterating or not fitting else fitting
+        return min(allowed, key=lambda own: own.nanoseconds)
 
     def methods(self, blocks: int) -> list[Method]:
         (order, core), outputs = self._orders, self._pattern.shape[1]
@@ -104,7 +108,7 @@ class Structure:
         degree = min(pairs / outputs, core, 4 * lengths.max())
         fill = outputs * 3 * degree + min(outputs * core, 30 * core**2)
         flops = min(outputs * core**2, 20 * core**3)
-        products = _USUAL_ITERATIONS * (blocks * (2 * lengths.sum() + 10 * len(lengths)) + 5e4)
+        products = USUAL_ITERATIONS * (blocks * (2 * lengths.sum() + 10 * len(lengths)) + 5e4)
         return [
             Method("banded", blocks * adding + factoring, 2.0 * outputs * width),
             Method("sparse", 5 * blocks * pairs + 60 * fill + flops / 5, 4.0 * fill),
@@ -114,7 +118,7 @@ class Structure:
     def solver(self, blocks: Sequence[Matrix], weights: Array, diagonal: Array) -> Solver:
         """By a factorisation. The ``weights`` are the first block's, and the others' are 1."""
         every = [weights, *[np.ones(len(weights))] * (len(blocks) - 1)]
-        if self.method(len(blocks)).name == "banded":
+        if self.method(len(blocks), iterating=False).name == "banded":
             return self._banded(blocks, every, diagonal)
         return _sparse(blocks, every, diagonal)
 
@@ -190,14 +194,25 @@ def _sparse(blocks: Sequence[Matrix], weights: list[Array], diagonal: Array) -> 
     return solve
 
 
-def conjugate_gradients(rows: Matrix, diagonal: Array) -> Solver:
-    """For rows·rowsᵀ + diag(diagonal), scaled by its own diagonal."""
+class SlowIterations(Exception):
+    """Conjugate gradients do worse on this system than a factorisation would."""
+
+
+def conjugate_gradients(rows: Matrix, diagonal: Array, patience: float) -> Solver:
+    """For rows·rowsᵀ + diag(diagonal), scaled by its own diagonal.
+
+    It raises ``SlowIterations`` after ``patience`` iterations in all. If that is infinite, a solve
+    that has not converged gives what it has.
+    """
     from scipy.sparse.linalg import LinearOperator, cg
 
     scale = 1 / np.sqrt(diagonal + like(rows, rows.data**2).sum(axis=1))
     rows, rest = like(rows, rows.data * by_row(rows, scale)), diagonal * scale**2
 
     def times(x: Array) -> Array:
+        nonlocal patience
+        if (patience := patience - 1) < 0:
+            raise SlowIterations
         return np.asarray(right_product(rows, left_product(x, rows)) + rest * x)
 
     operator = LinearOperator((len(scale),) * 2, times, dtype=np.float64)
@@ -205,9 +220,8 @@ def conjugate_gradients(rows: Matrix, diagonal: Array) -> Solver:
     def solve(rhs: Array) -> Array:
         if rhs.ndim > 1:
             return np.column_stack([solve(column) for column in rhs.T])
-        return np.asarray(
-            scale * cg(operator, scale * rhs, rtol=_RESIDUAL, maxiter=_MOST_ITERATIONS)[0]
-        )
+        most = _MOST_ITERATIONS if patience == np.inf else int(patience) + 2
+        return np.asarray(scale * cg(operator, scale * rhs, rtol=_RESIDUAL, maxiter=most)[0])
 
     return solve
 

@@ -60,7 +60,7 @@ def test_each_pattern_gets_its_method(name):
 @pytest.mark.parametrize("method", ["banded", "sparse", "iterative"])
 @pytest.mark.parametrize("name", METHODS)
 def test_each_method_solves_newtons_system_on_each_pattern(monkeypatch, name, method):
-    monkeypatch.setattr(Structure, "method", lambda *_: Method(method, 0, 0))
+    monkeypatch.setattr(Structure, "method", lambda *_, **__: Method(method, 0, 0))
     rng, rows = np.random.default_rng(1), pattern(name, 60)
     factor = sparse.csr_array((rng.normal(size=rows.nnz), rows.indices, rows.indptr), rows.shape)
     cross, border = 0.05 * rng.random((60, 2)), rng.random((120, 2))
@@ -73,7 +73,7 @@ def test_each_method_solves_newtons_system_on_each_pattern(monkeypatch, name, me
         border,
         10 ** rng.uniform(-3, 0, 120),
     )
-    system = System(*given, structure=Structure(rows))
+    system = System(*given, (), Structure(rows), np.inf if method == "iterative" else 0)
     x = rng.random(60), rng.random(2), rng.random(120)
     rhs = System(*given)._apply(x)
     again = System(*given)._apply(system.solve(rhs))
@@ -102,7 +102,7 @@ def test_the_bracket_meets_that_of_a_dense_matrix(monkeypatch, kind, name):
     assert geometry_of(channels).thinned.structure is not None
     problem = cm.Problem(channels, costs=cm.Cost(np.linspace(0, 1, matrix.shape[0]) ** 2, 0.2))
     results = []
-    for chosen in (lambda geometry, rows: geometry.structure, lambda *_: None):
+    for chosen in (lambda geometry, *_: geometry.structure, lambda *_: None):
         monkeypatch.setattr(newton_step, "structure_for", chosen)
         results.append(cm.solve(problem, engine="newton", tol=1e-7))
     assert max(r.lower for r in results) <= min(r.upper for r in results)
@@ -124,3 +124,20 @@ def test_tails_are_dropped_for_the_engines_and_never_in_the_bounds():
     result = cm.solve(problem)
     assert result.worst_case is problem.channels.matrix
     assert cm.verify(problem, result, rigorous=True).ok
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_factorisation_takes_over_where_iterations_are_slow(seed):
+    rng, size = np.random.default_rng(seed), 1000
+    band = sparse.diags_array([rng.random(size - k) + 0.01 for k in range(5)], offsets=range(5))
+    ball = cm.KLBall(stochastic(sparse.vstack([band, np.ones((1, size))])), 0.01)
+    assert geometry_of(ball).structure.method(3).name == "iterative"
+    result = cm.capacity(ball, costs=cm.Cost(rng.random(size + 1), 0.1), engine="newton")
+    assert result.status == "optimal"
+
+
+def test_auto_hands_a_large_banded_set_to_newtons_method():
+    size = 110_000
+    band = sparse.diags_array([0.05] * 20, offsets=range(20), shape=(size, size + 19))
+    result = cm.capacity(cm.Box.around(band, relative=0.05), tol=1e-4, time_limit=60)
+    assert (result.status, result.engine) == ("optimal", "newton")

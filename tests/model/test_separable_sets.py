@@ -264,3 +264,10 @@ def test_a_box_narrower_than_rounding_still_holds_the_centre(center, radius):
 def test_structured_problems_at_the_edge_of_rounding_verify(seed):
     problem, _ = structured_problems.problem(seed)
     assert cm.verify(problem, cm.solve(problem, time_limit=20))
+
+
+@pytest.mark.parametrize("radius", [1e-6, 0.01, 0.2])
+def test_a_ball_holds_its_centre_though_its_room_is_within_rounding(radius):
+    for tail in np.geomspace(0.1, 10, 12) * 1e-32 / radius:
+        ball = cm.DivergenceBall(np.eye(2) + tail, radius, "chi-square")
+        assert cm.capacity(ball, engine="newton").value == pytest.approx(1, abs=1e-8)

@@ -86,8 +86,8 @@ def test_all_that_a_set_does_works_around_a_map(on_disk, tmp_path, name):
     assert cm.sensitivity(problem, result).entries.shape == MATRIX.shape
     assert cm.plot.worst_case(problem, result) is not None
     assert "ρ" in str(cm.explain(problem)) or name == "box"
-    other = cm.Ball(MATRIX, 0.03, norm=1)
-    assert meet(cm.capacity(channels & other), cm.capacity(here & other))
+    for other in (cm.Ball(MATRIX, 0.03, norm=1), cm.Hull([MATRIX, MATRIX[::-1]])):
+        assert meet(*(cm.capacity(own & other, tol=1e-4) for own in (channels, here)))
     shut = cm.Cost(np.arange(24) // 12, 0)
     slopes = [cm.capacity(own, costs=shut).prices for own in (channels, here)]
     assert slopes[0] == pytest.approx(slopes[1], rel=1e-3)
@@ -111,6 +111,27 @@ def test_a_deferred_matrix_acts_as_an_array(on_disk):
         lower += 1
 
 
+def test_nothing_is_computed_from_a_map_that_has_changed(on_disk, tmp_path):
+    problem = cm.Problem(SETS["box"](on_disk))
+    result, writable = cm.solve(problem, tol=0.1), np.load(on_disk.filename, mmap_mode="r+")
+    writable[3] = writable[4]
+    for use in (
+        lambda: np.asarray(result.worst_case),
+        lambda: result.worst_case[3],
+        lambda: problem.channels.lower @ np.ones(5),
+        lambda: cm.save(tmp_path / "r.json", problem, result),
+    ):
+        with pytest.raises(cm.ModelError, match="has changed"):
+            use()
+
+
+def test_a_ragged_width_is_named():
+    with pytest.raises(cm.ModelError, match="absolute is ragged"):
+        cm.Box.around(MATRIX, absolute=[[1], [1, 2]])
+    with pytest.raises(cm.ModelError, match="scale is ragged"):
+        cm.Ball(MATRIX, 0.1, scale=[[1], [1, 2]])
+
+
 def test_what_couples_a_maps_rows_loads_it(on_disk):
     for build in (
         lambda center: cm.KLBall(center, 0.05, shared=True),
@@ -132,7 +153,7 @@ def test_around_a_dask_array_nothing_comes_here(tmp_path):
     assert cm.verify(problem, result).ok
     assert cm.mutual_information(ball) == pytest.approx(cm.mutual_information(here), abs=1e-7)
     assert (
-        "upper bound on the slope"
+        "may not be the slope"
         in cm.capacity(ball, costs=cm.Cost(np.arange(24) // 12, 0), tol=1e-2).notes[0]
     )
     for channels in (ball, cm.Box.around(in_dask(), relative=0.1)):
@@ -141,6 +162,7 @@ def test_around_a_dask_array_nothing_comes_here(tmp_path):
         for refused in (
             *(partial(cm.solve, problem, engine=e) for e in ("newton", "clarabel", "mirror-prox")),
             partial(channels.__and__, here),
+            partial(channels.__matmul__, np.eye(5)),
             partial(cm.save, tmp_path / "p.json", problem),
             partial(cm.verify, problem, result, rigorous=True),
         ):

@@ -86,10 +86,15 @@ class Deferred(NDArrayOperatorsMixin):
         self.geometry, self.rows, self.warms = geometry, rows, warms
         self.shape, self.size = geometry.shape, geometry.shape[0] * geometry.shape[1]
 
+    def _require_unchanged(self) -> None:
+        if self.geometry.external:
+            self.geometry.external.require_unchanged()
+
     def computed(self) -> Matrix:
         """In memory; sparse if the set is."""
         geometry = self.geometry
         require_memory(8.0 * geometry.stored, "Computing this matrix", "take a few rows at a time")
+        self._require_unchanged()
         with np.errstate(all="ignore"):
             if geometry.stored < self.size or (geometry.external and not geometry.external.movable):
                 return stacked(geometry.visit(self.rows, self.warms))
@@ -108,16 +113,18 @@ class Deferred(NDArrayOperatorsMixin):
             if left is self and np.shape(right) == self.shape[1:]:
                 return self._times(np.asarray(right))
             if right is self and np.shape(left) == self.shape[:1]:
+                self._require_unchanged()
                 return sum(self.geometry.visit(_Product(self.rows), self.warms, np.asarray(left)))
         arrays = (np.asarray(x) if isinstance(x, Deferred) else x for x in inputs)
         return getattr(ufunc, method)(*arrays, **options)
 
     def _times(self, vector: Array) -> Array:
+        self._require_unchanged()
         return np.concatenate(self.geometry.visit(_Product(self.rows, vector), self.warms))
 
     def __getitem__(self, index: Any) -> Any:
         first, *others = index if isinstance(index, tuple) and index else (index,)
-        if not isinstance(first, int | np.integer | slice):
+        if isinstance(first, bool) or not isinstance(first, int | np.integer | slice):
             return np.asarray(self)[index]
         chosen = np.arange(len(self))[first]
         rows = np.zeros((0, self.shape[1]))

@@ -31,10 +31,11 @@ class CompiledRows(Blockwise):
     """Its members store the places of the matrix ``places``."""
 
     kind: ClassVar[Kind]
-    effort = 4.0
 
     def __init__(self, places: Matrix) -> None:
         self.places, self.shape, self.rank = places, places.shape, self.kind.rank
+        # A row's search costs as much as some dozens of its entries.
+        self.effort = 4.0 + 200.0 * self.shape[0] / max(values(places).size, 1)
 
     @property
     @abstractmethod

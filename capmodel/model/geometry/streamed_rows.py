@@ -24,7 +24,7 @@ Build: TypeAlias = Callable[..., RowSet]
 
 _STAYS = (
     "The set's centre is a Dask array, which stays on its workers, and this needs its rows here; "
-    'use the engine "first-order", or build the set around array.compute().'
+    "build the set around array.compute()."
 )
 
 

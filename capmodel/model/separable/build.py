@@ -57,7 +57,9 @@ def _with_room(table: Table, name: str) -> Table:
     lower = np.where(high & ~low, table.upper, table.lower)
     for c in table.centers:
         # Within the rounding of its sum, such a row keeps to a centre, which a limit may demand.
-        near = (low | high) & (np.abs(c - lower) <= EPS * np.maximum(c, 1 / table.shape[1]))
+        offsets = np.abs(c - lower)
+        near = offsets <= EPS * np.maximum(c, 1 / table.shape[1])
+        near = (low | high) & (near | table.spread(table.sums(offsets) <= 4 * EPS))
         lower = np.where(near, np.clip(c, table.lower, table.upper), lower)
     table = replace(table, lower=lower, upper=np.where(low | high, lower, table.upper))
     for k, (distance, c, _) in enumerate(table.terms()):

@@ -8,7 +8,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, ArrayLike
 from capmodel.base.labels import axes_of, require_same_order
-from capmodel.base.validation import real_number
+from capmodel.base.validation import is_one_number, real_number
 from capmodel.model.channel import Channel, ChannelLike, require_same_shape
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.conic import ConicForm
@@ -75,7 +75,7 @@ class Ball(
     ) -> None:
         if not any(isinstance(norm, int | float | np.number) and norm == n for n in (1, 2)):
             raise ModelError(f"norm is {norm!r}; use 1 or 2, or Box.around for the maximum norm.")
-        by_entry = scale is not None and (isinstance(scale, Channel) or bool(np.ndim(scale)))  # type: ignore[arg-type]
+        by_entry = not (scale is None or is_one_number(scale))
         self._place(center, radius, shared, "a matrix of scales" * by_entry)
         self._set(norm=int(real_number(norm, "norm")), scale=_scale(scale, self.center))
         self._describe_ball(norm=self.norm, scale=None if by_entry else scale)

@@ -7,6 +7,7 @@ import numpy as np
 
 from capmodel.base.information import EPS, Units
 from capmodel.base.labels import axes_of, labels_of, require_same_order
+from capmodel.base.validation import is_one_number
 from capmodel.model.channel import ChannelLike, center_of, held_by, is_sampled, require_same_shape
 from capmodel.model.geometry.blockwise import Deferred
 from capmodel.model.geometry.box_rows import BoxRows, box_geometry, pinned_bounds
@@ -51,7 +52,7 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         Either width is one number, or a matrix with one for each entry. A sparse ``center`` stays
         sparse if ``absolute`` is 0 or a sparse matrix.
         """
-        by_entry = any(is_sparse(x) or np.ndim(x) for x in (absolute, relative))  # type: ignore[arg-type]
+        by_entry = not (is_one_number(absolute) and is_one_number(relative))
         channel = center_of(center, "a width for each entry" * by_entry)
         widths = []
         for name, value in (("absolute", absolute), ("relative", relative)):

@@ -8,6 +8,7 @@ import numpy as np
 from capmodel.model.channel import Channel, in_memory, require_chain
 from capmodel.model.geometry.conic import SupportFunction
 from capmodel.model.geometry.image import Image, SupportedImage
+from capmodel.model.geometry.streamed_rows import at_hand
 from capmodel.numerics.matrices.entries import Matrix, dense
 
 from .base import UncertaintySet, geometry_of, nominal_of
@@ -36,7 +37,7 @@ class Cascade(
         for a, b in itertools.pairwise(chain):
             require_chain(a, b)
         self._set(before=before, middle=middle, after=after)
-        inner: Any = geometry_of(middle)
+        inner: Any = at_hand(geometry_of(middle))
         sides = (
             np.eye(size) if x is None else dense(x.matrix)
             for x, size in zip((before, after), middle.shape, strict=True)

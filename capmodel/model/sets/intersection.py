@@ -12,6 +12,7 @@ from capmodel.model.channel import Channel, require_same_shape
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.geometry.row_hull import RowHull
+from capmodel.model.geometry.streamed_rows import at_hand
 from capmodel.model.separable.build import separable
 from capmodel.model.separable.cut import cut
 from capmodel.model.separable.table import Statement
@@ -30,7 +31,7 @@ class Intersection(BuiltInSet, kind="intersection", fields={"parts": "channels"}
     _section: Section | None
 
     def __init__(self, *parts: UncertaintySet | Channel) -> None:
-        geometries = [geometry_of(part) for part in parts]
+        geometries = [at_hand(geometry_of(part)) for part in parts]
         names = [f"the {type(part).__name__}" for part in parts]
         require_same_shape([geometry.shape for geometry in geometries], names)
         labels = labels_of(*parts)

@@ -56,18 +56,28 @@ class External(ABC):
             f"Loading {len(inputs):,} rows of {self.kind}",
             'use the engine "first-order"',
         )
-        return np.maximum(self._rows(inputs), 0.0) / self._sums[inputs, None]
+        rows = self._rows(inputs)
+        # An operator's rows come from its other product, which rounds differently.
+        if self.caveat is None:
+            self._require_same(rows @ self._probing_vector(), inputs)
+        return np.maximum(rows, 0.0) / self._sums[inputs, None]
 
     def loaded(self) -> Array:
         """All rows, in memory."""
         return self[np.arange(self.shape[0])]
 
+    def _probing_vector(self) -> Array:
+        return np.random.default_rng(0).uniform(-1, 1, self.shape[1])
+
     def _probe(self) -> Array:
-        return self._right(np.random.default_rng(0).uniform(-1, 1, self.shape[1]))
+        return self._right(self._probing_vector())
 
     def require_unchanged(self) -> None:
         """Bounds from old entropies and new entries would be false."""
-        if not np.abs(self._probe() - self._fingerprint).max() <= 1e-13:
+        self._require_same(self._probe(), slice(None))
+
+    def _require_same(self, products: Array, inputs: Indices | slice) -> None:
+        if not np.abs(products - self._fingerprint[inputs]).max(initial=0.0) <= 1e-13:
             raise ModelError(
                 f"The channel, {self.kind}, has changed since it was checked, or gives different "
                 "products each time; make a new Channel from data that stays as it is."
