@@ -99,3 +99,14 @@ PATTERNS = {
     "grid of 150×150": lambda: grid(150),
     "scattered 40,000×10,000": lambda: scattered(40_000, 10_000, 20),
 }
+
+
+def compile_kernels():
+    """So that no measurement includes Numba's start."""
+    for channels in (
+        robust("kl", 200),
+        robust("box", 200),
+        robust("chi-square", 40),
+        banded(4000, 1000),
+    ):
+        cm.capacity(channels)

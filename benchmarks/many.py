@@ -34,8 +34,10 @@ def small_channels():
     show("`solve_many`", ours, [result.input_distribution for result in results])
     for name, work in tools.items():
         show(name, *timed(work))
-    seconds, _ = timed(lambda: [komm.DiscreteMemorylessChannel(x).capacity() for x in matrices])
-    show("komm in a loop, at its defaults", seconds, None)
+    seconds, _ = timed(
+        lambda: [komm.DiscreteMemorylessChannel(x).capacity() for x in matrices[::10]]
+    )
+    show("komm in a loop, at its defaults; ten times a tenth", 10 * seconds, None)
 
     header("The same, each with", "`solve_many`", "`solve` in a loop", "Ratio")
     for name, build in (

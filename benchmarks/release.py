@@ -34,6 +34,11 @@ def _many(build):
     return functools.partial(cm.solve_many, list(map(build, small)))
 
 
+def _singly():
+    small = [instances.uniform(4, 4, seed) for seed in range(100)]
+    return lambda: list(map(cm.capacity, small))
+
+
 # Each case makes its work, and has a count of turns.
 CASES = {
     "box 200": (_robust("box", 200), 21),
@@ -52,7 +57,8 @@ CASES = {
     "deletion 14→9 to 1e-4": (_solve(lambda: cm.channels.deletion(14, 9), 1e-4), 3),
     "1,000 of 4×4": (lambda: _many(lambda matrix: matrix), 3),
     "1,000 in kl balls": (lambda: _many(lambda matrix: cm.KLBall(matrix, 0.01)), 1),
-    "one 4×4": (_solve(lambda: instances.uniform(4, 4)), 201),
+    "one 4×4": (_solve(lambda: instances.uniform(4, 4)), 801),
+    "100 of 4×4, one by one": (_singly, 5),
 }
 
 
@@ -61,7 +67,7 @@ def _measure(name):
     make, turns = CASES[name]
     work = make()
     with warnings.catch_warnings(action="ignore"):
-        cm.capacity(instances.robust("kl", 200))
+        instances.compile_kernels()
         peak = peak_bytes(work)
         print(json.dumps([median_time(work, turns)[0], peak]))
 

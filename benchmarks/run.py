@@ -6,6 +6,7 @@ pip install . -r benchmarks/requirements.txt && python benchmarks/run.py [PART .
 import argparse
 
 import decisions
+import instances
 import intervals
 import jammer
 import large
@@ -66,5 +67,6 @@ if __name__ == "__main__":
     names = parser.parse_args().parts or list(PARTS)
     if unknown := set(names) - set(PARTS):
         parser.error(f"there is no part {min(unknown)}; use {', '.join(PARTS)}")
+    instances.compile_kernels()
     for name in names:
         PARTS[name]()

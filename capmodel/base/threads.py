@@ -52,8 +52,10 @@ def _thread_pools() -> Any:
 
 
 def _blas_threads() -> int:
-    counts = (pool.num_threads for pool in _thread_pools().lib_controllers)
-    return min(filter(None, counts), default=sys.maxsize)
+    # A user's limit binds every BLAS. One that is built with no threads, as SCS's is, is no limit.
+    pools = _thread_pools().lib_controllers
+    threaded = (pool for pool in pools if getattr(pool, "threading_layer", None) != "disabled")
+    return max(filter(None, (pool.num_threads for pool in threaded)), default=sys.maxsize)
 
 
 class _OneBlasThread:

@@ -80,10 +80,13 @@ class Newton(Iterative):
 
     def _unguarded_first(self, model: Model, context: RunContext) -> Steps:
         """A small known channel is a stack of one, whose steps take a third of the time."""
-        count, tol = 0, context.tol
+        count, tol, near = 0, context.tol, 0
         for count, points in enumerate(path(Stack.of([model]), tol)):
             proposals = functools.partial(_stacked_proposals, points, tol)
-            yield Step(proposals, bool(points.errors[0] <= tol), min(count, 1), self.name)
+            # One more step is the quickest way to be rid of the unused inputs.
+            near += bool(points.errors[0] <= tol)
+            promising = near > 1 or (near == 1 and bool(points.inputs(tol)[1][0]))
+            yield Step(proposals, promising, min(count, 1), self.name)
             if count == self.max_iterations:
                 return "iteration_limit"
         return (yield from self.steps_from([None], model, context, count))
@@ -102,7 +105,8 @@ class Newton(Iterative):
                     if count > self.max_iterations:
                         return "iteration_limit"
                     # A few checks on the way give the history its shape, if they are cheap.
-                    due = error <= 1e-4 * checked < np.inf and 4 * len(inputs) > geometry.shape[0]
+                    cheap = origin is None and 4 * len(inputs) > geometry.shape[0]
+                    due = cheap and error <= 1e-4 * checked < np.inf
                     promising = error <= context.tol or due
                     checked = error if promising or not moves else checked
                     proposals = functools.partial(_proposals, geometry, x, inputs)

@@ -1,6 +1,8 @@
 """The compiled words and passes, against ball arithmetic and NumPy; and their threads."""
 
+import sys
 import threading
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -105,6 +107,17 @@ def test_threads_obey_threadpoolctl_and_not_our_own_limit_on_blas():
         assert threads.thread_count() == free
     with threadpool_limits(1), threads.one_blas_thread:
         assert thread_ids() == {threading.get_ident()}
+
+
+def test_a_blas_that_has_no_threads_is_no_limit(monkeypatch):
+    pools = [
+        SimpleNamespace(num_threads=1, threading_layer="disabled"),
+        SimpleNamespace(num_threads=8),
+    ]
+    for count, expected in ((1, sys.maxsize), (2, 8)):
+        controller = SimpleNamespace(lib_controllers=pools[:count])
+        monkeypatch.setattr(threads, "_thread_pools", lambda own=controller: own)
+        assert threads.one_blas_thread.users_count() == expected
 
 
 def test_threads_keep_order_pass_on_errors_and_end(monkeypatch):
