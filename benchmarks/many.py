@@ -88,7 +88,7 @@ def cluster_traffic(inputs=40_000, outputs=2_000, blocks=8):
         header(f"{inputs:,}×{outputs} on two workers", "Matrix", "An iteration", "Its traffic")
         for title, channels, count in (
             ("Known", channel, 60),
-            ("KL ball", cm.KLBall(channel, 0.01), 8),
+            ("KL ball", cm.KLBall(channel, 0.01), 4),
         ):
             run(problem := cm.Problem(channels), 1)
             seconds, sent = (run(problem, 2 + count) - run(problem, 2)) / count

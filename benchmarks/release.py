@@ -67,7 +67,7 @@ def _measure(name):
     make, turns = CASES[name]
     work = make()
     with warnings.catch_warnings(action="ignore"):
-        instances.compile_kernels()
+        cm.capacity(instances.robust("kl", 200))
         peak = peak_bytes(work)
         print(json.dumps([median_time(work, turns)[0], peak]))
 

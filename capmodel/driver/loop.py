@@ -94,6 +94,7 @@ class Run(BoundTracker):
         self._model, self._labels = model, labels
         self._best: Certificate | None = None
         self._unchecked: Step | None = None
+        self._zeros = False
         self._dusted: LowerBound | None = None
         self._check_seconds = 0.0
         self._engine = ""  # the last to improve a bound
@@ -120,11 +121,14 @@ class Run(BoundTracker):
         engines: Sequence[BuiltInEngine],
         start: Proposal | None,
         outlast_interrupt: bool = False,
+        zeros: bool = False,
     ) -> Result:
         """Each engine in turn, until the gap is closed or the time is up.
 
-        With ``outlast_interrupt``, Ctrl-C ends the run with the bounds so far.
+        With ``outlast_interrupt``, Ctrl-C ends the run with the bounds so far. With ``zeros``,
+        unused inputs get exact zeros.
         """
+        self._zeros = zeros
         # Overflow and NaN in an engine are no news: the certificate discards what they spoil.
         with np.errstate(all="ignore"), conic_solvers.timed_by(self):
             self._engine = self._working = engines[0].name
@@ -227,7 +231,7 @@ class Run(BoundTracker):
         self._check_seconds, self._unchecked = self.seconds - started, None
         if self.gap < before:
             self._engine = engine
-        if self._best is not None and self.within(self._goal) and self.seconds_left:
+        if self._zeros and self._best and self.within(self._goal) and self.seconds_left:
             self._dust_off(self._best)
         if self._best is not None:
             self.record(engine)

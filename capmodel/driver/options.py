@@ -49,6 +49,7 @@ class Options:
     bar: bool
     traced: bool = False  # the history has enough entries to plot
     outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
+    zeros: bool = True  # unused inputs get exact zeros
 
     @classmethod
     def checked(
@@ -118,7 +119,7 @@ class Options:
                 model, tol, aim, self.units, self.seconds, self.report, bar, labels, self.traced
             )
             run.count_in(ahead.seconds if ahead else 0.0)
-            result = run.solve(engines, proposal, self.outlast_interrupt)
+            result = run.solve(engines, proposal, self.outlast_interrupt, self.zeros)
         finally:
             if bar is not None:
                 bar.close()

@@ -18,6 +18,7 @@ from capmodel.numerics.matrices.entries import (
     row_dots,
     values,
 )
+from capmodel.numerics.matrices.streamed import Summed, added_up
 
 
 def scores_of(matrix: Matrix, odds: Array, totals: Array) -> Array:
@@ -55,11 +56,11 @@ class Scores(Deferred):
 
 def blockwise_rate(geometry: Blockwise, q: Array, warms: Warms, p: Array) -> tuple[float, Scores]:
     """The rate that ``p`` guarantees, by the scores of the member nearest to q."""
-    totals = np.asarray(sum(geometry.visit(functools.partial(_totals, q), warms, p)))
+    totals = added_up(geometry.visit(functools.partial(_totals, q), warms, p))[1]
     task = functools.partial(_rate, geometry.shape, q, totals)
-    rates, again = zip(*geometry.visit(task, warms, p), strict=True)
+    rates, again = added_up(geometry.visit(task, warms, p))
     # Another worker may have projected the second time, and its last digits may differ.
-    excess = np.log(np.max(np.maximum(sum(again), TINY) / np.maximum(totals, TINY), initial=1.0))
+    excess = np.log(np.max(np.maximum(again, TINY) / np.maximum(totals, TINY), initial=1.0))
     return float(sum(rates) - excess), Scores(geometry, q, warms, totals)
 
 
@@ -80,22 +81,22 @@ def _in_use(block: RowSet, warm: Any, p: Array) -> tuple[RowSet, Any, Array]:
     return block.take(used), None if warm is None else warm[used], p[used]
 
 
-def _totals(q: Array, block: RowSet, warm: Any, p: Array) -> Array:
+def _totals(q: Array, block: RowSet, warm: Any, p: Array) -> Summed:
     if not p.any():
-        return np.zeros(len(q))
+        return Summed(None, 0.0)
     block, warm, p = _in_use(block, warm, p)
-    return np.asarray(p @ _odds(q, block, warm))
+    return Summed(None, p @ _odds(q, block, warm))
 
 
 def _rate(
     shape: tuple[int, int], q: Array, totals: Array, block: RowSet, warm: Any, p: Array
-) -> tuple[float, Array]:
+) -> Summed:
     if not p.any():
-        return 0.0, np.zeros(len(q))
+        return Summed(0.0, 0.0)
     block, warm, p = _in_use(block, warm, p)
     member, projection = nearest_member(block, q, warm)
     odds = odds_of(projection.rows)
     scores = scores_of(member.matrix, odds, totals)
     least = block.minimum_with(p, scores, Hint(member, warm=projection.warm, thorough=True)).value
     rate = float(least - p @ row_allowances(shape, member.matrix, scores))
-    return rate, p @ like(member.matrix, odds)
+    return Summed(rate, p @ like(member.matrix, odds))

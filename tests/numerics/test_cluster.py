@@ -1,5 +1,6 @@
 """A real Dask cluster of two worker processes, on loopback."""
 
+import contextlib
 import logging
 import os
 import signal
@@ -103,6 +104,17 @@ def test_a_set_projects_on_the_workers(client):
     assert isinstance(result.worst_case, da.Array)
     here = cm.capacity(SETS["kl"](array.compute()), tol=1e-3)
     assert max(result.lower, here.lower) <= min(result.upper, here.upper)
+
+
+def test_a_visit_outlives_the_worker_that_it_is_pinned_to(client, tmp_path):
+    def die_once(rows, warm):
+        with contextlib.suppress(FileExistsError):
+            (tmp_path / "died").touch(exist_ok=False)
+            os._exit(1)
+        return len(rows)
+
+    held = cm.Channel(da.from_array(MATRIX, chunks=(20, 12)))._held
+    assert held.visit(die_once, None) == [20, 20, 20]
 
 
 @pytest.mark.parametrize(("name", "kill"), [("box", True), ("ball", False), ("kl", False)])

@@ -160,7 +160,13 @@ class Model:
         except ModelError:
             problem = self.problem(points := np.union1d(points, self.affordable))
         options = Options(
-            _NEWTON, self.precision(len(points)), "nats", self.seconds_left, None, False
+            _NEWTON,
+            self.precision(len(points)),
+            "nats",
+            self.seconds_left,
+            None,
+            False,
+            zeros=False,
         )
         support = self.support(points, options.run(problem, None, repeated=True))
         # An interior point leaves p·slack tiny, and the smaller of the two is the one that is 0.

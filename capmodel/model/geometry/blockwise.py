@@ -14,6 +14,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from capmodel.base.information import Array, Indices
 from capmodel.base.machine import require_memory
 from capmodel.numerics.matrices.entries import Matrix, dense, is_sparse
+from capmodel.numerics.matrices.streamed import Summed, added_up
 
 from .base import Member
 from .rowwise import Projection, RowSet, RowWise
@@ -68,9 +69,9 @@ class _Product:
     def __init__(self, rows: Task, vector: Array | None = None) -> None:
         self.rows, self.vector = rows, vector
 
-    def __call__(self, block: RowSet, warm: Any, *weights: Array) -> Array:
+    def __call__(self, block: RowSet, warm: Any, *weights: Array) -> Any:
         matrix = self.rows(block, warm)
-        return np.asarray(weights[0] @ matrix if weights else matrix @ self.vector)
+        return Summed(None, weights[0] @ matrix) if weights else matrix @ self.vector
 
 
 class Deferred(NDArrayOperatorsMixin):
@@ -114,7 +115,8 @@ class Deferred(NDArrayOperatorsMixin):
                 return self._times(np.asarray(right))
             if right is self and np.shape(left) == self.shape[:1]:
                 self._require_unchanged()
-                return sum(self.geometry.visit(_Product(self.rows), self.warms, np.asarray(left)))
+                found = self.geometry.visit(_Product(self.rows), self.warms, np.asarray(left))
+                return added_up(found)[1]
         arrays = (np.asarray(x) if isinstance(x, Deferred) else x for x in inputs)
         return getattr(ufunc, method)(*arrays, **options)
 

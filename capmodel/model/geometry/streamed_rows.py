@@ -11,7 +11,7 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import FLOOR, Array, Indices
 from capmodel.numerics.matrices.cluster import Clustered
 from capmodel.numerics.matrices.entries import Matrix
-from capmodel.numerics.matrices.streamed import Streamed
+from capmodel.numerics.matrices.streamed import Streamed, Summed, added_up
 
 from .base import Geometry, Member, Minimum
 from .blockwise import Blockwise, Deferred, Nearest, Task, Warms, stacked
@@ -74,9 +74,9 @@ class StreamedRows(Blockwise):
         return p @ self.external
 
     def _swept(self, q: Array, warms: Warms, p: Array) -> tuple[Array, Warms, Array]:
-        found = self.visit(functools.partial(_projected, q), warms, p)
-        divergences, reached, outputs = zip(*found, strict=True)
-        return np.concatenate(divergences), list(reached), np.asarray(sum(outputs))
+        found, output = added_up(self.visit(functools.partial(_projected, q), warms, p))
+        divergences, reached = zip(*found, strict=True)
+        return np.concatenate(divergences), list(reached), output
 
     def divergences(self, q: Array, parameters: Array, warm: Any) -> tuple[Array, Any]:
         return self._swept(q, warm, np.zeros(self.shape[0]))[:2]
@@ -147,6 +147,6 @@ def _on_rows(build: Build, own: int, task: Task, center: Matrix, warm: Any, *by_
         return task(build(center, *by_row[:own]), warm, *by_row[own:])
 
 
-def _projected(q: Array, block: RowSet, warm: Any, p: Array) -> tuple[Array, Any, Array]:
+def _projected(q: Array, block: RowSet, warm: Any, p: Array) -> Summed:
     local = block.local(q, np.zeros(0), warm)
-    return local.divergences, block.travelling(local.warm), p @ local.rows
+    return Summed((local.divergences, block.travelling(local.warm)), p @ local.rows)

@@ -1,5 +1,6 @@
 """A Dask array whose blocks of rows stay where they are, while vectors travel."""
 
+import contextlib
 import itertools
 import os
 import sys
@@ -18,6 +19,7 @@ from .streamed import Streamed, Visit, row_times, times_column, visited
 
 # Partial outputs are added up on the workers, this many at a time.
 _FAN_IN = 8
+_SECONDS_BETWEEN_LOOKS = 1.0
 STAYS = (
     "The channel is a Dask array, which stays on its workers, and this needs its rows here; use "
     'the engine "first-order", or pass array.compute() as the channel.'
@@ -102,8 +104,38 @@ class Clustered(Streamed):
         # The task holds vectors by output, which each worker should get once.
         task = _constant(visits[0].task)
         pairs = zip(self._parts(), visits, strict=True)
-        own = ((part, _constant(visit._replace(task=_add))) for part, visit in pairs)
-        return self._compute([_task(_visited_with, task, *pair) for pair in own])
+        own = [(task, part, _constant(visit._replace(task=_add))) for part, visit in pairs]
+        found = self._in_place(own) if _setting()[1] else None
+        return found or self._compute([_task(_visited_with, *each) for each in own])
+
+    def _in_place(self, arguments: list[tuple[Any, Any, Any]]) -> list[list[Any]] | None:
+        """Each block's visit on a worker that holds it; None if one of those workers is lost.
+
+        Left to itself, the scheduler would move blocks to even out such long tasks.
+        """
+        from dask import annotate
+
+        distributed = sys.modules["distributed"]
+        client, tasks, used = distributed.default_client(), [], set()
+        blocks = distributed.futures_of(self._placed[1])  # type: ignore[index]
+        holders = client.who_has(blocks)
+        for each in arguments:
+            if not (workers := holders.get(each[1].key)):
+                return None
+            used.add(worker := min(workers))
+            with annotate(workers=[worker]):
+                tasks.append(_task(_visited_with, *each))
+        futures = client.compute(tasks, optimize_graph=False, traverse=False)
+        found: list[list[Any]] = []
+        while True:
+            with contextlib.suppress(TimeoutError):
+                # A finished result is lost with its worker too, so even fetching it has a limit.
+                for future in futures[len(found) :]:
+                    found.append(future.result(timeout=_SECONDS_BETWEEN_LOOKS))
+                return found
+            if not used <= client.nthreads().keys():
+                client.cancel(futures)
+                return None
 
     def derived(
         self, task: Callable[..., Any], join: Callable[..., Any], warms: Any, *by_row: Array

@@ -39,6 +39,17 @@ class Visit(NamedTuple):
     by_row: list[Array]
 
 
+class Summed(NamedTuple):
+    """What a task gives, with a vector by output that is to be added up over all rows."""
+
+    own: Any
+    output: Any
+
+
+def added_up(found: Sequence[Summed]) -> tuple[list[Any], Array]:
+    return [part.own for part in found], np.asarray(sum(part.output for part in found))
+
+
 def _floats(block: Any) -> Matrix:
     return csr(block, dtype=np.float64) if is_sparse(block) else np.asarray(block, np.float64)
 
@@ -53,6 +64,12 @@ def visited(block: Any, visit: Visit) -> list[Any]:
             piece.eliminate_zeros()
         piece = like(piece, np.divide(values(piece), by_row(piece, visit.sums[rows]), order="C"))
         found.append(visit.task(piece, warm, *(vector[rows] for vector in visit.by_row)))
+        # One such vector leaves each block, however many pieces it has.
+        if len(found) > 1 and isinstance(last := found[-1], Summed):
+            found[-2:] = (
+                Summed(found[-2].own, 0.0),
+                Summed(last.own, found[-2].output + last.output),
+            )
     return found
 
 
