@@ -37,6 +37,7 @@ nav:
       - choosing.md
       - results.md
       - measured.md
+      - measured-proof.md
       - files.md
       - engines.md
       - large.md

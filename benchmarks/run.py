@@ -41,6 +41,8 @@ PARTS = {
         many.cluster_traffic,
         intervals.coverage,
         intervals.interval_time,
+        intervals.small_shapes,
+        intervals.real_outputs_learned,
         reading.long_files,
         physical.link,
         physical.real_outputs,

@@ -29,7 +29,9 @@ if TYPE_CHECKING:
     from .driver.solve import capacity, solve
     from .families.distortion.solve import RateDistortion, rate_distortion, rate_distortion_curve
     from .families.measured.counts import Counts
-    from .families.measured.estimate import Estimate, estimate
+    from .families.measured.estimate import estimate
+    from .families.measured.from_samples import estimate_samples
+    from .families.measured.result import Estimate
     from .families.measured.samples import tabulate
     from .io.reading import read_channel, read_channels, read_counts
     from .io.storing import export, load, save
@@ -69,7 +71,9 @@ else:
             ".driver.solve": "capacity solve",
             ".families.distortion.solve": "RateDistortion rate_distortion rate_distortion_curve",
             ".families.measured.counts": "Counts",
-            ".families.measured.estimate": "Estimate estimate",
+            ".families.measured.estimate": "estimate",
+            ".families.measured.from_samples": "estimate_samples",
+            ".families.measured.result": "Estimate",
             ".families.measured.samples": "tabulate",
             ".io.reading": "read_channel read_channels read_counts",
             ".io.storing": "export load save",
@@ -129,6 +133,7 @@ __all__ = [
     "dual",
     "engines",
     "estimate",
+    "estimate_samples",
     "explain",
     "export",
     "load",

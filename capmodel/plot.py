@@ -3,6 +3,7 @@
 They need the extra ``plot``.
 """
 
+from .io.estimate_plot import estimate
 from .io.physical_plots import constellation, rate
 from .io.plots import convergence, curve, inputs, rate_distortion, worst_case
 
@@ -10,6 +11,7 @@ __all__ = [
     "constellation",
     "convergence",
     "curve",
+    "estimate",
     "inputs",
     "rate",
     "rate_distortion",

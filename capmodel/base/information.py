@@ -105,7 +105,7 @@ def cell_chances(thresholds: Array, x: Array, sigma: Array | float) -> Array:
     return chances
 
 
-def sums_by(index: Indices, values: Array, length: int = 0) -> Array:
+def sums_by(index: Indices, values: Array | Indices, length: int = 0) -> Array:
     """The sum of the ``values`` at each ``index``."""
     return np.asarray(np.bincount(index, values, length), np.float64)
 

@@ -8,12 +8,13 @@ import click
 from capmodel.analysis.cross_check import SECONDS_EACH, compare
 from capmodel.analysis.verify import verify
 from capmodel.base.errors import ModelError
+from capmodel.families.measured.result import Estimate
 from capmodel.io.json_out import to_json
 from capmodel.io.storing import load
 
 from . import INTERRUPTED
 from .figures import draw_runs, require_plot
-from .inputs import checked_options, declaration_of, echo_of, telling
+from .inputs import checked_options, declaration_of, echo_of, not_a_problem, telling
 from .options import Subcommand, json_option, plot_option, problem_options, run_options
 from .printing import show
 
@@ -29,7 +30,9 @@ def verify_command(file: str, rigorous: bool, as_json: bool) -> int:
     capmodel solve problem.toml --save result.json
     capmodel verify result.json --rigorous
     """
-    problem, result = load(file)
+    if isinstance(stored := load(file), Estimate):
+        raise not_a_problem(file)
+    problem, result = stored
     if result is None:
         raise ModelError(f"{file} holds no result; make one with capmodel solve --save.")
     report = verify(problem, result, rigorous=rigorous)

@@ -9,7 +9,8 @@ from typing import Any
 from capmodel.analysis.cross_check import CrossCheck
 from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
-from capmodel.io import physical_plots, plots
+from capmodel.families.measured.result import Estimate
+from capmodel.io import estimate_plot, physical_plots, plots
 from capmodel.io.atomic import write_whole
 from capmodel.model.channel import Channel
 from capmodel.model.physical.family import Family
@@ -81,4 +82,10 @@ def draw_curve(path: str, points: list[tuple[float, Any]], xlabel: str) -> None:
 def draw_runs(path: str, check: CrossCheck) -> None:
     figure = _figure(8, 4.5)
     plots.convergence(check, figure.subplots())
+    _write(path, figure)
+
+
+def draw_estimate(path: str, found: Estimate) -> None:
+    figure = _figure(6.4, 1.8)
+    estimate_plot.estimate(found, figure.subplots())
     _write(path, figure)

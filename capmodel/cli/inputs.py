@@ -9,6 +9,7 @@ from typing import Any
 from capmodel.base.display import as_text, counted, listed
 from capmodel.base.errors import ModelError
 from capmodel.driver.options import Options
+from capmodel.families.measured.result import Estimate
 from capmodel.io.atomic import writable
 from capmodel.io.declaration import Declaration
 from capmodel.io.parsers.content import read_content
@@ -51,6 +52,13 @@ def echo_of(model: Any) -> str:
     )
 
 
+def not_a_problem(name: str) -> ModelError:
+    return ModelError(
+        f"{name} holds a confidence interval, which has no problem and no certificate; "
+        "capmodel estimate shows it."
+    )
+
+
 def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     """The options add to what a problem file declares, or take its place."""
     costs, lists = costs_of(given), flagged(radial=False)
@@ -74,6 +82,8 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
         raise ModelError(f"--{a} and --{b} are two different sets; choose one.")
     for source in map(open_source, given["file"]):
         stored = None if hints.encoding else stored_in(source, remarks)
+        if isinstance(stored, Estimate):
+            raise not_a_problem(source.name)
         if stored is not None and for_matrix:
             raise ModelError(
                 f"{source.name} declares a whole problem, so the options that describe a matrix "

@@ -14,6 +14,7 @@ from capmodel.base.information import Array, ArrayLike, nats_per
 from capmodel.base.labels import Labels
 from capmodel.base.validation import real_array
 from capmodel.families.distortion.solve import RateDistortion
+from capmodel.families.measured.result import Estimate
 from capmodel.model.problem import Problem, is_elsewhere, model_of
 from capmodel.model.sets.base import nominal_of
 from capmodel.numerics.matrices.entries import Matrix, csr, dense
@@ -25,32 +26,34 @@ if TYPE_CHECKING:
 _MOST_TICKS, _MOST_BARS, _MOST_PIXELS = 32, 200, 600
 
 
-def axes_for(ax: "Axes | None") -> "Axes":
-    made: Axes = _panels(1) if ax is None else ax
+def axes_for(ax: "Axes | None", height: float = 4) -> "Axes":
+    made: Axes = _panels(1, height) if ax is None else ax
     return made
 
 
-def _panels(count: int) -> Any:
+def _panels(count: int, height: float = 4) -> Any:
     pyplot = require_extra("matplotlib.pyplot", "plot", "Plotting")
-    size = (6.4 if count == 1 else 11, 4)
+    size = (6.4 if count == 1 else 11, height)
     return pyplot.subplots(1, count, figsize=size, layout="constrained")[1]
 
 
-def _name_ticks(axis: Any, labels: Labels, count: int, title: str, most: int = _MOST_TICKS) -> None:
+def name_ticks(
+    axis: Any, labels: Labels, count: int, title: str, most: int = _MOST_TICKS, longest: int = 16
+) -> None:
     axis.set_label_text(title)
     if count > most:
         axis.get_major_locator().set_params(integer=True)
         return
-    names = [shortened(label, 16) for label in labels or range(count)]
+    names = [shortened(label, longest) for label in labels or range(count)]
     longest = max(map(len, names))
     crowded = axis.axis_name == "x" and count * longest > (30 if longest > 2 else 40)
     # A label such as "$5" is no formula.
     axis.set_ticks(range(count), names, parse_math=False, rotation=90 * crowded)
 
 
-def _legend(ax: Any, handles: Sequence[Any], names: Iterable[Any], **place: Any) -> None:
-    legend = ax.legend(handles, [shortened(name, 60) for name in names], frameon=False, **place)
-    for text in legend.get_texts():
+def legend(ax: Any, handles: Sequence[Any], names: Iterable[Any], **place: Any) -> None:
+    made = ax.legend(handles, [shortened(name, 60) for name in names], frameon=False, **place)
+    for text in made.get_texts():
         text.set_parse_math(False)
 
 
@@ -78,7 +81,7 @@ def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes"
         else ax.vlines(places[used], 0, p[used], alpha=0.6)
     )
     ax.set(ylabel="probability", ylim=(0, 1.6 * p.max()))
-    _name_ticks(ax.xaxis, result.inputs, len(p), "input")
+    name_ticks(ax.xaxis, result.inputs, len(p), "input")
 
     right = ax.twinx()
     (dots,) = right.plot(
@@ -90,7 +93,7 @@ def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes"
     room = max(0.08 * (result.upper - least), 1e-6)
     right.set(ylabel=result.units, ylim=(least - room * (least < 0), result.upper + room))
     names = ["probability", "divergence" + " less charge" * bool(upper.prices.size), "capacity"]
-    _legend(right, [bars, dots, line], names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    legend(right, [bars, dots, line], names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
     return ax
 
 
@@ -125,8 +128,8 @@ def worst_case(
         image = ax.imshow(matrix, aspect="auto", interpolation="nearest", extent=extent, **colours)
         ax.set_title(title)
         ax.figure.colorbar(image, ax=ax)
-        _name_ticks(ax.xaxis, result.outputs, columns, "output", _MOST_TICKS // 2)
-        _name_ticks(ax.yaxis, result.inputs, rows, "input", _MOST_TICKS // 2)
+        name_ticks(ax.xaxis, result.outputs, columns, "output", _MOST_TICKS // 2)
+        name_ticks(ax.yaxis, result.inputs, rows, "input", _MOST_TICKS // 2)
         for (n, m), x in np.ndenumerate(matrix if max(problem.shape) <= 4 else np.zeros((0, 0))):
             colour = "white" if abs(x) > 0.6 * colours["vmax"] else "black"
             ax.text(
@@ -160,7 +163,7 @@ def convergence(
     else:
         listed = list(results) if isinstance(results, Iterable) else [results]
         runs = [(getattr(result, "engine", ""), result) for result in listed]
-    units = _units([result for _, result in runs])
+    units = units_of([result for _, result in runs], Bracket)
     ax, handles = axes_for(ax), []
     for _, result in runs:
         steps, lower, upper = np.array([(s.iteration, s.lower, s.upper) for s in result.history]).T
@@ -172,7 +175,7 @@ def convergence(
     ax.set(xlabel="iterations", ylabel=f"lower and upper bound ({units})")
     ax.set_xlim(left=-0.2)
     _magnify(ax, [result for _, result in runs])
-    _legend(ax, handles, [name for name, _ in runs], loc="center left", bbox_to_anchor=(1, 0.5))
+    legend(ax, handles, [name for name, _ in runs], loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
 
 
@@ -200,7 +203,7 @@ def _magnify(ax: Any, results: Sequence[Result]) -> None:
 
 def curve(
     values: ArrayLike,
-    results: Iterable[Bracket],
+    results: Iterable[Bracket | Estimate],
     ax: "Axes | None" = None,
     *,
     xlabel: str = "",
@@ -208,13 +211,14 @@ def curve(
 ) -> "Axes":
     """Capacity against a radius, a budget or any other ``values``, with each bracket as a band.
 
-    Give a ``label`` to each of several curves on the same axes.
+    For estimates the band is their intervals. Give a ``label`` to each of several curves on the
+    same axes.
     """
     x, listed = (
         real_array(values, "values", 1),
         list(results) if isinstance(results, Iterable) else [],
     )
-    units = _units(listed)
+    units = units_of(listed)
     if len(x) != len(listed):
         raise ModelError(f"There are {len(x)} values and {len(listed)} results; give one of each.")
     order = np.argsort(x, kind="stable")
@@ -228,7 +232,7 @@ def curve(
     if xlabel:
         ax.set_xlabel(xlabel, parse_math=False)
     if label is not None:
-        _legend(ax, *ax.get_legend_handles_labels())
+        legend(ax, *ax.get_legend_handles_labels())
     return ax
 
 
@@ -244,8 +248,8 @@ def rate_distortion(
     return ax
 
 
-def _units(results: Sequence[Any]) -> str:
-    if not results or not all(isinstance(result, Bracket) for result in results):
+def units_of(results: Sequence[Any], kinds: Any = Bracket | Estimate) -> str:
+    if not results or not all(isinstance(result, kinds) for result in results):
         raise ModelError("There are no results to draw; give a list of what solve returned.")
     if len(units := {result.units for result in results}) > 1:
         raise ModelError("The results mix bits and nats; solve them all in the same units.")

@@ -22,6 +22,7 @@ from .tables import request as requests
 from .tables.matrix import Matrix
 from .tables.one_table import one_table
 from .tables.request import Layout, Name, Request
+from .tables.sample_log import Samples
 
 # Keys of one type would not do for a dict that a user has typed with those of another.
 Conditions: TypeAlias = Mapping[str, object] | Mapping[int, object] | Mapping[Name, object]
@@ -121,8 +122,17 @@ def remarking() -> Iterator[Remarks]:
 
 
 def counts_in(source: Source, request: Request, hints: Hints, remarks: Remarks) -> Counts:
+    return counts_of(measurements_in(source, request, hints, remarks), request, remarks)
+
+
+def measurements_in(
+    source: Source, request: Request, hints: Hints, remarks: Remarks
+) -> Matrix | Samples:
     content = read_content(source, hints, remarks, request.sampled)
-    found = one_table(content, source.name, request, hints, remarks, whole=True)
+    return one_table(content, source.name, request, hints, remarks, whole=True)
+
+
+def counts_of(found: Matrix | Samples, request: Request, remarks: Remarks) -> Counts:
     if isinstance(found, Matrix):
         return Counts(found.values, inputs=found.row_labels, outputs=found.column_labels)
     return found.counts(request, remarks)

@@ -1,4 +1,4 @@
-"""The saved file: a problem with its result and certificate, exactly. See docs/files.md."""
+"""The saved file: a problem with its result, or an estimate, exactly. See docs/files.md."""
 
 import base64
 import math
@@ -15,6 +15,8 @@ from capmodel.base.information import Array, Units
 from capmodel.base.labels import sides
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import freeze
+from capmodel.families.measured.counts import MOST_SAMPLES
+from capmodel.families.measured.result import Estimate, MadeBy
 from capmodel.model.channel import restored_channel
 from capmodel.model.cost import Cost
 from capmodel.model.problem import Problem, model_of
@@ -39,11 +41,19 @@ def is_saved(text: str) -> bool:
     )
 
 
-def saved_text(problem: Problem, result: Result | None) -> str:
-    model_of(problem)
-    if result is not None:
-        require_result_of(problem, result)
-    document = {"format": "capmodel", "version": VERSION, "problem": problem, "result": result}
+def saved_text(subject: Problem | Estimate, result: Result | None) -> str:
+    document: dict[str, Any] = {"format": "capmodel", "version": VERSION}
+    if isinstance(subject, Estimate):
+        if result is not None:
+            raise ModelError("An Estimate is saved alone; call save(file, estimate).")
+        document["estimate"] = subject
+    else:
+        model_of(subject)
+        if isinstance(result, Estimate):
+            raise ModelError("An Estimate is saved with no problem; call save(file, estimate).")
+        if result is not None:
+            require_result_of(subject, result)
+        document |= {"problem": subject, "result": result}
     try:
         return to_json(document, packed=True) + "\n"
     except ValueError as error:
@@ -52,7 +62,7 @@ def saved_text(problem: Problem, result: Result | None) -> str:
         raise ModelError("A file cannot hold a NaN or infinite label; use text for it.") from None
 
 
-def parse_saved(text: str, name: str) -> tuple[Problem, Result | None]:
+def parse_saved(text: str, name: str) -> tuple[Problem, Result | None] | Estimate:
     document = parse_json(text, name)
     with damaged(name, "capmodel"):
         if (version := _typed(document["version"], int)) > VERSION:
@@ -62,6 +72,8 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None]:
             )
         if version < 1:
             raise ValueError(f"version {version}")
+        if "estimate" in document:
+            return _estimate(document["estimate"])
         stored = document["problem"]
         own = InputConstraints(_costs(stored["constraints"])) if "constraints" in stored else None
         problem = Problem(
@@ -198,4 +210,27 @@ def _result(stored: dict[str, Any]) -> Result:
         history=tuple(Snapshot(**_scalars(s, iteration=int, **shared)) for s in stored["history"]),
         notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
         **_labels(stored, (len(p), len(q))),
+    )
+
+
+def _estimate(stored: dict[str, Any]) -> Estimate:
+    ends = _scalars(stored, value=float, lower=float, upper=float, confidence=float, units=Units)
+    p, samples = _array(stored["input_distribution"]), _array(stored["samples"])
+    if not (p.ndim == 1 and p.shape == samples.shape and np.isfinite(p).all()):
+        raise ValueError("its input and its samples do not match")
+    if not ((samples >= 0) & (samples <= MOST_SAMPLES) & (samples % 1 == 0)).all():
+        raise ValueError("a count of samples is no whole number")
+    if not (ends["lower"] <= ends["upper"] and 0 < ends["confidence"] < 1):
+        raise ValueError("it holds no interval")
+    channels = stored["confidence_set"]
+    return Estimate(
+        **ends,
+        input_distribution=p,
+        confidence_set=None if channels is None else _model(channels),
+        method=_typed(stored["method"], MadeBy),
+        samples=samples.astype(np.int64),
+        unsampled=tuple(map(_label, _typed(stored["unsampled"], list))),
+        notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
+        seed=None if stored["seed"] is None else _typed(stored["seed"], int),
+        **_labels(stored, (len(p), len(stored["outputs"] or ()))),
     )

@@ -1,7 +1,10 @@
 """The verbs ``save``, ``load`` and ``export``."""
 
+from typing import Any
+
 from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
+from capmodel.families.measured.result import Estimate
 from capmodel.model.channel import Channel
 from capmodel.model.problem import Problem
 from capmodel.programs.cbf import cbf_text
@@ -18,10 +21,11 @@ from .saved import is_saved, parse_saved, saved_text
 from .toml_problem import is_toml, parse_toml
 
 
-def save(file: FilePath, problem: Problem, result: Result | None = None) -> None:
+def save(file: FilePath, problem: Problem | Estimate, result: Result | None = None) -> None:
     """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
 
-    Every number is kept exactly. The file is written whole or not at all.
+    In place of a problem it takes an ``Estimate``. Every number is kept exactly.
+    The file is written whole or not at all.
     """
     if isinstance(problem, Bracket):
         require_result(problem)
@@ -29,10 +33,10 @@ def save(file: FilePath, problem: Problem, result: Result | None = None) -> None
     write_whole(file, saved_text(problem, result))
 
 
-def load(file: File) -> tuple[Problem, Result | None]:
+def load(file: File) -> tuple[Problem, Result | None] | Any:
     """The problem and the result that ``save`` wrote; or a TOML file's problem, and None.
 
-    The result's bounds are taken as they stand in the file.
+    A saved ``Estimate`` comes back alone. The bounds are taken as they stand in the file.
     """
     with remarking() as remarks:
         source = open_source(file)
@@ -44,9 +48,18 @@ def load(file: File) -> tuple[Problem, Result | None]:
         return (found.problem(), None) if isinstance(found, Declaration) else found
 
 
+def estimate_in(source: Source) -> Estimate | None:
+    """That of a saved file, if it is one and has one."""
+    if source.format != "text" or not beginning(source, None).lstrip().startswith("{"):
+        return None
+    text = decode(source, None, Remarks())
+    found = parse_saved(text, source.name) if is_saved(text) else None
+    return found if isinstance(found, Estimate) else None
+
+
 def stored_in(
     source: Source, remarks: Remarks
-) -> Declaration | tuple[Problem, Result | None] | None:
+) -> Declaration | tuple[Problem, Result | None] | Estimate | None:
     """What a TOML file declares or a saved file holds; None for any other file."""
     if source.format != "text":
         return None

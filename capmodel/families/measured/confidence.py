@@ -6,14 +6,10 @@ Each recipe depends on the table's shape and row totals alone, never on how the 
 import functools
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from capmodel.base.information import Array, Mask
-
-Method: TypeAlias = Literal["tight", "clopper-pearson"]
-METHODS = ("tight", "clopper-pearson")
 
 # With fewer outputs, the ball cuts less from the box than its share of the risk adds.
 _BALL_OUTPUTS = 5
@@ -50,12 +46,18 @@ class Region:
         return Region(center, lower, upper, self.radius)
 
 
-def region(counts: Array, confidence: float, method: Method) -> Region:
-    """The confidence set. An input with no samples is free, around the mean of the others."""
+def frequencies(counts: Array) -> Array:
+    """An input with no samples has the mean of the others."""
+    totals = counts.sum(axis=1)
+    rows = counts / np.maximum(totals, 1)[:, None]
+    rows[totals == 0] = rows[totals > 0].mean(axis=0)
+    return np.asarray(rows)
+
+
+def region(counts: Array, confidence: float, method: str) -> Region:
+    """The confidence set. An input with no samples is free."""
     totals, outputs = counts.sum(axis=1), counts.shape[1]
-    seen = totals > 0
-    center = counts / np.maximum(totals, 1)[:, None]
-    center[~seen] = center[seen].mean(axis=0)
+    seen, center = totals > 0, frequencies(counts)
     if method == "clopper-pearson":
         return Region(center, *_intervals(counts, (1 - confidence) / counts.size), None)
 

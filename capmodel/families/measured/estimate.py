@@ -1,19 +1,14 @@
 """The verb ``estimate``: a confidence interval for the capacity of a measured channel."""
 
-import time
 import warnings
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from capmodel.base.display import Report, counted, likeliest, listed, outward
 from capmodel.base.errors import ConvergenceWarning, ModelError
-from capmodel.base.information import Array, Units, most_information, nats_per
-from capmodel.base.labels import Labels
-from capmodel.base.validation import freeze, proper_share
+from capmodel.base.information import Array, Units
+from capmodel.base.validation import proper_share, times, whole_number
 from capmodel.driver.options import Options
 from capmodel.model.channel import Channel
 from capmodel.model.cost import Cost
@@ -21,48 +16,23 @@ from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets import Box, KLBall
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.numerics.matrices.entries import MatrixLike
-from capmodel.proof.result import Result
 
-from .confidence import METHODS, Method, Region, region
+from .confidence import frequencies, region
 from .counts import Counts
+from .result import METHODS, Estimate, Method
+from .sharp import set_is_narrower, sharp_ends
 from .upper_bound import upper_bounds
+from .work import Work, input_notes, named
 
 # Each end is computed to the first gap on a table up to this size, and beyond it to the second.
 _SMALL_TABLE, _FINE, _COARSE = 2_500, 1e-7, 1e-4
-_STOPS = {"time_limit": "The time limit", "interrupted": "Ctrl-C"}
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Report):
-    """An interval that holds the capacity with probability ``confidence`` or more."""
-
-    value: float  # the plug-in: the capacity of the frequencies seen, which is biased upward
-    lower: float
-    upper: float
-    confidence: float
-    units: Units
-    input_distribution: Array  # reaches ``lower`` on every channel of the set
-    confidence_set: UncertaintySet  # every member's capacity lies between the two ends
-    method: Method
-    samples: NDArray[np.int64]  # of each input
-    unsampled: tuple[Hashable, ...]  # the labels, or positions, of inputs with no samples
-    notes: tuple[str, ...]
-    inputs: Labels
-    outputs: Labels
-
-    def _lines(self) -> list[tuple[str, str]]:
-        low, high = outward(self.lower, self.upper, 3)
-        decimals, level = len(low.partition(".")[2]), f"{100 * self.confidence:.12g}%"
-        fewest, most = self.samples.min(), self.samples.max()
-        each = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
-        return [
-            ("capacity", f"between {low} and {high} {self.units}, with {level} confidence"),
-            ("plug-in", f"{self.value:.{decimals}f} {self.units} (biased upward; no bound)"),
-            ("input", likeliest(self.input_distribution, self.inputs)),
-            ("samples", f"{self.samples.sum(dtype=object):,}; {each} an input"),
-            ("assumes", "independent samples of one fixed channel, their number set in advance"),
-            *(("note", note) for note in self.notes),
-        ]
+# From so many outputs and entries on, the tight set takes a minute or more.
+_SLOW_OUTPUTS, _SLOW_ENTRIES = 500, 30_000
+_ONE_OUTPUT = (
+    "There is one output, so the capacity is 0 by assumption, not by evidence; if another could "
+    "occur, give it a column of zeros or a bin."
+)
+_BY_THE_SET = 'On a table of this shape the set of the method "tight" is the narrower, and is used.'
 
 
 def estimate(
@@ -73,130 +43,124 @@ def estimate(
     method: Method = "tight",
     units: Units = "bits",
     time_limit: float | None = None,
+    seed: int = 0,
 ) -> Estimate:
     """A confidence interval for the capacity of the channel behind ``counts[input, output]``.
 
     It holds at any sample size, if the samples are independent, the channel does not change,
     every possible output has a column, and the outputs had no say in how many samples were taken.
-    ``method`` names the confidence set: "tight", or the plain box "clopper-pearson". A run that
-    ``time_limit`` cuts short gives a wider interval, which still holds.
 
+    Parameters
+    ----------
+    counts : Counts or matrix
+        How often each input, a row, led to each output.
+    confidence : float
+        The least probability that the interval holds.
+    costs : Cost or iterable of Cost
+        Limits on the input's mean cost.
+    method : {"tight", "sharp", "clopper-pearson"}
+        "sharp" bounds the capacity itself, and is several times narrower on all but the smallest
+        tables. The others bound every entry, and give that ``confidence_set``.
+    units : {"bits", "nats"}
+    time_limit : float, optional
+        In seconds. A run that it cuts short gives a wider interval, which still holds.
+    seed : int
+        Deals the samples into blocks, for "sharp". Choose it before you see the interval.
+
+    Returns
+    -------
+    Estimate
+
+    Examples
+    --------
     >>> found = estimate([[900, 100], [200, 800]])
     >>> round(found.lower, 3), round(found.value, 3), round(found.upper, 3)
     (0.334, 0.398, 0.462)
     """
     options = Options.checked(units=units, time_limit=time_limit)
-    found, stop = interval(counts, confidence, costs, method, options)
+    table = counts if isinstance(counts, Counts) else Counts(counts)
+    if warning := slowness(table, method):
+        warnings.warn(warning, stacklevel=2)
+    found, stop = interval(table, confidence, costs, method, seed, options)
     if stop:
         warnings.warn(found.notes[-1], ConvergenceWarning, 2)
     return found
 
 
+def slowness(table: Counts, method: Any) -> str | None:
+    """What to say before a long wait."""
+    large = table.shape[1] >= _SLOW_OUTPUTS and table.matrix.size >= _SLOW_ENTRIES
+    if not (large and isinstance(method, str) and method == "tight"):
+        return None
+    return (
+        f'On a table of {times(table.shape)}, the method "tight" may take many minutes, and its '
+        'interval is wide; method="sharp" (--method sharp) takes seconds.'
+    )
+
+
 def interval(
-    counts: Any, confidence: float, costs: Iterable[Cost] | Cost, method: Method, options: Options
+    table: Counts, confidence: float, costs: Any, method: Method, seed: int, options: Options
 ) -> tuple[Estimate, str | None]:
     """The estimate, and the status that cut it short, if any."""
-    table = counts if isinstance(counts, Counts) else Counts(counts)
-    confidence = _checked(table, confidence, method)
-    samples = table.matrix.sum(axis=1)
-    freeze(samples)
-    rows = region(table.matrix.astype(np.float64), confidence, method)
-    center = Channel(rows.center, inputs=table.inputs, outputs=table.outputs)
-    box = Box(rows.lower, rows.upper)
-    box._set(inputs=table.inputs, outputs=table.outputs)
-    channels: UncertaintySet = box
-    if rows.radius is not None:
-        channels &= KLBall(center, rows.radius, reverse=True, units="nats")
-    robust = Problem(channels, costs=costs)
+    confidence, seed = proper_share(confidence, "confidence"), whole_number(seed, "seed", 0)
+    if not isinstance(method, str) or method not in METHODS:
+        raise ModelError(f'method is {method!r:.60}; use "sharp", "tight" or "clopper-pearson".')
+    if not table.matrix.any():
+        raise ModelError("Every count is 0; give at least one sample.")
+    counts, samples = table.matrix.astype(np.float64), table.matrix.sum(axis=1)
+    channel = Channel(frequencies(counts), inputs=table.inputs, outputs=table.outputs)
+    center, notes, channels = Problem(channel, costs=costs), list(table.notes), None
+    work = Work(options, _FINE if table.matrix.size <= _SMALL_TABLE else _COARSE)
+    plug_in = work.solve(center)
+    if method != "sharp":
+        lower, upper, p, channels = _set_ends(counts, center, confidence, method, work)
+    elif set_is_narrower(table.shape):
+        lower, upper, p, _ = _set_ends(counts, center, confidence, "tight", work)
+        notes.append(_BY_THE_SET)
+    else:
+        lower, upper, p = sharp_ends(counts, center, plug_in, confidence, seed, work)
 
-    work = _Work(options, _FINE if table.matrix.size <= _SMALL_TABLE else _COARSE)
-    plug_in = work.solve(Problem(center, costs=robust.costs))
-    guaranteed = work.solve(robust)
-    upper = work.upper_bound(robust, rows.with_own_outputs(samples > 0))
-
-    names = table.inputs or range(len(samples))
-    unsampled = tuple(names[n] for n in np.flatnonzero(samples == 0).tolist())
-    notes = list(table.notes)
-    if table.shape[1] == 1:
-        notes.append(
-            "There is one output, so the capacity is 0 by assumption, not by evidence; if another "
-            "could occur, give it a column of zeros or a bin."
-        )
-    if table.shape[0] == 1:
-        notes.append(
-            "There is one input, and one input carries nothing; give the table a row for each."
-        )
-    if unsampled:
-        notes.append(
-            f"No samples of {counted(len(unsampled), 'input')}: {listed(unsampled)}. The interval "
-            "allows any output there; the plug-in takes the mean of the other rows."
-        )
-    if work.stop:
-        notes.append(f"{_STOPS[work.stop]} cut the run short: the interval holds, but is wider.")
+    unsampled = named(table.inputs, samples == 0)
+    notes += [_ONE_OUTPUT] * (table.shape[1] == 1)
+    notes += input_notes(len(samples), unsampled, "; the plug-in takes the mean of the other rows")
     found = Estimate(
-        # The frequencies are a member, so only the gaps of the solves can put it outside.
-        value=min(max(plug_in.value, guaranteed.lower), upper),
-        lower=guaranteed.lower,
+        # The gaps of the solves can put it outside, and so can luck in a deal.
+        value=min(max(plug_in.value, lower), upper),
+        lower=min(lower, upper),
         upper=upper,
         confidence=confidence,
         units=options.units,
-        input_distribution=guaranteed.input_distribution,
+        input_distribution=p,
         confidence_set=channels,
         method=method,
         samples=samples,
         unsampled=unsampled,
-        notes=tuple(notes),
+        notes=(*notes, *work.notes()),
         inputs=table.inputs,
         outputs=table.outputs,
+        seed=seed if method == "sharp" else None,
     )
     return found, work.stop
 
 
-def _checked(table: Counts, confidence: Any, method: str) -> float:
-    level = proper_share(confidence, "confidence")
-    if not isinstance(method, str) or method not in METHODS:
-        raise ModelError(f'method is {method!r:.60}; use "tight" or "clopper-pearson".')
-    if not table.matrix.any():
-        raise ModelError("Every count is 0; give at least one sample.")
-    return level
-
-
-class _Work:
-    """The steps of one estimate, which share a time limit. After a stop, the rest are brief."""
-
-    def __init__(self, options: Options, tol: float) -> None:
-        self._options, self._tol, self._unit = options, tol, nats_per(options.units)
-        self._deadline = time.perf_counter() + options.seconds
-        self.stop: str | None = None
-
-    def _seconds_left(self) -> float:
-        return 0.0 if self.stop else max(self._deadline - time.perf_counter(), 0.0)
-
-    def solve(self, problem: Problem) -> Result:
-        options = replace(self._options, tol=self._tol / 10, seconds=self._seconds_left())
-        result = options.run(problem, None, repeated=True)
-        if result.status in _STOPS:
-            self.stop = self.stop or result.status
-        return result
-
-    def upper_bound(self, problem: Problem, rows: Region) -> float:
-        """At least the capacity of every member."""
-        from scipy.sparse import eye_array
-
-        # No channel carries more than the entropy of its input, or of its output.
-        best = most_information(min(problem.shape), self._options.units)
-        if problem.costs:
-            noiseless = Problem(eye_array(problem.shape[0]), costs=problem.costs)
-            best = min(best, self.solve(noiseless).upper)
-        try:
-            budgets = model_of(problem).budgets
-            for nats in upper_bounds(rows, budgets, self._tol * self._unit, best * self._unit):
-                best = min(best, nats / self._unit)
-                if not self._seconds_left():
-                    self.stop = self.stop or "time_limit"
-                    break
-        except KeyboardInterrupt:
-            if not self._options.outlast_interrupt:
-                raise
-            self.stop = "interrupted"
-        return best
+def _set_ends(
+    counts: Array, center: Problem, confidence: float, method: str, work: Work
+) -> tuple[float, float, Array, UncertaintySet]:
+    """The set's robust capacity, a cap on that of every member, the robust input and the set."""
+    rows = region(counts, confidence, method)
+    box = Box(rows.lower, rows.upper)
+    box._set(inputs=center.channels.inputs, outputs=center.channels.outputs)
+    channels: UncertaintySet = box
+    if rows.radius is not None:
+        assert isinstance(center.channels, Channel)
+        channels &= KLBall(center.channels, rows.radius, reverse=True, units="nats")
+    guaranteed = work.solve(Problem(channels, costs=center.costs))
+    upper, widened = (
+        work.ceiling(center.shape, center.costs),
+        rows.with_own_outputs(counts.sum(axis=1) > 0),
+    )
+    bounds = upper_bounds(
+        widened, model_of(center).budgets, work.tol * work.unit, upper * work.unit
+    )
+    upper = min([upper, *(nats / work.unit for nats in work.until_stopped(bounds))])
+    return guaranteed.lower, upper, guaranteed.input_distribution, channels

@@ -50,17 +50,20 @@ def tabulate(
     >>> tabulate(["a", "a", "b"], [0.2, 0.7, 0.9], bins=[0, 0.5, 1]).matrix.tolist()
     [[1, 1], [0, 1]]
     """
-    sent, received = _listed(inputs, "inputs"), _listed(outputs, "outputs")
-    if len(sent) != len(received):
+    rows, received = coded_inputs(inputs), _listed(outputs, "outputs")
+    if len(rows.codes) != len(received):
         raise ModelError(
-            f"There are {len(sent):,} inputs and {len(received):,} outputs; give one of each for "
-            "every sample."
+            f"There are {len(rows.codes):,} inputs and {len(received):,} outputs; give one of each "
+            "for every sample."
         )
-    rows = coded(sent, "inputs", _categories(inputs))
     if bins is not None:
         return tally(rows, real_array(received, "outputs", 1), bins, seed)
     declared = _categories(outputs)
     return tally(rows, coded(received, "outputs", declared), None, seed, None, bool(declared))
+
+
+def coded_inputs(inputs: Any) -> Coded:
+    return coded(_listed(inputs, "inputs"), "inputs", _categories(inputs))
 
 
 def tally(
@@ -151,13 +154,23 @@ def coded(items: list[Any], name: str, labels: Sequence[Any] = ()) -> Coded:
     return Coded([x.item() if isinstance(x, np.number | np.str_) else x for x in labels], codes)
 
 
+def are_real(labels: Sequence[Any], samples: int) -> bool:
+    """Whether these distinct outputs are measurements, and not the names of a few outcomes."""
+    real = any(isinstance(x, numbers.Real) and float(x) % 1 for x in labels)
+    return real and are_many(labels, samples)
+
+
+def are_many(labels: Sequence[Any], samples: int) -> bool:
+    return bool(len(labels) > max(np.sqrt(samples), 8))
+
+
 def require_discrete(outputs: Coded) -> None:
     labels, samples = outputs.labels, len(outputs.codes)
-    real = any(isinstance(x, numbers.Real) and float(x) % 1 for x in labels)
-    if real and len(labels) > max(np.sqrt(samples), 8):
+    if are_real(labels, samples):
         raise ModelError(
             f"The outputs are real numbers, with {len(labels):,} values among {samples:,} "
-            "samples; bin them, for example with bins=4 (capmodel estimate --bins 4)."
+            "samples; bin them, for example with bins=4 (capmodel estimate --bins 4), or use "
+            "estimate_samples (capmodel estimate with no --method), which needs no bins."
         )
 
 

@@ -11,9 +11,18 @@ import numpy as np
 from capmodel.base.display import counted, listed
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
+from capmodel.base.validation import real_array
 from capmodel.families.measured.counts import Counts, annotated, margins
+from capmodel.families.measured.from_samples import Log
 from capmodel.families.measured.headings import names_a_count, names_the_rows
-from capmodel.families.measured.samples import Coded, cross_table, require_discrete, tally
+from capmodel.families.measured.samples import (
+    Coded,
+    are_many,
+    are_real,
+    cross_table,
+    require_discrete,
+    tally,
+)
 from capmodel.io.parsers.content import as_table
 from capmodel.io.parsers.hints import Hints, Remarks
 from capmodel.io.parsers.long_text import LongText
@@ -43,8 +52,26 @@ class Samples:
             if (kept := _without_margins(table, remarks)) is not table:
                 labels = {"inputs": kept.row_labels, "outputs": kept.column_labels}
                 counts = annotated(Counts(kept.values, **labels), counts.notes)
+        return annotated(counts, self._notes())
+
+    def _notes(self) -> list[str]:
         left_out = f"Left out {self.missing} with a missing value; {_NOT_AT_RANDOM}."
-        return annotated(counts, [left_out] if self.missing else [])
+        return [left_out] if self.missing else []
+
+    def log(self, whole_vectors: bool) -> Log | None:
+        """If the outputs are measurements: real numbers or, if they count, ``whole_vectors``."""
+        if self.repeats is not None or not isinstance(self.received, Coded):
+            return None
+        labels, codes = self.received
+        rows = [label if isinstance(label, tuple) else (label,) for label in labels]
+        if not all(isinstance(x, int | float) for x in rows[0]):
+            return None
+        values = np.array(rows, np.float64)
+        real = any(are_real(np.unique(own).tolist(), len(codes)) for own in values.T)
+        vectors = values.shape[1] > 1 and (whole_vectors or (values % 1).any())
+        if not (real or (vectors and are_many(labels, len(codes)))):
+            return None
+        return Log(self.sent, real_array(values[codes], "The outputs", 2), self._notes())
 
     def matrix(self, remarks: Remarks) -> Matrix:
         assert isinstance(self.received, Coded)

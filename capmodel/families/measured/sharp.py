@@ -1,0 +1,43 @@
+"""An interval for the capacity itself, from counts. Each end has half of the risk."""
+
+import functools
+import math
+
+import numpy as np
+
+from capmodel.base.information import Array
+from capmodel.model.problem import Problem, model_of
+from capmodel.proof.result import Result
+
+from .betting import lower_end
+from .lower_tail import EXACT, upper_end
+from .table_bets import deals_for, table_bets
+from .work import Work
+
+# With two outputs, or up to so many entries, a confidence set has so few unknowns that it is the
+# narrower; benchmarks/intervals.py compares them.
+_FEW_ENTRIES = 6
+
+
+def set_is_narrower(shape: tuple[int, int]) -> bool:
+    return shape[1] <= 2 or shape[0] * shape[1] <= _FEW_ENTRIES
+
+
+def sharp_ends(
+    counts: Array, center: Problem, plug_in: Result, confidence: float, seed: int, work: Work
+) -> tuple[float, float, Array]:
+    """Both ends, and an input that carries the lower. ``plug_in`` is the result of ``center``."""
+    budgets, samples, risk = model_of(center).budgets, counts.sum(axis=1), (1 - confidence) / 2
+    if not samples.all():
+        # A receiver can turn an output of an input's own into any row.
+        own = np.arange(len(samples))[:, None] == np.flatnonzero(samples == 0)
+        widened = np.hstack([counts / np.maximum(samples, 1)[:, None], own])
+        plug_in = work.solve(Problem(widened, costs=center.costs))
+    ceiling, priced = work.ceiling(center.shape, center.costs), bool(budgets.nonredundant.size)
+    known = np.where(samples > 0, samples, EXACT)[budgets.usable]
+    upper = upper_end(plug_in.upper * work.unit, known, risk, ceiling * work.unit, priced)
+
+    count, level = deals_for(center.shape), -math.log(risk)
+    deals = work.deals(functools.partial(table_bets, counts, budgets, level), count, seed)
+    lower, p = lower_end(deals, count, level, budgets)
+    return lower / work.unit, min(upper / work.unit, ceiling), p
