@@ -117,7 +117,7 @@ def growth():
     families = {
         "dense": ("8000×4000", 40, lambda k: instances.uniform(8000 * k, 4000)),
         "sparse": ("200,000×50,000", 40, lambda k: instances.banded(200_000 * k, 50_000 * k)),
-        "KL ball": ("4000×2000", 8, lambda k: cm.KLBall(instances.peaked(4000 * k, 2000), 0.02)),
+        "KL ball": ("4000×2000", 16, lambda k: cm.KLBall(instances.peaked(4000 * k, 2000), 0.02)),
     }
     for title, (start, count, build) in families.items():
         figures = []

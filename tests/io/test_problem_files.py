@@ -18,6 +18,8 @@ from scipy.sparse.linalg import aslinearoperator
 import capmodel as cm
 
 VERSION_1 = Path(__file__).parents[1] / "saved" / "version-1"
+# tests/cli/test_estimates.py opens the others.
+PROBLEM_FILES = sorted(x for x in VERSION_1.parent.glob("*/*.json") if "estimate" not in x.name)
 CHANNEL = f"[channel]\nmatrix = {W.tolist()}\n"
 BSC = "[[0.9, 0.1], [0.1, 0.9]]"
 
@@ -161,9 +163,7 @@ def test_so_do_labels_intersections_and_long_arrays(path):
     assert "base64" in path.read_text()
 
 
-@pytest.mark.parametrize(
-    "file", sorted(VERSION_1.parent.glob("*/*.json")), ids=lambda file: "/".join(file.parts[-2:])
-)
+@pytest.mark.parametrize("file", PROBLEM_FILES, ids=lambda file: "/".join(file.parts[-2:]))
 def test_every_version_opens_whole(file, path):
     """These files never change: users have their like."""
     problem, result = cm.load(file)
