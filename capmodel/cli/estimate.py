@@ -52,7 +52,7 @@ from .printing import say, show
     type=click.Choice(METHODS),
     default="tight",
     show_default=True,
-    help="sharp is narrower and faster on all but the smallest tables.",
+    help="sharp is far narrower and faster on large tables.",
 )
 @cost_options
 @file_options

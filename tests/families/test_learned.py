@@ -145,3 +145,22 @@ def test_samples_that_show_nothing_give_a_wide_interval(inputs, outputs, words):
 def test_bad_arguments(given, words):
     with pytest.raises(cm.ModelError, match=words):
         cm.estimate_samples(**{"inputs": SENT, "outputs": RECEIVED} | given)
+
+
+def test_a_classifier_that_needs_many_samples_gets_them():
+    def answer(own, y):
+        assert len(own.known) > 200
+        return 1 / (1 + np.exp(2 - 2 * y))
+
+    assert cm.estimate_samples(SENT, RECEIVED, classifier=Classifier(answer)).lower > 0.3
+
+
+def test_complex_outputs_count_as_two_in_any_container():
+    outputs = 1j * RECEIVED
+    ends = {cm.estimate_samples(SENT, own(outputs)).lower for own in (np.array, list, pd.DataFrame)}
+    assert (len(ends), min(ends) > 0.3) == (1, True)
+
+
+def test_measurements_that_were_counted_as_labels_are_noted():
+    counts = cm.tabulate(SENT[::3], [(y, "text") for y in RECEIVED[::3]])
+    assert "estimate_samples" in cm.estimate(counts, method="sharp").notes[-1]

@@ -140,4 +140,4 @@ def lower_end(
     # So weighted, the inputs' rates have a mean of ``rate`` or more; and I is concave in p.
     weights = softmax(gains - stakes * rate)
     p = sum(w * bet.stake * bet.p for w, deal in zip(weights, deals, strict=True) for bet in deal)
-    return rate, budgets.repair(np.asarray(p))
+    return float(rate), budgets.repair(np.asarray(p))

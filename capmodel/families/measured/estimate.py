@@ -32,7 +32,11 @@ _ONE_OUTPUT = (
     "There is one output, so the capacity is 0 by assumption, not by evidence; if another could "
     "occur, give it a column of zeros or a bin."
 )
-_BY_THE_SET = 'On a table of this shape the set of the method "tight" is the narrower, and is used.'
+_BY_THE_SET = 'On so small a table the method "tight" is the narrower as a rule, and is used.'
+_ALL_DIFFERENT = (
+    "Hardly any output comes from two inputs, and there are many. If they are measurements, "
+    "bin them, or give estimate_samples one row for each sample, of finite numbers alone."
+)
 
 
 def estimate(
@@ -59,8 +63,8 @@ def estimate(
     costs : Cost or iterable of Cost
         Limits on the input's mean cost.
     method : {"tight", "sharp", "clopper-pearson"}
-        "sharp" bounds the capacity itself, and is several times narrower on all but the smallest
-        tables. The others bound every entry, and give that ``confidence_set``.
+        "sharp" bounds the capacity itself, and on large tables is several times narrower.
+        The others bound every entry, and give that ``confidence_set``.
     units : {"bits", "nats"}
     time_limit : float, optional
         In seconds. A run that it cuts short gives a wider interval, which still holds.
@@ -122,6 +126,9 @@ def interval(
 
     unsampled = named(table.inputs, samples == 0)
     notes += [_ONE_OUTPUT] * (table.shape[1] == 1)
+    # Then the table is as noiseless as any distinct real numbers would make it.
+    all_different = table.shape[1] > max(0.9 * np.count_nonzero(counts), 20 * table.shape[0])
+    notes += [_ALL_DIFFERENT] * bool(all_different and counts.any(axis=0).all())
     notes += input_notes(len(samples), unsampled, "; the plug-in takes the mean of the other rows")
     found = Estimate(
         # The gaps of the solves can put it outside, and so can luck in a deal.

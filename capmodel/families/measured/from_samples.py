@@ -1,5 +1,6 @@
 """The verb ``estimate_samples``: a confidence interval where outputs are numbers or vectors."""
 
+import contextlib
 import functools
 import math
 import warnings
@@ -110,9 +111,9 @@ def estimate_samples(
 
 
 def _features(outputs: Any) -> Array:
-    if getattr(getattr(outputs, "dtype", None), "kind", "") == "c":
-        parts = [_features(np.asarray(outputs).real), _features(np.asarray(outputs).imag)]
-        return np.hstack(parts)
+    with contextlib.suppress(ValueError, TypeError):
+        if np.iscomplexobj(outputs):
+            outputs = np.column_stack([np.asarray(outputs).real, np.asarray(outputs).imag])
     try:
         features = real_array(outputs, "outputs", 1, 2, row="sample")
     except ModelError as error:
@@ -153,7 +154,7 @@ def sample_interval(
     if (log.outputs == log.outputs[0]).all():
         notes.append("Every sample has the same output, so they show no information.")
     found = Estimate(
-        value=min(max(seen / work.unit, lower), upper),
+        value=float(min(max(seen / work.unit, lower), upper)),
         lower=lower,
         upper=upper,
         confidence=confidence,

@@ -147,6 +147,10 @@ class _Cells:
         return np.asarray(self._chances[self._nearest(y)])
 
 
+class FitError(ModelError):
+    """A classifier cannot work with these training samples, as happens with too few."""
+
+
 def from_classifier(classifier: Any) -> Learner:
     """For anything with scikit-learn's ``fit`` and ``predict_proba``."""
     if isinstance(classifier, type):
@@ -160,7 +164,7 @@ def from_classifier(classifier: Any) -> Learner:
 
 
 def _fitted(
-    classifier: Any, outputs: Array, inputs: Indices, count: int, _: np.random.Generator
+    classifier: Any, outputs: Array, inputs: Indices, count: int, rng: np.random.Generator
 ) -> Experts:
     seen, sizes = np.unique(inputs, return_counts=True)
     # Each fit starts from a new copy, which has not met the samples that it will be tested on.
@@ -168,8 +172,18 @@ def _fitted(
     own = _asked(
         "copied", sys.modules["sklearn.base"].clone if cloning else copy.deepcopy, classifier
     )
-    # Some libraries want the classes numbered with no gaps.
-    _asked(f"fitted to {len(inputs):,} samples", own.fit, outputs.copy(), seen.searchsorted(inputs))
+    if cloning:
+        unset = [k for k, x in own.get_params().items() if k.endswith("random_state") and x is None]
+        own.set_params(**{name: int(rng.integers(2**31)) for name in unset})
+    try:
+        # Some libraries want the classes numbered with no gaps.
+        _asked(
+            f"fitted to {len(inputs):,} samples", own.fit, outputs.copy(), seen.searchsorted(inputs)
+        )
+        # A failure is passed over only if it shows on these samples, which take no bet.
+        _asked("asked", own.predict_proba, outputs[:2].copy())
+    except ModelError as error:
+        raise FitError(str(error)) from error.__cause__
 
     def experts(fresh: Array) -> list[Array]:
         chances = _asked("asked", lambda y: np.array(own.predict_proba(y), float), fresh.copy())

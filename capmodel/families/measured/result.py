@@ -17,7 +17,7 @@ Method: TypeAlias = Literal["tight", "clopper-pearson", "sharp"]
 METHODS = ("tight", "clopper-pearson", "sharp")
 MadeBy: TypeAlias = Literal[Method, "samples"]
 
-_POINTER = 'method="sharp" (--method sharp) is narrower on all but the smallest tables'
+_POINTER = 'method="sharp" (--method sharp) is far narrower on large tables'
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -11,7 +11,7 @@ from capmodel.model.budgets import Budgets
 from capmodel.numerics.matrices.entries import row_blocks
 
 from .betting import Bet, Forecast, good_input, settled, stake_for
-from .learners import Experts, Learner
+from .learners import Experts, FitError, Learner
 
 # The shares of each input's samples that are known before each block. The first block takes no bet,
 # since no sample has been held out yet to weigh the experts by.
@@ -97,7 +97,12 @@ def sample_bets(
     sources: list[Indices] = []
     for j in range(1, len(_CUTS)):
         known, fresh = (np.flatnonzero(own & live[inputs]) for own in (blocks < j, blocks == j))
-        experts = learner(outputs[known], inputs[known], count, rng)
+        try:
+            experts = learner(outputs[known], inputs[known], count, rng)
+        except FitError:
+            if j == len(_CUTS) - 1:
+                raise
+            continue
         parts = [fresh[rows] for rows in row_blocks(len(fresh), len(fresh) * count, _PAIRS)]
         first = _balanced(experts, outputs[parts[0]], live)
         if tried:

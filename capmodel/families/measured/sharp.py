@@ -14,13 +14,16 @@ from .lower_tail import EXACT, upper_end
 from .table_bets import deals_for, table_bets
 from .work import Work
 
-# With two outputs, or up to so many entries, a confidence set has so few unknowns that it is the
-# narrower; benchmarks/intervals.py compares them.
-_FEW_ENTRIES = 6
+# Up to so many entries, or so many inputs with two outputs, a confidence set has so few unknowns
+# that it is the narrower as a rule; benchmarks/intervals.py compares them.
+_FEW_ENTRIES, _FEW_INPUTS = 6, 16
 
 
 def set_is_narrower(shape: tuple[int, int]) -> bool:
-    return shape[1] <= 2 or shape[0] * shape[1] <= _FEW_ENTRIES
+    inputs, outputs = shape
+    return (
+        outputs == 1 or inputs * outputs <= _FEW_ENTRIES or (outputs == 2 and inputs <= _FEW_INPUTS)
+    )
 
 
 def sharp_ends(

@@ -96,7 +96,7 @@ def named(labels: Labels, chosen: Mask) -> tuple[Hashable, ...]:
 
 
 def input_notes(count: int, unsampled: tuple[Hashable, ...], sequel: str) -> list[str]:
-    notes = ["There is one input, and one input carries nothing; give the table a row for each."]
+    notes = ["There is one input, and one input carries nothing; give samples of each."]
     missing = (
         f"No samples of {counted(len(unsampled), 'input')}: {listed(unsampled)}. The interval "
         f"allows any output there{sequel}."
