@@ -39,6 +39,8 @@ _SECONDS_BETWEEN_CHECKS = 1.0
 _SHARE_FOR_CHECKS = 0.05
 # A run that is traced, for a plot, is certified each time its iterations grow by this factor.
 _TRACE_GROWTH = 1.25
+# Such a run is optimal, and a series must stop all the same.
+LATE_INTERRUPT = "Ctrl-C came when the gap was already within tol."
 
 
 class _Failure(Exception):
@@ -141,6 +143,8 @@ class Run(BoundTracker):
                 status = "interrupted"
                 with contextlib.suppress(_Failure):
                     self._check_last()
+                if self.within(self._goal):
+                    self.note(LATE_INTERRUPT)
             if self._best is None:
                 self._keep(first_certificate(self._model))
                 self.record(self._engine)

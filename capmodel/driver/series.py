@@ -20,6 +20,7 @@ from capmodel.model.problem import Problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
+from .loop import LATE_INTERRUPT
 from .options import Options
 from .shortfall import shortfall
 from .stacks import head_starts, known_results, takes_stacks
@@ -169,7 +170,7 @@ def in_turn(
             fits = last and alike((len(last.input_distribution), last.inputs), inputs)
             last = options.run(problem, last if fits else None, repeated=True)
             outcomes.append(last)
-            if last.status == "interrupted":
+            if last.status == "interrupted" or LATE_INTERRUPT in last.notes:
                 break
         except Exception as error:
             outcomes.append(error)

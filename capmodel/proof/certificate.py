@@ -261,8 +261,9 @@ def lower_bound(
     if isinstance(named, Nearest | Scores):
         assert isinstance(geometry, Blockwise)
         warms = named.warms if named.geometry is geometry else None
-        nats, deferred = blockwise_rate(geometry, named.q, warms, p)
-        return LowerBound(nats, p, deferred)
+        given = stored.multipliers if stored else None
+        nats, deferred, multipliers = blockwise_rate(geometry, named.q, warms, p, given)
+        return LowerBound(nats, p, deferred, multipliers=multipliers)
 
     # exp(scores), up to a factor for each column.
     if scores is None:

@@ -54,14 +54,27 @@ class Scores(Deferred):
         self.q = q
 
 
-def blockwise_rate(geometry: Blockwise, q: Array, warms: Warms, p: Array) -> tuple[float, Scores]:
-    """The rate that ``p`` guarantees, by the scores of the member nearest to q."""
+def blockwise_rate(
+    geometry: Blockwise, q: Array, warms: Warms, p: Array, multipliers: Array | None
+) -> tuple[float, Scores, Array | None]:
+    """The rate that ``p`` guarantees, by the scores of the member nearest to q.
+
+    With it come the rows' multipliers, where a search found them. Given those, nothing is searched.
+    """
     totals = added_up(geometry.visit(functools.partial(_totals, q), warms, p))[1]
     task = functools.partial(_rate, geometry.shape, q, totals)
-    rates, again = added_up(geometry.visit(task, warms, p))
+    stored = [multipliers] if multipliers is not None and multipliers.shape[:-1] == p.shape else []
+    found, again = added_up(geometry.visit(task, warms, p, *stored))
+    rates, duals = zip(*found, strict=True)
+    width = max(own.shape[1] for own in duals)
+    multipliers = np.vstack([np.pad(own, ((0, 0), (0, width - own.shape[1]))) for own in duals])
     # Another worker may have projected the second time, and its last digits may differ.
     excess = np.log(np.max(np.maximum(again, TINY) / np.maximum(totals, TINY), initial=1.0))
-    return float(sum(rates) - excess), Scores(geometry, q, warms, totals)
+    return (
+        float(sum(rates) - excess),
+        Scores(geometry, q, warms, totals),
+        multipliers if width else None,
+    )
 
 
 def _odds(q: Array, block: RowSet, warm: Any) -> Matrix:
@@ -89,14 +102,25 @@ def _totals(q: Array, block: RowSet, warm: Any, p: Array) -> Summed:
 
 
 def _rate(
-    shape: tuple[int, int], q: Array, totals: Array, block: RowSet, warm: Any, p: Array
+    shape: tuple[int, int],
+    q: Array,
+    totals: Array,
+    block: RowSet,
+    warm: Any,
+    weights: Array,
+    stored: Array | None = None,
 ) -> Summed:
-    if not p.any():
-        return Summed(0.0, 0.0)
-    block, warm, p = _in_use(block, warm, p)
+    duals = np.zeros((len(weights), 0))
+    if not weights.any():
+        return Summed((0.0, duals), 0.0)
+    block, warm, p = _in_use(block, warm, weights)
     member, projection = nearest_member(block, q, warm)
     odds = odds_of(projection.rows)
     scores = scores_of(member.matrix, odds, totals)
-    least = block.minimum_with(p, scores, Hint(member, warm=projection.warm, thorough=True)).value
-    rate = float(least - p @ row_allowances(shape, member.matrix, scores))
-    return Summed(rate, p @ like(member.matrix, odds))
+    given = None if stored is None else stored[weights > 0]
+    least = block.minimum_with(p, scores, Hint(member, (), given, projection.warm, thorough=True))
+    if least.multipliers is not None:
+        duals = np.zeros((len(weights), least.multipliers.shape[1]))
+        duals[weights > 0] = least.multipliers
+    rate = float(least.value - p @ row_allowances(shape, member.matrix, scores))
+    return Summed((rate, duals), p @ like(member.matrix, odds))

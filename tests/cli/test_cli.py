@@ -260,8 +260,9 @@ def test_ctrl_c_prints_and_saves_the_bracket_so_far(run, ctrl_c, tmp_path):
     assert 0 < result.lower < CASES["kl"][1] * math.log(2) < result.upper
 
 
-def test_ctrl_c_keeps_a_sweeps_rows(run, ctrl_c):
-    ctrl_c(25)
+@pytest.mark.parametrize("steps", range(20, 28))
+def test_ctrl_c_keeps_a_sweeps_rows(run, ctrl_c, steps):
+    ctrl_c(steps)
     status, out, _ = run(csv(W), "--vary kl --values 0:0.1:50", "sweep")
     *done, last = [row["status"] for row in rows_of(out)]
     assert (status, set(done)) == (130, {"optimal"})

@@ -20,8 +20,16 @@ _SPACING = 1.6
 _MANY, _CLOSE_SPACING = 48, 1.2
 
 
+def _is_long(model: Model) -> bool:
+    return bool(model.arc[-1] >= _MANY * _SPACING)
+
+
+def _is_crowded(model: Model, support: Support) -> bool:
+    return _is_long(model) and len(support.points) > _MANY
+
+
 def first_support(model: Model) -> Support:
-    spacing = _SPACING if model.arc[-1] < _MANY * _SPACING else _CLOSE_SPACING
+    spacing = _CLOSE_SPACING if _is_long(model) else _SPACING
     usual = np.union1d(model.spaced(spacing), model.landmarks)
     return model.solved(usual if model.start is None else model.start.clip(model.low, model.high))
 
@@ -31,7 +39,7 @@ def improved(model: Model, support: Support, tol: float) -> Iterator[Support]:
     before, lowest, setbacks = -np.inf, np.inf, 0
     for count in range(_MOST_ROUNDS):
         # Moving can fail where the budgets bend sharply. Adding points alone is slower, but sure.
-        if setbacks < _PATIENCE and len(support.points) <= _MANY:
+        if setbacks < _PATIENCE and not _is_crowded(model, support):
             support = polished(model, support, _LEFT * tol / 10)
         support, peaks, heights = _inspected(model, support, tol, before)
         yield support
@@ -102,7 +110,7 @@ def _repriced(
 def thinned(model: Model, support: Support, tol: float) -> Support:
     """``support`` with close neighbours merged and light points dropped, while it stays as good."""
     for fewer in (without_clusters, _without_closest, _without_lightest):
-        while 1 < len(support.points) <= _MANY and model.seconds_left:
+        while len(support.points) > 1 and not _is_crowded(model, support) and model.seconds_left:
             if (points := fewer(model, support)) is None:
                 break
             trial = polished(model, model.solved(points), _LEFT * tol / 10)

@@ -22,7 +22,7 @@ from capmodel.model.cost import Cost
 from capmodel.model.problem import read_costs
 
 from .betting import lower_end
-from .learners import MOST_FEATURES, built_in, from_classifier
+from .learners import MOST_FEATURES, Classifier, built_in, from_classifier
 from .result import Estimate
 from .sample_bets import FEWEST_SAMPLES, deals_for, sample_bets
 from .samples import Coded, coded_inputs
@@ -50,7 +50,7 @@ def estimate_samples(
     outputs: ArrayLike,
     confidence: float = 0.95,
     *,
-    classifier: Any = None,
+    classifier: Classifier | None = None,
     seed: int = 0,
     costs: Iterable[Cost] | Cost = (),
     units: Units = "bits",

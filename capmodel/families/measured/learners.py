@@ -8,7 +8,7 @@ import copy
 import functools
 import sys
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -27,6 +27,12 @@ _FULL_COVARIANCE = 24
 # Cells are cut in all the features, and in so many directions that tell the inputs apart best.
 _DIRECTIONS, _MOST_CELLS = 3, 400
 _QUANTILES = 2000
+
+
+class Classifier(Protocol):
+    def fit(self, outputs: Any, inputs: Any, /) -> object: ...
+
+    def predict_proba(self, outputs: Any, /) -> Any: ...
 
 
 def built_in(outputs: Array, inputs: Indices, count: int, rng: np.random.Generator) -> Experts:
