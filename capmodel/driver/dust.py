@@ -71,7 +71,7 @@ def _handed_on(model: Model, best: Certificate, unused: Mask) -> Array:
     excess = model.budgets.excess[:, best.upper.prices > 0]
     # Least squares, in which each input moves in proportion to the root of its probability.
     root = np.sqrt(p[used])
-    rows = np.hstack([(dense(rows) if is_sparse(rows) else rows) * scale, excess[used]])
+    rows = np.hstack([dense(rows) * scale, excess[used]])
     rows *= root[:, None]
     wanted = np.append(lost * scale, dust @ excess)
     wide = rows.shape[0] <= rows.shape[1]

@@ -34,16 +34,19 @@ class Region:
     radius: Array | None
 
     def with_own_outputs(self, seen: Mask) -> "Region":
-        """The set in which each input that is not ``seen`` has an output to itself.
-
-        A receiver can turn that output into any row, so this caps the capacity of every member,
-        and far lower than a row that is free to be anything.
-        """
-        own = np.arange(len(seen))[:, None] == np.flatnonzero(~seen)
-        center, lower, upper = (
-            np.hstack([part * seen[:, None], own]) for part in (self.center, self.lower, self.upper)
-        )
+        """The set whose rows are as in ``widened``. It caps the capacity of every member."""
+        center, lower, upper = (widened(x, seen) for x in (self.center, self.lower, self.upper))
         return Region(center, lower, upper, self.radius)
+
+
+def widened(rows: Array, seen: Mask) -> Array:
+    """``rows``, where each input that is not ``seen`` has an output to itself.
+
+    A receiver can turn that output into any row, so this caps the capacity whatever the row is,
+    and far lower than a row that is free to be anything.
+    """
+    own = np.arange(len(seen))[:, None] == np.flatnonzero(~seen)
+    return np.hstack([rows * seen[:, None], own])
 
 
 def frequencies(counts: Array) -> Array:

@@ -162,12 +162,8 @@ def _set_ends(
         assert isinstance(center.channels, Channel)
         channels &= KLBall(center.channels, rows.radius, reverse=True, units="nats")
     guaranteed = work.solve(Problem(channels, costs=center.costs))
-    upper, widened = (
-        work.ceiling(center.shape, center.costs),
-        rows.with_own_outputs(counts.sum(axis=1) > 0),
-    )
-    bounds = upper_bounds(
-        widened, model_of(center).budgets, work.tol * work.unit, upper * work.unit
-    )
+    upper, budgets = work.ceiling(center.shape, center.costs), model_of(center).budgets
+    rows = rows.with_own_outputs(counts.sum(axis=1) > 0)
+    bounds = upper_bounds(rows, budgets, work.tol * work.unit, upper * work.unit)
     upper = min([upper, *(nats / work.unit for nats in work.until_stopped(bounds))])
     return guaranteed.lower, upper, guaranteed.input_distribution, channels

@@ -10,6 +10,7 @@ from capmodel.model.problem import Problem, model_of
 from capmodel.proof.result import Result
 
 from .betting import lower_end
+from .confidence import frequencies, widened
 from .lower_tail import EXACT, upper_end
 from .table_bets import deals_for, table_bets
 from .work import Work
@@ -32,10 +33,8 @@ def sharp_ends(
     """Both ends, and an input that carries the lower. ``plug_in`` is the result of ``center``."""
     budgets, samples, risk = model_of(center).budgets, counts.sum(axis=1), (1 - confidence) / 2
     if not samples.all():
-        # A receiver can turn an output of an input's own into any row.
-        own = np.arange(len(samples))[:, None] == np.flatnonzero(samples == 0)
-        widened = np.hstack([counts / np.maximum(samples, 1)[:, None], own])
-        plug_in = work.solve(Problem(widened, costs=center.costs))
+        rows = widened(frequencies(counts), samples > 0)
+        plug_in = work.solve(Problem(rows, costs=center.costs))
     ceiling, priced = work.ceiling(center.shape, center.costs), bool(budgets.nonredundant.size)
     known = np.where(samples > 0, samples, EXACT)[budgets.usable]
     upper = upper_end(plug_in.upper * work.unit, known, risk, ceiling * work.unit, priced)

@@ -128,8 +128,9 @@ class Streamed(External):
             for rows, own in zip(self._blocks, self._pieces, strict=True)
         ]
 
+    @abstractmethod
     def _visit_each(self, visits: list[Visit]) -> list[list[Any]]:
-        return self._each(visited, visits)
+        """visited(block, visit), for each block."""
 
     def visit(self, task: Callable[..., Any], warms: list[Any] | None, *by_row: Array) -> list[Any]:
         """task(rows, warm, *their parts of ``by_row``), for each piece of the channel, in order."""
