@@ -47,6 +47,7 @@ PARTS = {
         physical.link,
         physical.real_outputs,
         proofs.verification,
+        proofs.checking_a_run,
         mass_points.continuous_inputs,
         markov.markov_optimisers,
         markov.memory_brackets,

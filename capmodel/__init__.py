@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from .analysis.check_input import InputCheck, check_input
     from .analysis.cross_check import CrossCheck, cross_check
     from .analysis.explain import Explanation, explain
+    from .analysis.iterates.check import IterateCheck, check_iterates
     from .analysis.mutual_information import mutual_information
     from .analysis.sensitivity import Sensitivity, sensitivity
+    from .analysis.standard_form import StandardForm, standard_form
     from .analysis.verify import Verification, verify
     from .base.errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
     from .driver.series import cost_curve, solve_many, sweep
@@ -33,8 +35,9 @@ if TYPE_CHECKING:
     from .families.measured.from_samples import estimate_samples
     from .families.measured.result import Estimate
     from .families.measured.samples import tabulate
+    from .io.exporting import export
     from .io.reading import read_channel, read_channels, read_counts
-    from .io.storing import export, load, save
+    from .io.storing import load, save
     from .model.channel import Channel
     from .model.cost import Cost
     from .model.physical.between import Between
@@ -63,8 +66,10 @@ else:
             ".analysis.check_input": "InputCheck check_input",
             ".analysis.cross_check": "CrossCheck cross_check",
             ".analysis.explain": "Explanation explain",
+            ".analysis.iterates.check": "IterateCheck check_iterates",
             ".analysis.mutual_information": "mutual_information",
             ".analysis.sensitivity": "Sensitivity sensitivity",
+            ".analysis.standard_form": "StandardForm standard_form",
             ".analysis.verify": "Verification verify",
             ".base.errors": "BatchError CapmodelError ConvergenceWarning EngineError ModelError",
             ".driver.series": "cost_curve solve_many sweep",
@@ -76,7 +81,8 @@ else:
             ".families.measured.result": "Estimate",
             ".families.measured.samples": "tabulate",
             ".io.reading": "read_channel read_channels read_counts",
-            ".io.storing": "export load save",
+            ".io.exporting": "export",
+            ".io.storing": "load save",
             ".model.channel": "Channel",
             ".model.cost": "Cost",
             ".model.physical.between": "Between",
@@ -114,6 +120,7 @@ __all__ = [
     "Family",
     "Hull",
     "InputCheck",
+    "IterateCheck",
     "KLBall",
     "ModelError",
     "Problem",
@@ -121,11 +128,13 @@ __all__ = [
     "Result",
     "Scenarios",
     "Sensitivity",
+    "StandardForm",
     "UncertaintySet",
     "Verification",
     "capacity",
     "channels",
     "check_input",
+    "check_iterates",
     "continuous",
     "control",
     "cost_curve",
@@ -156,6 +165,7 @@ __all__ = [
     "solve",
     "solve_many",
     "special",
+    "standard_form",
     "sweep",
     "tabulate",
     "testing",

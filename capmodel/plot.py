@@ -5,7 +5,8 @@ They need the extra ``plot``.
 
 from .io.estimate_plot import estimate
 from .io.physical_plots import constellation, rate
-from .io.plots import convergence, curve, inputs, rate_distortion, worst_case
+from .io.plots import curve, inputs, rate_distortion, worst_case
+from .io.run_plots import convergence
 
 __all__ = [
     "constellation",

@@ -1,5 +1,6 @@
 """The examples and the manual's Python blocks run, and their assertions hold."""
 
+import json
 import os
 import re
 import runpy
@@ -9,15 +10,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from printed import assert_alike, outputs, pages
 
 from capmodel.cli import main
 
 ROOT = Path(__file__).parent.parent
-BLOCKS = {
-    page.name: blocks
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if (blocks := re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
-}
+PAGES = [page for page in pages() if "```python" in page.read_text(encoding="utf-8")]
 
 
 @pytest.mark.slow
@@ -29,19 +27,12 @@ def test_example(path, capsys, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", BLOCKS)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("page.py").write_text("\n".join(BLOCKS[page]), encoding="utf-8")
-    assert runpy.run_path("page.py", run_name="__main__")["cm"]
-
-
-def test_the_readmes_output_is_real(tmp_path, capsys):
-    (tmp_path / "page.py").write_text(BLOCKS["README.md"][0], encoding="utf-8")
-    runpy.run_path(str(tmp_path / "page.py"))
-    shown = (ROOT / "README.md").read_text(encoding="utf-8").split("```text\n")[1]
-    (_, printed), (_, expected) = (text.split()[:2] for text in (capsys.readouterr().out, shown))
-    assert float(printed) == pytest.approx(float(expected), abs=1e-7)
+    for printed, shown in outputs(page):
+        if shown is not None:
+            assert_alike(printed, shown[1])
 
 
 def test_the_manuals_commands(tmp_path, monkeypatch):
@@ -68,22 +59,21 @@ def test_the_notebook(tmp_path):
     assert (done.stdout.count("image/png"), done.stdout.count("text/latex")) == (4, 1)
 
 
-@pytest.mark.slow
-def test_the_output_on_extending_is_real(tmp_path, capsys, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("page.py").write_text("\n".join(BLOCKS["extending.md"]), encoding="utf-8")
-    runpy.run_path("page.py")
-    page = (ROOT / "docs" / "extending.md").read_text(encoding="utf-8")
-    assert capsys.readouterr().out == "".join(re.findall(r"```text\n(.*?)```", page, re.DOTALL))
+def test_the_course_is_stored_with_its_outputs():
+    cells = json.loads((ROOT / "examples" / "first_course.ipynb").read_text(encoding="utf-8"))
+    code = [cell for cell in cells["cells"] if cell["cell_type"] == "code"][1:]
+    assert all(cell["outputs"] and len(cell["source"]) <= 2 for cell in code)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["physical.md", "choosing.md", "results.md"])
-def test_the_output_under_a_block_is_real(page, capsys):
-    text, names = (ROOT / "docs" / page).read_text(encoding="utf-8"), {}
-    for code, shown in re.findall(
-        r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", text, re.DOTALL
-    ):
-        exec(code, names)
-        printed = capsys.readouterr().out
-        assert printed == shown or not shown
+def test_the_courses_outputs_are_real():
+    cells = json.loads((ROOT / "examples" / "first_course.ipynb").read_text(encoding="utf-8"))
+    names, compared = {}, 0
+    for cell in (cell for cell in cells["cells"] if cell["cell_type"] == "code"):
+        *before, last = cell["source"]
+        stored = [x["data"]["text/plain"] for x in cell["outputs"] if "execution_count" in x]
+        exec("".join(before if stored else cell["source"]), names)
+        for text in stored:
+            assert_alike(repr(eval(last, names)), "".join(text))
+            compared += 1
+    assert compared > 10

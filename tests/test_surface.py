@@ -15,7 +15,9 @@ import pytest
 
 import capmodel as cm
 from capmodel.analysis.cross_check import Row
+from capmodel.analysis.explain import Program
 from capmodel.base import bracket
+from capmodel.base.frames import Series
 from capmodel.cli import commands
 from capmodel.engines.smoothing import Guarantee
 from capmodel.families.memory import ascent
@@ -29,6 +31,8 @@ RETURNED = {
     "Result.certificate.upper": certificate.UpperBound,
     "Result.history[]": bracket.Snapshot,
     "CrossCheck.rows[]": Row,
+    "Explanation.dual": Program,
+    "sweep()": Series,
     "engines.Smoothing.guarantee()": Guarantee,
     "memory.PacedAscent.iterates()[]": ascent.Iterate,
 }

@@ -1,31 +1,25 @@
 """The verb ``check_input``: judge someone else's input distribution."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from capmodel.base.display import Report, listed, outward, proven_digits
-from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, ArrayLike, Units, nats_per, normalized
-from capmodel.base.labels import Labels, axes_of, require_same_order
-from capmodel.base.validation import (
-    ROW_SUM_TOLERANCE,
-    freeze,
-    gap_to_reach,
-    nonnegative_array,
-    real_array,
-)
-from capmodel.driver.solve import solve
+from capmodel.base.display import Report, figure, listed
+from capmodel.base.information import Array, ArrayLike, Units, nats_per
+from capmodel.base.labels import Labels
+from capmodel.base.validation import freeze, gap_to_reach
+from capmodel.driver.options import Options
+from capmodel.driver.shortfall import warn_if_short
 from capmodel.model.physical.family import Family
-from capmodel.model.problem import Problem, model_of, overspending
+from capmodel.model.problem import Problem, ProblemLike, as_problem, model_of
 from capmodel.proof.result import Result
 
+from .answers import distribution_for, limit_faults
+from .causes import Causes
 from .fixed_input import guaranteed_rate
 
-# Others' solvers end about this far, in the 1-norm, from an input that meets the budgets.
-_BUDGET_TOLERANCE = 1e-7
+_ONE_INPUT = "input {} {} often: its divergence is"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,68 +43,59 @@ class InputCheck(Report):
         return self.ok
 
     def _lines(self) -> list[tuple[str, str]]:
-        rate, capacity = (
-            proven_digits(x.lower, x.upper)[0] or " to ".join(outward(x.lower, x.upper))
-            for x in (self, self.capacity)
-        )
+        capacity = figure(self.capacity.lower, self.capacity.upper)
+        more = f", at most {self.shortfall:.3g} more" if self.shortfall else ""
         return [
+            ("rate", f"{figure(self.lower, self.upper)} {self.units}"),
+            ("capacity", f"{capacity} {self.units}{more}"),
             ("verdict", "ok: the input reaches capacity" if self.ok else "NOT OPTIMAL"),
-            ("rate", f"{rate} {self.units}"),
-            ("capacity", f"{capacity} {self.units}, at most {self.shortfall:.3g} more"),
             *(("reason", reason) for reason in self.reasons),
             *(("note", note) for note in self.capacity.notes),
         ]
 
 
 def check_input(
-    problem: Problem, p: ArrayLike | Result, *, tol: float = 1e-6, units: Units = "bits"
+    problem: ProblemLike, p: ArrayLike | Result, *, tol: float = 1e-6, units: Units = "bits"
 ) -> InputCheck:
     """The rate that the input distribution ``p`` guarantees, and how far that is below capacity.
 
     By Eisenberg's conditions, p is optimal just if no input's divergence D(Qₙ‖pQ) exceeds the rate;
     those in use then equal it. If p is over ``tol`` short, the inputs that break this are named.
 
-    >>> check = check_input(Problem([[1, 0], [0.5, 0.5]]), [0.5, 0.5])
+    >>> check = check_input([[1, 0], [0.5, 0.5]], [0.5, 0.5])
     >>> round(check.lower, 4), round(check.shortfall, 4), check.underused, check.overused
     (0.3113, 0.0106, (0,), (1,))
     """
-    tol, given = gap_to_reach(tol), distribution_for(problem, p)
+    problem, tol = as_problem(problem), gap_to_reach(tol)
+    given = distribution_for(problem, p)
+    warn_if_short(best := optimum_for(problem, tol, units))
+    if check := judged(problem, given, best, tol):
+        return check
+    return replace(check, reasons=(*check.reasons, *Causes(problem, best, tol).of_input(given)))
+
+
+def optimum_for(problem: Problem, tol: float, units: Units, repeated: bool = False) -> Result:
+    """A result that is sharp enough to judge others' answers to ``tol``."""
     # A Family's proof takes more cells for each further digit.
     gap = tol / 10 if isinstance(problem.channels, Family) else min(tol / 100, 1e-8)
-    return judged(problem, given, solve(problem, tol=max(gap, 1e-12), units=units), tol)
+    return Options.checked(tol=max(gap, 1e-12), units=units).run(problem, None, repeated)
 
 
-def distribution_for(problem: Problem, p: Any) -> Array:
-    model_of(problem)
-    require_same_order(axes_of(p), problem.channels, "p")
-    given = np.asarray(p.input_distribution if isinstance(p, Result) else real_array(p, "p", 1))
-    if len(given) != problem.shape[0]:
-        raise ModelError(
-            f"p has {len(given)} entries and the channel has {problem.shape[0]} inputs; give one "
-            "probability per input (row)."
-        )
-    # A solver's zeros may be slightly negative.
-    given = nonnegative_array(np.where(given < -_BUDGET_TOLERANCE, given, given.clip(0)), "p", 1)
-    if not abs(given.sum() - 1) <= ROW_SUM_TOLERANCE:
-        raise ModelError(f"p sums to {given.sum():.9g}, not 1; divide it by its sum.")
-    return normalized(given)
+def not_worst(rate: float, best: Result, tol: float) -> list[str]:
+    """A sentence on a pair whose I(p, Q) is this ``rate``, if no saddle point has that."""
+    if rate - best.upper <= tol:
+        return []
+    return [
+        f"Its channel is no worst case: I(p, Q) is {rate - best.upper:.2g} {best.units} above the "
+        "capacity."
+    ]
 
 
 def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputCheck:
     model, unit = model_of(problem), nats_per(capacity.units)
     rate, excess = guaranteed_rate(problem, p, tol * unit / 20), model.budgets.excess
     lower, upper = rate.lower / unit, rate.upper / unit
-    overspent = model.budgets.overspent(p)
-    far = overspent.size and np.abs(model.budgets.repair(p) - p).sum() > _BUDGET_TOLERANCE
-    over = overspent if far else ()
-    reasons = [f"It is {overspending(problem, k, p)}" for k in over]
-    if model.inputs and not reasons:
-        with np.errstate(all="ignore"):
-            distance = np.abs(model.inputs.near(p).x[: len(p)] - p).max()
-        if distance > 10 * _BUDGET_TOLERANCE:
-            reasons.append(
-                f"It is outside the constraints: the nearest input is {distance:.1e} away."
-            )
+    reasons = [f"It is {fault}" for fault in limit_faults(problem, p)]
     # Only a budget that is spent may have a price.
     spent = excess[:, p @ excess >= -1e-6 * (p @ np.abs(excess))] if not reasons else excess[:, :0]
     net = rate.divergences - spent @ _best_prices(rate.divergences, spent)
@@ -124,10 +109,10 @@ def judged(problem: Problem, p: Array, capacity: Result, tol: float) -> InputChe
     )
     if broken:
         reasons.append(f"Its rate may be {shortfall:.3g} {capacity.units} short, more than tol.")
-    if underused:
-        reasons.append(f"Inputs whose divergence exceeds the rate: {listed(underused)}.")
-    if overused:
-        reasons.append(f"Inputs in use whose divergence is below the rate: {listed(overused)}.")
+    for named, verb, side in ((underused, "more", "above"), (overused, "less", "below")):
+        if named:
+            whose = "inputs {} {} often: their divergences are" if named[1:] else _ONE_INPUT
+            reasons.append(f"Use the {whose.format(listed(named), verb)} {side} the rate.")
     return InputCheck(
         ok=not reasons,
         lower=lower,

@@ -8,7 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from capmodel.base.display import as_html, outward, printable
+from capmodel.base.display import as_html, as_table, outward, printable
 from capmodel.base.errors import CapmodelError, ModelError, OracleError, ProofError
 from capmodel.base.information import Units, most_information, nats_per
 from capmodel.base.validation import gap_to_reach, real_number
@@ -17,11 +17,13 @@ from capmodel.engines import Conic
 from capmodel.engines.base import Engine
 from capmodel.engines.choice import NAMED
 from capmodel.engines.user import name_of
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, ProblemLike, as_problem
 from capmodel.programs.standard import Form
 from capmodel.proof.result import Result
 
-from .check_input import distribution_for, judged
+from .answers import Opponents, distribution_for
+from .causes import Causes
+from .check_input import judged, not_worst
 from .verify import verify
 
 Solver: TypeAlias = Callable[[Problem], object] | Engine
@@ -67,10 +69,7 @@ class CrossCheck:
         return self.ok
 
     def __repr__(self) -> str:
-        table = self._table()
-        widths = [max(len(row[j]) for row in table) for j in range(len(table[0]) - 1)]
-        lines = ["  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in table]
-        return "\n".join([*lines, self._verdict()])
+        return f"{as_table(self._table())}\n{self._verdict()}"
 
     def _repr_html_(self) -> str:
         return as_html(self._table()) + as_html([["verdict", self._verdict()]])
@@ -102,7 +101,7 @@ class CrossCheck:
 
 
 def cross_check(
-    problem: Problem,
+    problem: ProblemLike,
     solvers: Mapping[str, Solver] | Iterable[Solver] | Solver = (),
     *,
     tol: float = 1e-6,
@@ -112,7 +111,8 @@ def cross_check(
     """Run (P), (D) and every other engine on ``problem``, each for up to ``time_limit`` seconds.
 
     Each of ``solvers`` is called with the problem, and returns the capacity in ``units``, a tuple
-    (lower, upper), an input distribution, a pair of the capacity and that, or a ``Result``. It
+    (lower, upper), an input distribution, a pair of the capacity and that, a pair (p, Q) or
+    (p, ξ) as in ``check_iterates``, or a ``Result``. It
     agrees if it is within ``tol`` of what the engines prove, and no wider than ten times ``tol``.
     An answer in another form counts as a failure of that solver, not as a disagreement. A solver
     may also be an ``engines.Engine``, which is run to ``tol``.
@@ -121,14 +121,14 @@ def cross_check(
     >>> check.ok, [row.name for row in check.rows if row.agrees is False]
     (False, ['mine'])
     """
-    return compare(problem, solvers, tol, Options.checked(units=units, time_limit=time_limit))
+    options = Options.checked(units=units, time_limit=time_limit)
+    return compare(as_problem(problem), solvers, tol, options)
 
 
 def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> CrossCheck:
     # Imported here, so that the first row does not pay for it.
     import cvxpy  # noqa: F401
 
-    model_of(problem)
     tol, theirs, rows = gap_to_reach(tol), _named(solvers), []
     for name, engine in _ENGINES.items():
         rows.append(_run(name, problem, replace(options, engine=engine, traced=True)))
@@ -144,12 +144,13 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
         replace(r, agrees=r.result.lower <= upper and lower <= r.result.upper) if r.result else r
         for r in rows
     ]
+    causes = Causes(problem, best, tol)
     for name, solver in theirs.items():
         if isinstance(solver, Engine):
             own = replace(options, engine=solver, tol=tol, traced=True)
             rows.append(_judged(_run(name, problem, own), best, tol))
         else:
-            rows.append(_ask(name, solver, problem, best, tol))
+            rows.append(_ask(name, solver, problem, best, tol, causes))
 
     reasons = [f"{row.name} disagrees." for row in rows if row.agrees is False]
     reasons += [
@@ -217,7 +218,12 @@ def _judged(row: Row, best: Result, tol: float) -> Row:
 
 
 def _ask(
-    name: str, solver: Callable[[Problem], object], problem: Problem, best: Result, tol: float
+    name: str,
+    solver: Callable[[Problem], object],
+    problem: Problem,
+    best: Result,
+    tol: float,
+    causes: Causes,
 ) -> Row:
     started = time.perf_counter()
     try:
@@ -226,7 +232,7 @@ def _ask(
         return Row(name, "failed", reason=f"{type(error).__name__}: {error}")
     row = Row(name, "claimed", seconds=time.perf_counter() - started)
     try:
-        lower, upper, reasons = _judge(answer, problem, best, tol)
+        lower, upper, reasons = _judge(answer, problem, best, tol, causes)
     except ModelError as error:
         return replace(row, status="failed", reason=f"Its answer is in the wrong form. {error}")
     if upper - lower > _WIDEST * tol:
@@ -240,28 +246,52 @@ def _ask(
 
 
 def _judge(
-    answer: Any, problem: Problem, best: Result, tol: float
+    answer: Any, problem: Problem, best: Result, tol: float, causes: Causes
 ) -> tuple[float, float, list[str]]:
     """The bracket that ``answer`` claims, and what is wrong with it."""
     if isinstance(answer, Result):
         scale = nats_per(answer.units) / nats_per(best.units)
         return answer.lower * scale, answer.upper * scale, list(verify(problem, answer).reasons)
-    parts = list(answer) if isinstance(answer, tuple) and len(answer) == 2 else [answer]
-    scalar = [isinstance(x, numbers.Number) or getattr(x, "ndim", 1) == 0 for x in parts]
-    figures = [real_number(x, "The answer") for x, s in zip(parts, scalar, strict=True) if s]
-    reasons: list[str] = []
-    if answer is None or scalar == [False, False] or isinstance(answer, bool | np.bool_):
+    if answer is None or isinstance(answer, bool | np.bool_):
         raise ModelError(f"It returned {answer!r:.40}; return the capacity, an input, or both.")
-    for p in (x for x, s in zip(parts, scalar, strict=True) if not s):
-        check = judged(problem, distribution_for(problem, p), best, tol + best.upper - best.lower)
+    figures, arrays = _parts(answer, problem)
+    reasons: list[str] = []
+    hints: list[str] = []
+    claimed = bool(figures)
+    if arrays:
+        p = distribution_for(problem, arrays[0])
+        check = judged(problem, p, best, tol + best.upper - best.lower)
         reasons, figures = list(check.reasons), figures or [check.lower]
+        hints = [] if check.ok else causes.of_input(p)
+    for other in arrays[1:]:
+        with np.errstate(all="ignore"):
+            opponents = Opponents(problem)
+            if (opponent := opponents.read(other)).fault:
+                reasons.append(opponent.fault)
+            else:
+                reasons += not_worst(opponents.rate(p, opponent) / nats_per(best.units), best, tol)
     lower, upper = figures[0], figures[-1]
     miss = max(lower - best.upper, best.lower - upper)
     if lower > upper:
         raise ModelError("Its first figure is above its second; return an input as a list.")
-    if miss > tol and any(scalar):
-        other = nats_per("nats" if best.units == "bits" else "bits") / nats_per(best.units)
-        mixed_up = abs(lower * other - best.lower) < 1e-4 * best.lower
-        hint = f" It looks as if it were not in {best.units}." if mixed_up else ""
-        reasons.insert(0, f"It is {miss:.2g} {best.units} outside the proven bracket.{hint}")
-    return lower, upper, reasons
+    if miss > tol and claimed:
+        reasons.insert(0, f"It is {miss:.2g} {best.units} outside the proven bracket.")
+        hints = causes.of_figure((lower + upper) / 2) or hints
+    return lower, upper, reasons + hints
+
+
+def _parts(answer: Any, problem: Problem) -> tuple[list[float], list[Any]]:
+    """The figures in an answer; and its input, and then its channel, as far as it has them."""
+
+    def is_figure(x: Any) -> bool:
+        # MATLAB's numbers are 1×1 matrices.
+        shape = getattr(x, "shape", None)
+        return isinstance(x, numbers.Number) or shape == () or (shape == (1, 1) and inputs > 1)
+
+    inputs, parts = problem.shape[0], [answer]
+    if isinstance(answer, tuple) and len(answer) in (2, 3):
+        parts = [answer] if len(answer) == 3 and all(map(is_figure, answer)) else list(answer)
+    arrays = [x for x in parts if not is_figure(x)]
+    if len(arrays) > 2:
+        raise ModelError("It returned three arrays; return at most an input and a channel.")
+    return [real_number(np.ravel(x)[0], "The answer") for x in parts if is_figure(x)], arrays

@@ -1,5 +1,6 @@
 """The rate that one given input guarantees: min over the set of I(p, Q), between two bounds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from capmodel.model.channel import is_sampled
 from capmodel.model.geometry.base import Geometry, Member
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, model_of
-from capmodel.proof.certificate import information_error, lower_bound
+from capmodel.proof.certificate import LowerBound, information_error, lower_bound
 from capmodel.proof.surface_upper import divergences
 
 _GAP = 1e-11
@@ -47,24 +48,30 @@ def guaranteed_rate(problem: Problem, p: Array, gap: float) -> Rate:
 
 
 def rate_of(geometry: Geometry, p: Array) -> Rate:
-    lower, upper, worst, proven = 0.0, np.inf, None, True
     with np.errstate(all="ignore"), one_blas_thread:
-        for proposal in worst_cases(geometry, p):
-            member = member_at(geometry, proposal)
-            bound = lower_bound(geometry, member, p, proposal.scores)
-            if bound.nats > lower:
-                lower, proven = bound.nats, bound.proven
-            information = float(p[p > 0] @ divergences_at(member, p)[p > 0])
-            if worst is None or information < upper:
-                upper, worst = information, member
-            if upper - lower <= _GAP:
-                break
-        worst = worst or geometry.member(np.full(geometry.shape[1], 1 / geometry.shape[1]), None)
+        worst, bound = best_worst_case(geometry, p, lambda lower, upper: upper - lower <= _GAP)
         each = divergences_at(worst, p)
     upper = float(p[p > 0] @ each[p > 0]) + (worst.solver_error or 0.0)
     rounding = information_error(*geometry.shape)
-    proven = proven and worst.solver_error is None
-    return Rate(float(lower), float(max(upper + rounding, lower)), proven, each)
+    proven = bound.proven and worst.solver_error is None
+    return Rate(float(bound.nats), float(max(upper + rounding, bound.nats)), proven, each)
+
+
+def best_worst_case(
+    geometry: Geometry, p: Array, is_enough: Callable[[float, float], bool]
+) -> tuple[Member, LowerBound]:
+    """The member with the least I(p, Q) that was found, and the best bound below all."""
+    lower, upper, worst = LowerBound(0.0, p), np.inf, None
+    for proposal in worst_cases(geometry, p):
+        member = member_at(geometry, proposal)
+        bound = lower_bound(geometry, member, p, proposal.scores)
+        lower = bound if bound.nats > lower.nats else lower
+        information = float(p[p > 0] @ divergences_at(member, p)[p > 0])
+        if worst is None or information < upper:
+            upper, worst = information, member
+        if is_enough(lower.nats, upper):
+            break
+    return worst or geometry.member(np.full(geometry.shape[1], 1 / geometry.shape[1]), None), lower
 
 
 def divergences_at(member: Member, p: Array) -> Array:

@@ -14,7 +14,7 @@ from capmodel.model.problem import Problem, model_of
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
-from .check_input import distribution_for
+from .answers import distribution_for
 from .fixed_input import guaranteed_rate
 
 # In nats: the gap to aim at for a Family, and that beyond which a warning tells of any set's.

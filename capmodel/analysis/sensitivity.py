@@ -12,7 +12,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import freeze
 from capmodel.model.physical.family import surface_of
-from capmodel.model.problem import Model, Problem, is_elsewhere, model_of
+from capmodel.model.problem import Model, ProblemLike, as_problem, is_elsewhere, model_of
 from capmodel.model.sets.balls import BallSet
 from capmodel.model.sets.base import cases_of, parts_of
 from capmodel.model.sets.box import Box
@@ -71,7 +71,7 @@ def _largest(slopes: Array) -> Any:
     return np.argsort(-np.abs(slopes), kind="stable")[:_SHOWN]
 
 
-def sensitivity(problem: Problem, result: Result) -> Sensitivity:
+def sensitivity(problem: ProblemLike, result: Result) -> Sensitivity:
     """The slopes of the capacity in each entry of the channel, and in each row's radius.
 
     They come from the result's certificate, by the envelope theorem, and nothing is solved again.
@@ -92,12 +92,12 @@ def sensitivity(problem: Problem, result: Result) -> Sensitivity:
 
     Examples
     --------
-    >>> from capmodel import KLBall, solve
+    >>> from capmodel import KLBall, Problem, solve
     >>> problem = Problem(KLBall([[0.9, 0.1], [0.3, 0.7]], 0.01))
     >>> sensitivity(problem, solve(problem)).radius.round(2).tolist()
     [-1.97, -2.08]
     """
-    require_result_of(problem, result)
+    require_result_of(problem := as_problem(problem), result)
     model, unit = model_of(solved_problem(problem, result)), nats_per(result.units)
     if is_elsewhere(model):
         raise ModelError("The channel is not in memory, and has too many slopes; give an array.")

@@ -14,7 +14,7 @@ from capmodel.model.geometry.conic import ConicSet
 from capmodel.model.geometry.oracles import SecondOrderSet
 from capmodel.model.geometry.parametric import Parametric
 from capmodel.model.physical.family import surface_of
-from capmodel.model.problem import Problem, model_of, require_rows
+from capmodel.model.problem import Problem, ProblemLike, as_problem, model_of, require_rows
 from capmodel.numerics.matrices.entries import values
 from capmodel.proof import certificate
 from capmodel.proof.result import Result, require_result
@@ -52,7 +52,7 @@ class Verification(Report):
         ]
 
 
-def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verification:
+def verify(problem: ProblemLike, result: Result, *, rigorous: bool = False) -> Verification:
     """Evaluate both bounds of ``result`` again, from its certificate and ``problem`` alone.
 
     It is ok if they are as tight as the result claims, its input is within budget, its channel is
@@ -64,7 +64,7 @@ def verify(problem: Problem, result: Result, *, rigorous: bool = False) -> Verif
     >>> verify(problem, solve(problem)).ok
     True
     """
-    model_of(problem)
+    problem = as_problem(problem)
     require_result(result)
     unit = nats_per(result.units)
     exact = _exact_form(problem) if flag(rigorous, "rigorous") else None

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 from .display import Report
+from .frames import Tabular
 from .information import Units
 from .validation import freeze
 
@@ -33,7 +34,7 @@ class Snapshot:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bracket(Report):
+class Bracket(Report, Tabular):
     """What the result of every family holds. lower ≤ optimum ≤ upper, however it ended."""
 
     value: float  # what the returned solution achieves
@@ -53,6 +54,3 @@ class Bracket(Report):
         for value in vars(self).values():
             if hasattr(value, "shape"):
                 freeze(value)
-
-    def __float__(self) -> float:
-        return self.value

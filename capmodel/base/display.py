@@ -30,6 +30,12 @@ def as_text(lines: Sequence[tuple[str, str]]) -> str:
     return "\n".join(f"{name:<9}{printable(text)}" for name, text in lines)
 
 
+def as_table(rows: Sequence[Sequence[str]]) -> str:
+    """In columns. The last is not padded."""
+    widths = [max(len(row[j]) for row in rows) for j in range(len(rows[0]) - 1)]
+    return "\n".join("  ".join([*map(str.ljust, row, widths), row[-1]]).rstrip() for row in rows)
+
+
 def as_html(rows: Sequence[Sequence[str]]) -> str:
     """A table whose first column holds headings."""
 
@@ -68,6 +74,10 @@ def words_for(parameters: Mapping[str, float]) -> str:
 def likeliest(p: Array, labels: Sequence[Hashable] | None) -> str:
     """The largest probabilities of a distribution, with their labels."""
     used = np.flatnonzero(p >= min(5e-5, p.max()))
+    if len(used) > 1 and np.ptp(p[used]) <= 2e-4 * p.max() and p[used].sum() > 1 - 1e-4:
+        if len(used) == len(p) and (labels is None or len(p) > _MOST_SHOWN):
+            return f"uniform over all {len(p):,}"
+        return f"uniform on {listed([n if labels is None else labels[n] for n in used.tolist()])}"
     shown = np.sort(used[np.argsort(-p[used], kind="stable")[:_MOST_SHOWN]])
     text = ", ".join(f"{shortened(n if labels is None else labels[n])}: {p[n]:.4f}" for n in shown)
     return text if len(shown) == len(used) else f"{text} and {len(used) - len(shown)} more"
@@ -109,6 +119,17 @@ def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
     return next(agreed, None), low, high
 
 
+def figure(lower: float, upper: float) -> str:
+    """The digits that the bounds share, or else both."""
+    return proven_digits(lower, upper)[0] or " to ".join(outward(lower, upper))
+
+
+def span(values: Array) -> str:
+    """One number, or the range of several."""
+    low, high = (f"{x:.6g}" for x in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
 def bracket_lines(result: Any, name: str, own: Sequence[tuple[str, str]]) -> list[tuple[str, str]]:
     """How the result of any family prints: the bracket on ``name``, and its ``own`` lines."""
     value, low, high = proven_digits(result.lower, result.upper)
@@ -122,6 +143,18 @@ def bracket_lines(result: Any, name: str, own: Sequence[tuple[str, str]]) -> lis
     ]
 
 
-def price_lines(result: Any) -> list[tuple[str, str]]:
-    prices = ", ".join(f"{price:.4g}" for price in result.prices)
-    return [("prices", f"{prices} {result.units} per unit of cost")] if prices else []
+def price_lines(result: Any, spans: Array | None = None) -> list[tuple[str, str]]:
+    """``spans`` has each cost's range. A price that the gap could hide over it is noise."""
+    prices = np.array(result.prices, float)
+    if not prices.size:
+        return []
+    if spans is not None:
+        with np.errstate(all="ignore"):
+            prices[prices * spans <= min(max(100 * result.gap, 1e-9), 1e-5)] = 0.0
+    if not prices.any():
+        return [("prices", "0: a larger budget would not raise the capacity")]
+    unit = f"{result.units} per unit of cost"
+    if len(prices) <= 4:
+        return [("prices", f"{', '.join(f'{price:.4g}' for price in prices)} {unit}")]
+    named = listed([f"cost {k}: {prices[k]:.4g}" for k in np.flatnonzero(prices)], 4)
+    return [("prices", f"{named} {unit}" + "; the others are 0" * (not prices.all()))]

@@ -31,7 +31,7 @@ OLD_PATHS = {
     "explain": "analysis.explain",
     "files": "",
     "files.reading": "io.reading",
-    "files.storing": "io.storing",
+    "files.storing": "io.storing io.exporting",
     "maxent.result": "families.maxent.result",
     "maxent.solve": "families.maxent.solve",
     "measured": "",

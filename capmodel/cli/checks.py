@@ -1,4 +1,4 @@
-"""``capmodel verify`` and ``capmodel cross-check``."""
+"""``capmodel verify``, ``capmodel check`` and ``capmodel cross-check``."""
 
 from dataclasses import replace
 from typing import Any
@@ -6,20 +6,31 @@ from typing import Any
 import click
 
 from capmodel.analysis.cross_check import SECONDS_EACH, compare
+from capmodel.analysis.iterates.check import check_iterates
 from capmodel.analysis.verify import verify
 from capmodel.base.errors import ModelError
 from capmodel.families.measured.result import Estimate
+from capmodel.io.iterate_files import read_iterates
 from capmodel.io.json_out import to_json
+from capmodel.io.parsers.hints import Hints
+from capmodel.io.parsers.source import open_source
 from capmodel.io.storing import load
 
 from . import INTERRUPTED
 from .figures import draw_runs, require_plot
 from .inputs import checked_options, declaration_of, echo_of, not_a_problem, telling
-from .options import Subcommand, json_option, plot_option, problem_options, run_options
+from .options import (
+    Subcommand,
+    json_option,
+    model_options,
+    plot_option,
+    problem_options,
+    run_options,
+)
 from .printing import show
 
 
-@click.command("verify", cls=Subcommand)
+@click.command("verify", cls=Subcommand, short_help="Check a saved result from its certificate.")
 @click.argument("file")
 @click.option("--rigorous", is_flag=True, help="In ball arithmetic, so that it is a theorem.")
 @json_option
@@ -40,7 +51,52 @@ def verify_command(file: str, rigorous: bool, as_json: bool) -> int:
     return 0 if report.ok else 1
 
 
-@click.command("cross-check", cls=Subcommand)
+@click.command("check", cls=Subcommand, short_help="Certify the iterates of your own solver.")
+@click.argument("file", nargs=-1, required=True, metavar="PROBLEM")
+@click.argument("iterates", metavar="FILE")
+@model_options
+@click.option("--variable", metavar="NAME", help="The variable or the sheet of FILE to read.")
+@click.option("--tol", type=float, default=1e-6, help="How near the last iterate must be. [1e-6]")
+@click.option("--units", type=click.Choice(["bits", "nats"]), help="[bits]")
+@click.option("--allow-infeasible", is_flag=True, help="Only the last iterate must be feasible.")
+@json_option
+@plot_option
+def check_command(
+    iterates: str,
+    variable: str | None,
+    allow_infeasible: bool,
+    as_json: bool,
+    plot: str | None,
+    **given: Any,
+) -> int:
+    """Certify each iterate of a solver; exit with 1 unless its run reaches the capacity.
+
+    PROBLEM is what solve takes, with the same options. FILE is CSV, xlsx, npy, npz or mat, with a
+    row for each iterate: the input p, and then if you like the channel Q, row by row, or its
+    parameters. A first column may count the iterations. An npz or mat file may instead have the
+    variables p, and Q or xi.
+
+    \b
+    capmodel check problem.toml iterates.csv --plot run.png
+    capmodel check channel.csv run.mat --kl 0.01 --tol 1e-4
+    """
+    require_plot(plot, [*given["file"], iterates])
+    if iterates == "-" and "-" in given["file"]:
+        raise ModelError("Both PROBLEM and FILE are standard input; make one of them a file.")
+    with telling() as remarks:
+        problem = (declaration := declaration_of(given, remarks)).problem()
+        run = read_iterates(open_source(iterates), problem, Hints(key=variable), remarks)
+    units = declaration.options.get("units", "bits")
+    check = check_iterates(
+        problem, run, tol=given["tol"], units=units, allow_infeasible=allow_infeasible
+    )
+    show(to_json(check) if as_json else f"{check}\n{echo_of(problem.channels)}")
+    if plot is not None:
+        draw_runs(plot, check)
+    return 0 if check.ok else 1
+
+
+@click.command("cross-check", cls=Subcommand, short_help="Run every engine, and compare them.")
 @problem_options
 @run_options
 @json_option

@@ -37,7 +37,9 @@ from .options import (
 from .printing import say, show
 
 
-@click.command("estimate", cls=Subcommand)
+@click.command(
+    "estimate", cls=Subcommand, short_help="Turn counts or samples into a confidence interval."
+)
 @click.option("--confidence", default=0.95, show_default=True, help="Between 0 and 1.")
 @click.argument("file")
 @log_options

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from capmodel.analysis.cross_check import CrossCheck
+from capmodel.analysis.iterates.check import IterateCheck
 from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
 from capmodel.families.measured.result import Estimate
-from capmodel.io import estimate_plot, physical_plots, plots
+from capmodel.io import estimate_plot, physical_plots, plots, run_plots
 from capmodel.io.atomic import write_whole
 from capmodel.model.channel import Channel
 from capmodel.model.physical.family import Family
@@ -40,7 +41,7 @@ def _format(path: str) -> str:
 def _figure(width: float, height: float) -> Any:
     from matplotlib.figure import Figure
 
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=plots.size_of(width, height), layout="constrained")
 
 
 def _write(path: str, figure: Any) -> None:
@@ -79,9 +80,9 @@ def draw_curve(path: str, points: list[tuple[float, Any]], xlabel: str) -> None:
     _write(path, figure)
 
 
-def draw_runs(path: str, check: CrossCheck) -> None:
+def draw_runs(path: str, check: CrossCheck | IterateCheck) -> None:
     figure = _figure(8, 4.5)
-    plots.convergence(check, figure.subplots())
+    run_plots.convergence(check, figure.subplots())
     _write(path, figure)
 
 

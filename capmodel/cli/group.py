@@ -11,7 +11,7 @@ from capmodel.base.errors import CapmodelError, ModelError
 from capmodel.base.spelling import PLAINLY
 
 from . import INTERRUPTED
-from .checks import cross_check_command, verify_command
+from .checks import check_command, cross_check_command, verify_command
 from .estimate import estimate_command
 from .printing import give_up_output, say
 from .programs import explain_command, export_command
@@ -32,6 +32,7 @@ for command in (
     estimate_command,
     sweep_command,
     verify_command,
+    check_command,
     cross_check_command,
     explain_command,
     export_command,

@@ -11,7 +11,7 @@ from capmodel.base.errors import ModelError
 from capmodel.driver.options import Options
 from capmodel.families.measured.result import Estimate
 from capmodel.io.atomic import writable
-from capmodel.io.declaration import Declaration
+from capmodel.io.declaration import Around, Declaration
 from capmodel.io.parsers.content import read_content
 from capmodel.io.parsers.hints import Hints, Remarks
 from capmodel.io.parsers.source import open_source
@@ -102,6 +102,12 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
     for flag in radial:
         units = options.get("units", "bits")
         found = found.with_radius(flag, given[flag.key], units, **further[flag.name])
+    if radial and len(found.sets) > 1:
+        kinds = (type(x.built if isinstance(x, Around) else x).__name__ for x in found.sets)
+        remarks.steps.append(
+            f"The channel must lie in each of {len(found.sets)} sets ({listed([*kinds])}), so the "
+            "problem is that of their intersection."
+        )
     return replace(found, costs=(*found.costs, *costs), options=options)
 
 

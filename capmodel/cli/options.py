@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections import Counter
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -84,8 +85,7 @@ cost_options = _group(
         "--budget", multiple=True, type=float, metavar="B", help="The limit on a --cost's average."
     ),
 )
-problem_options = _group(
-    click.argument("file", nargs=-1, required=True),
+model_options = _group(
     file_options,
     log_options,
     click.option("--normalize", is_flag=True, help="Divide each input's row by its sum."),
@@ -99,6 +99,7 @@ problem_options = _group(
     click.option("--by-row", is_flag=True, help="In --hull, each row is a mixture of its own."),
     cost_options,
 )
+problem_options = _group(click.argument("file", nargs=-1, required=True), model_options)
 run_options = _group(
     click.option("--units", type=click.Choice(["bits", "nats"]), help="[bits]"),
     click.option(
@@ -122,6 +123,7 @@ class Subcommand(click.Command):
     """It tells of an option that is given again, of which click keeps the last without a word."""
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        args = _with_relative_box(args)
         values, _, order = self.make_parser(ctx).parse_args(list(args))
         stacked = any(values.get(flag.key) is True for flag in flagged(radial=False))
         for option, uses in Counter(order).items():
@@ -133,6 +135,16 @@ class Subcommand(click.Command):
                 )
                 say("warning", f"{flags} is given {uses} times, and only the last counts.")
         return super().parse_args(ctx, args)
+
+
+def _with_relative_box(args: list[str]) -> list[str]:
+    """``--box R --relative``, with no number of its own, means ``--relative R``."""
+    at = args.index("--relative") if "--relative" in args else None
+    if at is None or any(not math.isnan(value_of(x)) for x in args[at + 1 : at + 2]):
+        return args
+    rest = args[:at] + args[at + 1 :]
+    renamed = [re.sub("^--box(?==|$)", "--relative", x) for x in rest]
+    return args if renamed == rest else renamed
 
 
 def hints_of(given: dict[str, Any], key: str | None) -> hints.Hints:

@@ -15,7 +15,7 @@ from .options import Subcommand, engine_options, json_option, plot_option, probl
 from .printing import say, show
 
 
-@click.command("solve", cls=Subcommand)
+@click.command("solve", cls=Subcommand, short_help="Bracket the capacity of a channel or a set.")
 @problem_options
 @engine_options
 @json_option

@@ -10,30 +10,36 @@ from typing import Any
 import click
 import numpy as np
 
-from capmodel.base.display import printable
 from capmodel.base.errors import ModelError
 from capmodel.driver.series import in_turn
 from capmodel.driver.shortfall import shortfall
 from capmodel.io.atomic import write_whole
 from capmodel.io.declaration import Around, Declaration
+from capmodel.io.json_out import fields_of, to_json
 from capmodel.io.parsers.numerals import value_of
 from capmodel.model.problem import Problem
 from capmodel.model.sets.registry import Flag, flagged
-from capmodel.proof.result import Result
+from capmodel.proof.result import Result, column_names
 
 from . import INTERRUPTED
 from .figures import draw_curve, require_plot
 from .inputs import checked_options, declaration_of, echo_of, require_output, telling
-from .options import Subcommand, engine_options, numbers_of, plot_option, problem_options
+from .options import (
+    Subcommand,
+    engine_options,
+    json_option,
+    numbers_of,
+    plot_option,
+    problem_options,
+)
 from .printing import aside, say, show
 
 _MOST_VALUES = 100_000
-_MOST_INPUTS = 1_000
 _RADIAL = {flag.name: flag for flag in flagged(radial=True)}
 _NAMES = ", ".join(_RADIAL)
 
 
-@click.command("sweep", cls=Subcommand)
+@click.command("sweep", cls=Subcommand, short_help="Solve for each value of a radius or a budget.")
 @click.option(
     "--vary",
     required=True,
@@ -41,11 +47,14 @@ _NAMES = ", ".join(_RADIAL)
     help=f"{_NAMES}, radius (of a TOML file's set) or budget; budget2 is the second cost's.",
 )
 @click.option("--values", required=True, metavar="LIST", help="A,B,C, or FROM:TO:COUNT.")
-@click.option("-o", "--out", metavar="FILE", help="Write the CSV there. [standard output]")
+@click.option("-o", "--out", metavar="FILE", help="Write it there. [standard output]")
 @problem_options
 @engine_options
+@json_option
 @plot_option
-def sweep_command(vary: str, values: str, out: str | None, plot: str | None, **given: Any) -> int:
+def sweep_command(
+    vary: str, values: str, out: str | None, as_json: bool, plot: str | None, **given: Any
+) -> int:
     """Vary a radius or a budget, and write each bracket as a row of CSV.
 
     FILE is as in solve. A --cost whose budget is varied needs no --budget.
@@ -72,7 +81,7 @@ def sweep_command(vary: str, values: str, out: str | None, plot: str | None, **g
     aside(echo_of(largest.channels))
 
     outcomes = in_turn(build, points, options)
-    text = _table(vary, points, outcomes, largest)
+    text = _json(vary, points, outcomes) if as_json else _table(vary, points, outcomes, largest)
     if out is None:
         show(text, newline=False)
     else:
@@ -144,25 +153,29 @@ def _builder(
     return lambda budget: declaration.with_budget(number - 1, budget).problem()
 
 
+def _json(vary: str, points: list[float], outcomes: list[Result | Exception]) -> str:
+    """A list with an object for each value: that, and the fields of its result or its error."""
+    rows = [
+        {vary: point}
+        | (fields_of(own) if isinstance(own, Result) else {"status": "error", "error": str(own)})
+        for point, own in zip(points, outcomes, strict=False)
+    ]
+    return to_json(rows) + "\n"
+
+
 def _table(
     vary: str, points: list[float], outcomes: list[Result | Exception], like: Problem
 ) -> str:
-    inputs = like.shape[0] if like.shape[0] <= _MOST_INPUTS else 0
-    # Inside p(…), no label can start a spreadsheet's formula.
-    names = [
-        f"p({printable(str(label))})" for label in (like.channels.inputs or range(inputs))[:inputs]
-    ]
-    prices = [f"price{k + 1}" for k in range(len(like.costs))]
-    header = [vary, "lower", "upper", "gap", "units", "status", *prices, *names]
+    names = column_names(len(like.costs), like.channels.inputs, like.shape[0])
+    header = [vary, "lower", "upper", "gap", "units", "status", *names]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
     for point, result in zip(points, outcomes, strict=False):
         if isinstance(result, Result):
             row = [point, result.lower, result.upper, result.gap, result.units, result.status]
-            writer.writerow(
-                [*row, *result.prices.tolist(), *result.input_distribution[:inputs].tolist()]
-            )
+            own = np.append(result.prices, result.input_distribution)[: len(names)]
+            writer.writerow([*row, *own.tolist()])
         else:
             writer.writerow([point, "", "", "", "", "error", *[""] * (len(header) - 6)])
     return text.getvalue()

@@ -21,8 +21,8 @@ from capmodel.engines.user import adapted
 from capmodel.model.channel import is_sampled
 from capmodel.model.physical.family import surface_of
 from capmodel.model.physical.surface import Surface
-from capmodel.model.problem import Problem, model_of
-from capmodel.proof.result import Result
+from capmodel.model.problem import Problem, can_be_saved, model_of
+from capmodel.proof.result import Result, described
 
 from .exchange import FAMILY_TOL, Exchange
 from .loop import Run
@@ -74,20 +74,21 @@ class Options:
 
     def run(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
-        model_of(problem)
+        finite = problem
         if (surface := surface_of(problem.channels)) is not None:
             assert not isinstance(start, HeadStart)
-            problem, result = self._exchanged(problem, surface, start)
+            finite, result = self._exchanged(problem, surface, start)
         else:
             result = self._finite(problem, start, repeated)
             if is_sampled(problem.channels):
                 result = replace(result, proven=False, notes=(*result.notes, SAMPLED))
         try:
-            return with_slopes(problem, result, self.seconds)
+            result = with_slopes(finite, result, self.seconds)
         except KeyboardInterrupt:
             if not self.outlast_interrupt:
                 raise
-            return with_slopes(problem, result, 0.0)
+            result = with_slopes(finite, result, 0.0)
+        return described(problem, result, self.engine, repeatable=start is None)
 
     def _exchanged(
         self, problem: Problem, surface: Surface, start: Result | None
@@ -100,7 +101,8 @@ class Options:
         tols += [CONIC_TOL] * needs_conic(model_of(problem))
         tols += [adapted(self.engine, problem).default_tol] if self.engine else []
         report = self.report or self.bar
-        with tracked_run(self.tol or max(tols), self.units, self.seconds, report) as run:
+        tol = self.tol or max(tols)
+        with tracked_run(tol, self.units, self.seconds, report, _caveat(problem)) as run:
             return Exchange(problem, surface, solver, run).solve(start, self.outlast_interrupt)
 
     def _finite(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
@@ -112,7 +114,7 @@ class Options:
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         if conic := self.tol is None and needs_conic(model):
             tol = max(tol, CONIC_TOL)
-        bar = Bar(tol, self.units) if self.bar else None
+        bar = Bar(tol, self.units, _caveat(problem)) if self.bar else None
         try:
             labels = labels_of(problem.channels)
             run = Run(
@@ -132,6 +134,10 @@ class Options:
         return replace(result, prices=result.prices[: len(problem.costs)])
 
 
+def _caveat(problem: Problem) -> str:
+    return "" if can_be_saved(problem) else "This problem is code, so save will refuse its result."
+
+
 def loose_default(tol: float, reason: str) -> str:
     """The note for a run that is optimal only by a default wider than the usual one."""
     shown = np.format_float_scientific(tol, trim="-", exp_digits=1)
@@ -144,11 +150,12 @@ def tracked_run(
     units: Units,
     time_limit: float | None,
     progress: bool | Callable[[Snapshot], object] | None,
+    caveat: str = "",
 ) -> Iterator[BoundTracker]:
     """A further family's run, with these options checked as ``solve`` checks them."""
     options = Options.checked(units=units, time_limit=time_limit, progress=progress)
     tol = gap_to_reach(tol)
-    bar = Bar(tol, units) if options.bar else None
+    bar = Bar(tol, units, caveat) if options.bar else None
     try:
         # Overflow and NaN in a method are no news: its bounds discard what they spoil.
         with np.errstate(all="ignore"), one_blas_thread:

@@ -1,6 +1,7 @@
 """A terminal progress bar that shows the gap closing."""
 
 import math
+import sys
 from typing import Any
 
 from capmodel.base.bracket import Snapshot
@@ -10,10 +11,13 @@ _DELAY_SECONDS = 1.0
 
 
 class Bar:
-    """Full when the gap reaches ``tol``, on a logarithmic scale."""
+    """Full when the gap reaches ``tol``, on a logarithmic scale.
 
-    def __init__(self, tol: float, units: str) -> None:
-        self.tol, self._units = tol, units
+    A ``caveat`` is printed above it, while it is not too late to stop the run.
+    """
+
+    def __init__(self, tol: float, units: str, caveat: str = "") -> None:
+        self.tol, self._units, self._caveat = tol, units, caveat
         self._bar: Any = None
 
     def show(self, seconds: float, latest: Snapshot | None) -> None:
@@ -28,6 +32,8 @@ class Bar:
         if self._bar is None:
             from tqdm import tqdm
 
+            if self._caveat:
+                tqdm.write(f"note: {self._caveat}", sys.stderr)
             layout = "{desc} |{bar}|"
             self._bar = tqdm(desc=text, total=1.0, bar_format=layout, leave=False, miniters=0)
         self._bar.set_description_str(text, refresh=False)

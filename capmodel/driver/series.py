@@ -3,12 +3,13 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
 from capmodel.base.bracket import Snapshot
 from capmodel.base.errors import BatchError, ConvergenceWarning, ModelError
+from capmodel.base.frames import Series, series_over
 from capmodel.base.information import ArrayLike, Units
 from capmodel.base.labels import alike
 from capmodel.base.validation import real_array
@@ -16,7 +17,7 @@ from capmodel.engines.base import Engine
 from capmodel.engines.newton import HeadStart
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Problem
+from capmodel.model.problem import Problem, ProblemLike, as_problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
@@ -25,7 +26,6 @@ from .options import Options
 from .shortfall import shortfall
 from .stacks import head_starts, known_results, takes_stacks
 
-ProblemLike: TypeAlias = Problem | ChannelLike | UncertaintySet
 Value = TypeVar("Value")
 
 
@@ -45,7 +45,7 @@ def solve_many(
     *,
     executor: Executor | None = None,
     **options: Unpack[SolveOptions],
-) -> list[Result]:
+) -> Series[Result]:
     """The result of each problem, in order. A channel or a set stands for its ``Problem``.
 
     ``executor`` is any from ``concurrent.futures``, or a Dask client or its ``get_executor()``;
@@ -62,12 +62,12 @@ def solve_many(
         outcomes = _together(settings, listed)
     else:
         outcomes = _gather(_executor(executor), settings, listed)
-    return _results(outcomes)
+    return _results(outcomes, "problem", range(len(listed)))
 
 
 def sweep(
     build: Callable[[Value], ProblemLike], values: Iterable[Value], **options: Unpack[SolveOptions]
-) -> list[Result]:
+) -> Series[Result]:
     """The result of ``build(value)`` for each value, each solve starting from the one before.
 
     ``build`` returns a ``Problem``, a channel or a set. Failures are as in ``solve_many``.
@@ -82,7 +82,8 @@ def sweep(
             "build is not a function; give one from a value to a problem, such as "
             "lambda radius: KLBall(channel, radius)."
         )
-    return _results(in_turn(build, _listed(values, "values", "a list"), _options(options)))
+    listed = _listed(values, "values", "a list")
+    return _results(in_turn(build, listed, _options(options)), "parameter", listed)
 
 
 def cost_curve(
@@ -92,7 +93,7 @@ def cost_curve(
     *,
     costs: Iterable[Cost] | Cost = (),
     **options: Unpack[SolveOptions],
-) -> list[Result]:
+) -> Series[Result]:
     """The capacity under ``Cost(per_input, budget)`` and any other ``costs``, for each budget.
 
     Each result's ``prices[0]`` is the curve's slope there.
@@ -108,7 +109,8 @@ def cost_curve(
 
     # What is wrong at the largest budget is wrong at all, and is said once.
     build(max(limits, key=lambda limit: limit.budget))
-    return _results(in_turn(build, limits, _options(options)))
+    outcomes = in_turn(build, limits, _options(options))
+    return _results(outcomes, "budget", [limit.budget for limit in limits])
 
 
 def _options(options: Mapping[str, Any]) -> Options:
@@ -123,13 +125,9 @@ def _listed(given: Any, name: str, wanted: str) -> list[Any]:
     return list(given)
 
 
-def _as_problem(given: Any) -> Problem:
-    return given if isinstance(given, Problem) else Problem(given)
-
-
 def _attempt(options: Options, given: Any, start: HeadStart | None = None) -> Result | Exception:
     try:
-        result = options.run(problem := _as_problem(given), start, repeated=True)
+        result = options.run(problem := as_problem(given), start, repeated=True)
         if start is None or result.status in ("optimal", "time_limit"):
             return result
         return options.run(problem, None, repeated=True)
@@ -147,7 +145,7 @@ def _together(options: Options, given: Sequence[Any]) -> list[Result | Exception
         # A matrix is copied when it becomes a problem, so that waits for its turn.
         if i not in outcomes and isinstance(own, Problem | UncertaintySet):
             try:
-                problems[i] = _as_problem(own)
+                problems[i] = as_problem(own)
             except Exception as error:
                 outcomes[i] = error
     starts = head_starts(problems, options)
@@ -165,7 +163,7 @@ def in_turn(
     last: Result | None = None
     for value in values:
         try:
-            problem = _as_problem(build(value))
+            problem = as_problem(build(value))
             inputs = problem.shape[0], problem.channels.inputs
             fits = last and alike((len(last.input_distribution), last.inputs), inputs)
             last = options.run(problem, last if fits else None, repeated=True)
@@ -217,7 +215,9 @@ def _outcome(future: Future[Result | Exception]) -> Result | Exception:
         return error
 
 
-def _results(outcomes: Sequence[Result | Exception]) -> list[Result]:
+def _results(
+    outcomes: Sequence[Result | Exception], name: str, values: Sequence[Any]
+) -> Series[Result]:
     solved = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Result)}
     errors = {i: outcome for i, outcome in enumerate(outcomes) if not isinstance(outcome, Result)}
     if errors:
@@ -231,4 +231,4 @@ def _results(outcomes: Sequence[Result | Exception]) -> list[Result]:
             ConvergenceWarning,
             stacklevel=3,
         )
-    return list(solved.values())
+    return series_over(name, values, solved.values())

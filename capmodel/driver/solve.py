@@ -9,7 +9,7 @@ from capmodel.base.information import Units
 from capmodel.engines.base import Engine
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Constraints, Problem
+from capmodel.model.problem import Constraints, Problem, ProblemLike, as_problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
@@ -18,7 +18,7 @@ from .shortfall import shortfall
 
 
 def solve(
-    problem: Problem,
+    problem: ProblemLike,
     *,
     engine: str | Engine = "auto",
     tol: float | None = None,
@@ -27,7 +27,7 @@ def solve(
     progress: bool | Callable[[Snapshot], object] | None = None,
     start: Result | None = None,
 ) -> Result:
-    """Bracket the capacity of ``problem``.
+    """Bracket the capacity of ``problem``, or of a channel or a set.
 
     ``engine`` is a name or an object from ``capmodel.engines``. ``tol`` is the gap to reach, in
     ``units``: by default 1e-8 for interior-point engines and 1e-4 for first-order ones.
@@ -40,6 +40,7 @@ def solve(
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
     (True, 'optimal')
     """
+    problem = as_problem(problem)
     return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
 
 

@@ -19,11 +19,12 @@ from capmodel.base.validation import ROW_SUM_TOLERANCE, freeze
 from capmodel.engines.base import INTERIOR_POINT_TOL
 from capmodel.engines.newton import HeadStart, Newton
 from capmodel.engines.stacked import path
-from capmodel.model.channel import Channel, held_by, is_sampled
+from capmodel.model.channel import Channel, held_by, is_sampled, unchecked
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, model_of
 from capmodel.model.proposal import Proposal
 from capmodel.model.stack import Stack, is_small, kind_of
+from capmodel.model.words import Solved
 from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
 from capmodel.proof.result import Result
 from capmodel.proof.stacked import known_bounds
@@ -115,6 +116,7 @@ def _known(given: list[tuple[Array, Channel | None]], options: Options) -> dict[
         closed.append((count, good[at[ok]], lower[ok], upper[ok], p[near[ok]], q[ok]))
 
     seconds, results = (time.perf_counter() - started) / len(given), {}
+    solved = Solved(unchecked(matrices[0])._words())
     for count, positions, lowers, uppers, ps, qs in closed:
         freeze(ps)
         freeze(qs)
@@ -125,12 +127,16 @@ def _known(given: list[tuple[Array, Channel | None]], options: Options) -> dict[
             labels = (None, None) if channel is None else (channel.inputs, channel.outputs)
             bounds = LowerBound(low, p), UpperBound(high, matrix, None, q, _NO_PRICES)
             last = Snapshot(count, seconds, low / unit, high / unit, Newton.name)
-            results[k] = _result(Certificate(*bounds), last, options, labels)
+            results[k] = _result(Certificate(*bounds), last, options, labels, solved)
     return results
 
 
 def _result(
-    certificate: Certificate, last: Snapshot, options: Options, labels: tuple[Labels, Labels]
+    certificate: Certificate,
+    last: Snapshot,
+    options: Options,
+    labels: tuple[Labels, Labels],
+    solved: Solved,
 ) -> Result:
     return Result(
         value=last.lower,
@@ -152,6 +158,7 @@ def _result(
         certificate=certificate,
         inputs=labels[0],
         outputs=labels[1],
+        _solved=solved,
     )
 
 

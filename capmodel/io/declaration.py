@@ -70,7 +70,10 @@ class Declaration:
             )
         old = own[0].arguments if own else {}
         assert kind.radial is not None
-        new = {**old, **flag.fixed, **further, **kind.cls._with_radius(old, radius, units)}
+        size = (
+            {flag.argument: radius} if flag.argument else kind.cls._with_radius(old, radius, units)
+        )
+        new = {**old, **flag.fixed, **further, **size}
         others = [s for s in self.sets if not any(s is mine for mine in own)]
         return replace(self, sets=(*others, Around.of(kind, kind.radial, self.center, new)))
 

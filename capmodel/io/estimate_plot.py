@@ -8,7 +8,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.families.measured.result import Estimate
 
-from .plots import axes_for, legend, name_ticks, units_of
+from .plots import above, axes_for, name_ticks, units_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,5 +51,5 @@ def estimate(
     ax.set(xlabel=f"capacity ({units})", ylim=(len(listed) - 0.4, -0.6))
     labels: Any = estimates if named else [found.method for found in listed]
     name_ticks(ax.yaxis, tuple(labels), len(listed), "", longest=40)
-    legend(ax, handles, names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    above(ax, handles, names, 3)
     return ax

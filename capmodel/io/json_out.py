@@ -51,8 +51,7 @@ def _plain(packed: bool, value: Any) -> Any:
         places = {"rows": entries.row, "columns": entries.col}
         return {"shape": list(map(int, value.shape)), **places, "values": entries.data}
     if dataclasses.is_dataclass(value):
-        names = (field.name for field in dataclasses.fields(value))
-        return _attributes(value, *(name for name in names if not name.startswith("_")))
+        return fields_of(value)
     if isinstance(value, Problem):
         if value.constraints and value.constraints.curved:
             raise ModelError(
@@ -64,6 +63,12 @@ def _plain(packed: bool, value: Any) -> Any:
     if isinstance(value, Cost):
         return _attributes(value, "per_input", "budget")
     return _model(value)
+
+
+def fields_of(value: Any) -> dict[str, Any]:
+    """The public ones of a dataclass."""
+    names = (field.name for field in dataclasses.fields(value))
+    return _attributes(value, *(name for name in names if not name.startswith("_")))
 
 
 def _has_infinity(vector: Any) -> bool:

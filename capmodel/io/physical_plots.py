@@ -14,10 +14,10 @@ from capmodel.base.validation import distribution
 from capmodel.driver.worst import rates_at
 from capmodel.model.physical.awgn import read_points
 from capmodel.model.physical.family import Family
-from capmodel.model.problem import Problem
+from capmodel.model.problem import ProblemLike, as_problem
 from capmodel.proof.result import Result, require_result_of
 
-from .plots import axes_for
+from .plots import axes_for, ink
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,14 +51,16 @@ def constellation(
     x, places = np.unique(x, return_inverse=True)
     chances = np.bincount(places, chances).astype(float)
     ax, used = axes_for(ax), chances > _UNUSED * chances.max()
-    ax.plot(x.real[~used], x.imag[~used], "x", color="0.5", markersize=4, clip_on=False)
+    ax.plot(x.real[~used], x.imag[~used], "x", color=ink(), alpha=0.6, markersize=4, clip_on=False)
     if not np.iscomplexobj(x):
         ax.vlines(x[used], 0, chances[used])
         ax.plot(x[used], chances[used], "o", color="C0")
         ax.set(xlabel="point", ylabel="probability", ylim=(0, 1.1 * chances.max()))
         return ax
     areas = min(12_000 / len(x), 500) * chances[used] / chances.max()
-    discs = ax.scatter(x.real[used], x.imag[used], areas, chances[used], vmin=0, linewidths=0)
+    discs = ax.scatter(
+        x.real[used], x.imag[used], areas, chances[used], vmin=0, edgecolors=ink(), linewidths=0.4
+    )
     ax.figure.colorbar(discs, ax=ax, label="probability")
     reach = 1.2 * max(np.abs(x.real).max(), np.abs(x.imag).max()) or 1.0
     ax.set(xlabel="in-phase", ylabel="quadrature", xlim=(-reach, reach), ylim=(-reach, reach))
@@ -67,7 +69,7 @@ def constellation(
 
 
 def rate(
-    problem: Problem,
+    problem: ProblemLike,
     result: Result,
     ax: "Axes | None" = None,
     *,
@@ -77,15 +79,14 @@ def rate(
 
     Parameters
     ----------
-    problem : Problem
-        Its channels are a ``Family``.
+    problem : Problem or Family
     result : Result
         What ``solve`` returned for it.
     ax : matplotlib.axes.Axes, optional
     over : str or pair of str, optional
         The parameters to draw; by default the first two. The others stay at their worst.
     """
-    require_result_of(problem, result)
+    require_result_of(problem := as_problem(problem), result)
     if not isinstance(family := problem.channels, Family):
         raise ModelError("The problem has no parameters to draw over; give one on a Family.")
     wide = [name for name, (low, high) in family.ranges.items() if low < high]
@@ -101,7 +102,7 @@ def rate(
     ax.set_xlabel(shortened(names[0]), parse_math=False)
     if len(names) == 1:
         ax.plot(grids[0], rates)
-        ax.axhline(result.lower, color="0.5", linestyle="--", linewidth=1)
+        ax.axhline(result.lower, color=ink(), alpha=0.6, linestyle="--", linewidth=1)
         height = rates[np.searchsorted(grids[0], worst[names[0]])]
         ax.set_ylabel(label)
     else:

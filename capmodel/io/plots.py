@@ -1,11 +1,10 @@
 """Drawing results with Matplotlib."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from capmodel.analysis.cross_check import CrossCheck
 from capmodel.base.bracket import Bracket
 from capmodel.base.display import shortened
 from capmodel.base.errors import ModelError
@@ -15,7 +14,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.validation import real_array
 from capmodel.families.distortion.solve import RateDistortion
 from capmodel.families.measured.result import Estimate
-from capmodel.model.problem import Problem, is_elsewhere, model_of
+from capmodel.model.problem import ProblemLike, as_problem, is_elsewhere, model_of
 from capmodel.model.sets.base import nominal_of
 from capmodel.numerics.matrices.entries import Matrix, csr, dense
 from capmodel.proof.result import Result, require_result_of, solved_problem
@@ -26,15 +25,39 @@ if TYPE_CHECKING:
 _MOST_TICKS, _MOST_BARS, _MOST_PIXELS = 32, 200, 600
 
 
-def axes_for(ax: "Axes | None", height: float = 4) -> "Axes":
-    made: Axes = _panels(1, height) if ax is None else ax
+def axes_for(ax: "Axes | None", height: float = 4, width: float = 6.4) -> "Axes":
+    made: Axes = _panels(1, height, width) if ax is None else ax
     return made
 
 
-def _panels(count: int, height: float = 4) -> Any:
+def _panels(count: int, height: float = 4, width: float = 6.4) -> Any:
     pyplot = require_extra("matplotlib.pyplot", "plot", "Plotting")
-    size = (6.4 if count == 1 else 11, height)
+    size = size_of(width if count == 1 else 11, height)
     return pyplot.subplots(1, count, figsize=size, layout="constrained")[1]
+
+
+def size_of(width: float, height: float) -> tuple[float, float]:
+    """From inches in Matplotlib's default style, to those in the user's.
+
+    A larger default figure scales it. Failing that a larger font does, but less, so that the text
+    still grows against the picture.
+    """
+    from matplotlib import rcParams
+
+    grown = max(rcParams["font.size"] / 10, 1) ** 0.7
+    across, up = (
+        x / usual for x, usual in zip(rcParams["figure.figsize"], (6.4, 4.8), strict=True)
+    )
+    if (across, up) == (1, 1):
+        across = up = grown
+    return width * across, height * up
+
+
+def ink() -> Any:
+    """The colour of lines that are no data, which shows on any style's background."""
+    from matplotlib import rcParams
+
+    return rcParams["text.color"]
 
 
 def name_ticks(
@@ -57,13 +80,19 @@ def legend(ax: Any, handles: Sequence[Any], names: Iterable[Any], **place: Any) 
         text.set_parse_math(False)
 
 
-def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes":
+def above(ax: Any, handles: Sequence[Any], names: Iterable[Any], columns: int) -> None:
+    """A legend over the axes."""
+    place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "columnspacing": 1.2}
+    legend(ax, handles, names, ncols=columns, handlelength=1.4, handletextpad=0.5, **place)
+
+
+def inputs(problem: ProblemLike, result: Result, ax: "Axes | None" = None) -> "Axes":
     """The input distribution as bars, and each input's divergence against the capacity line.
 
     At an optimum the inputs in use are on the line and the others below it. With costs, each
-    divergence is less its charge at the result's prices.
+    divergence is less price × (cost − budget), summed over the costs.
     """
-    require_result_of(problem, result)
+    require_result_of(problem := as_problem(problem), result)
     model = model_of(solved_problem(problem, result))
     upper, unit = result.certificate.upper, nats_per(result.units)
     with np.errstate(all="ignore"):
@@ -87,24 +116,28 @@ def inputs(problem: Problem, result: Result, ax: "Axes | None" = None) -> "Axes"
     (dots,) = right.plot(
         places, net, "o", color="C1", markersize=5 if len(p) <= 64 else 1.5, rasterized=not few
     )
-    line = right.axhline(result.upper, color="0.2", linestyle="--", linewidth=1)
-    right.axhspan(result.lower, result.upper, color="0.2", alpha=0.1, linewidth=0)
+    line = right.axhline(result.upper, color=ink(), linestyle="--", linewidth=1)
+    right.axhspan(result.lower, result.upper, color=ink(), alpha=0.1, linewidth=0)
     least = min(np.nanmin(net), 0.0)
     room = max(0.08 * (result.upper - least), 1e-6)
     right.set(ylabel=result.units, ylim=(least - room * (least < 0), result.upper + room))
-    names = ["probability", "divergence" + " less charge" * bool(upper.prices.size), "capacity"]
-    legend(right, [bars, dots, line], names, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3)
+    right.grid(False)
+    names = ["probability", "divergence", "capacity"]
+    names[1] += " − price × (cost − budget)" * bool(upper.prices.size)
+    order = (0, 2, 1) if upper.prices.size else (0, 1, 2)
+    handles = [[bars, dots, line][k] for k in order]
+    above(right, handles, [names[k] for k in order], 2 if upper.prices.size else 3)
     return ax
 
 
 def worst_case(
-    problem: Problem, result: Result, axes: "Sequence[Axes] | None" = None
+    problem: ProblemLike, result: Result, axes: "Sequence[Axes] | None" = None
 ) -> "Sequence[Axes]":
     """The nominal channel, the worst case and, given a third of the ``axes``, their difference.
 
     The nominal channel is a ball's centre, the mean of a list, or a member well inside the set.
     """
-    require_result_of(problem, result)
+    require_result_of(problem := as_problem(problem), result)
     if is_elsewhere(model_of(problem)):
         raise ModelError("The channel is not in memory, so it cannot be drawn; plot its inputs.")
     axes = cast("Sequence[Axes]", _panels(3) if axes is None else axes)
@@ -126,14 +159,16 @@ def worst_case(
     for ax, (title, matrix, colours) in zip(flat, panels, strict=False):
         extent = (-0.5, columns - 0.5, rows - 0.5, -0.5)
         image = ax.imshow(matrix, aspect="auto", interpolation="nearest", extent=extent, **colours)
-        ax.set_title(title)
+        ax.set_title(title, size="medium")
+        ax.grid(False)
         ax.figure.colorbar(image, ax=ax)
         name_ticks(ax.xaxis, result.outputs, columns, "output", _MOST_TICKS // 2)
         name_ticks(ax.yaxis, result.inputs, rows, "input", _MOST_TICKS // 2)
         for (n, m), x in np.ndenumerate(matrix if max(problem.shape) <= 4 else np.zeros((0, 0))):
             colour = "white" if abs(x) > 0.6 * colours["vmax"] else "black"
+            size = "small" if columns < 4 else "xx-small"
             ax.text(
-                m, n, f"{round(x, 3) + 0.0:.3f}", ha="center", va="center", color=colour, size=8
+                m, n, f"{round(x, 3) + 0.0:.3f}", ha="center", va="center", color=colour, size=size
             )
     return axes
 
@@ -146,59 +181,6 @@ def _pooled(matrix: Matrix) -> Array:
         return csr((1 / np.bincount(groups)[groups], (groups, np.arange(length))))
 
     return dense(means(matrix.shape[0]) @ matrix @ means(matrix.shape[1]).T)
-
-
-def convergence(
-    results: CrossCheck | Result | Iterable[Result] | Mapping[Any, Result], ax: "Axes | None" = None
-) -> "Axes":
-    """Each run's lower and upper bound against its iterations. A conic solver gives one pair.
-
-    ``results`` is a cross-check, a list, or a dict by name. A run has a history worth drawing if
-    it was part of a cross-check, or had a function as its ``progress``.
-    """
-    if isinstance(results, CrossCheck):
-        runs = [(row.name, row.result) for row in results.rows if row.result is not None]
-    elif isinstance(results, Mapping):
-        runs = list(results.items())
-    else:
-        listed = list(results) if isinstance(results, Iterable) else [results]
-        runs = [(getattr(result, "engine", ""), result) for result in listed]
-    units = units_of([result for _, result in runs], Bracket)
-    ax, handles = axes_for(ax), []
-    for _, result in runs:
-        steps, lower, upper = np.array([(s.iteration, s.lower, s.upper) for s in result.history]).T
-        style: dict[str, Any] = {"markersize": 4, "linewidth": 1}
-        style["marker"] = "o" if len(steps) < 3 else "."
-        handles += ax.plot(steps, upper, **style)
-        ax.plot(steps, lower, color=handles[-1].get_color(), **style)
-    ax.set_xscale("symlog", linthresh=1, linscale=0.3)
-    ax.set(xlabel="iterations", ylabel=f"lower and upper bound ({units})")
-    ax.set_xlim(left=-0.2)
-    _magnify(ax, [result for _, result in runs])
-    legend(ax, handles, [name for name, _ in runs], loc="center left", bbox_to_anchor=(1, 0.5))
-    return ax
-
-
-def _magnify(ax: Any, results: Sequence[Result]) -> None:
-    """Make the scale logarithmic in the distance from the capacity C, if the runs share one."""
-    lower, upper = max(r.lower for r in results), min(r.upper for r in results)
-    center, finest = (lower + upper) / 2, max(upper - lower, 1e-10)
-    widest = max(max(s.upper - center, center - s.lower) for r in results for s in r.history)
-    if lower > upper or widest < 1000 * finest:
-        return
-    ax.set_yscale(
-        "function",
-        functions=(
-            lambda y: np.arcsinh((y - center) / finest),
-            lambda z: center + finest * np.sinh(z),
-        ),
-    )
-    powers = np.arange(np.floor(np.log10(widest)), np.log10(finest) + 1, -2)
-    names = [f"C {sign} 1e{power:.0f}" for sign in "+−" for power in powers]
-    ticks = [center + sign * 10**power for sign in (1, -1) for power in powers]
-    ax.set_yticks([*ticks, center], [*names, f"C = {center:.6g}"])
-    ax.set_ylim(center - 3 * widest, center + 3 * widest)
-    ax.axhline(center, color="0.8", linewidth=0.5, zorder=0)
 
 
 def curve(

@@ -19,12 +19,12 @@ from capmodel.families.measured.counts import MOST_SAMPLES
 from capmodel.families.measured.result import Estimate, MadeBy
 from capmodel.model.channel import restored_channel
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Problem, model_of
+from capmodel.model.problem import Problem, ProblemLike, as_problem
 from capmodel.model.sets.registry import KINDS
 from capmodel.model.written.inputs import InputConstraints
 from capmodel.numerics.matrices.entries import Matrix, csr
 from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
-from capmodel.proof.result import Result, require_result_of
+from capmodel.proof.result import Result, described, require_result_of
 
 from .json_out import INFINITY, to_json
 from .parsers.json_in import parse_json
@@ -41,14 +41,14 @@ def is_saved(text: str) -> bool:
     )
 
 
-def saved_text(subject: Problem | Estimate, result: Result | None) -> str:
+def saved_text(subject: ProblemLike | Estimate, result: Result | None) -> str:
     document: dict[str, Any] = {"format": "capmodel", "version": VERSION}
     if isinstance(subject, Estimate):
         if result is not None:
             raise ModelError("An Estimate is saved alone; call save(file, estimate).")
         document["estimate"] = subject
     else:
-        model_of(subject)
+        subject = as_problem(subject)
         if isinstance(result, Estimate):
             raise ModelError("An Estimate is saved with no problem; call save(file, estimate).")
         if result is not None:
@@ -83,7 +83,7 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None] | Estimat
             return problem, None
         result = _result(document["result"])
         require_result_of(problem, result)
-        return problem, result
+        return problem, described(problem, result, repeatable=False)
 
 
 def _typed(value: Any, kind: Any) -> Any:

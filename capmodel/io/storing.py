@@ -1,4 +1,4 @@
-"""The verbs ``save``, ``load`` and ``export``."""
+"""The verbs ``save`` and ``load``."""
 
 from typing import Any
 
@@ -6,9 +6,7 @@ from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
 from capmodel.families.measured.result import Estimate
 from capmodel.model.channel import Channel
-from capmodel.model.problem import Problem
-from capmodel.programs.cbf import cbf_text
-from capmodel.programs.standard import Form
+from capmodel.model.problem import Problem, ProblemLike
 from capmodel.proof.result import Result, require_result
 
 from .atomic import writable, write_whole
@@ -21,11 +19,12 @@ from .saved import is_saved, parse_saved, saved_text
 from .toml_problem import is_toml, parse_toml
 
 
-def save(file: FilePath, problem: Problem | Estimate, result: Result | None = None) -> None:
+def save(file: FilePath, problem: ProblemLike | Estimate, result: Result | None = None) -> None:
     """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
 
     In place of a problem it takes an ``Estimate``. Every number is kept exactly.
-    The file is written whole or not at all.
+    The file is written whole or not at all. A problem that is code, such as a ``ConvexSet``, is
+    refused; it says so when it is printed, and saving it alone tells before any solve.
     """
     if isinstance(problem, Bracket):
         require_result(problem)
@@ -81,12 +80,3 @@ def declared(problem: Problem) -> Declaration:
     if isinstance(channels, Channel):
         return Declaration(channels, costs=problem.costs, constraints=problem.constraints)
     return Declaration(None, (channels,), problem.costs, constraints=problem.constraints)
-
-
-def export(file: FilePath, problem: Problem, *, form: Form = "primal") -> None:
-    """Write (P), or with ``form="dual"`` (D), to the path ``file`` in the Conic Benchmark Format.
-
-    Its optimal value is the capacity in nats. Comments say where the named variables are.
-    """
-    writable(file)
-    write_whole(file, cbf_text(problem, form))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from capmodel.base.display import as_html, as_table, shortened
 from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, Array, ArrayLike, Units
 from capmodel.base.labels import (
@@ -29,6 +30,8 @@ from capmodel.numerics.matrices.streamed import Mapped
 if TYPE_CHECKING:
     from scipy.sparse.linalg import LinearOperator
 
+_MOST_SHOWN = 10
+
 
 class Channel(Immutable):
     """A matrix whose entry [n, m] is the probability of output m given input n.
@@ -38,8 +41,11 @@ class Channel(Immutable):
     where it is, and must not change. ``inputs`` and ``outputs`` name the rows and the columns.
     For two channels, ``a @ b`` is their cascade, in which the output of ``a`` is sent over ``b``.
 
-    >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"]).inputs
-    ('off', 'on')
+    >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"])
+    <Channel 2×2>
+         0    1
+    off  0.9  0.1
+    on   0.2  0.8
     """
 
     matrix: Any
@@ -116,7 +122,25 @@ class Channel(Immutable):
         return as_channel(other, "the first channel") @ self
 
     def __repr__(self) -> str:
-        return f"<Channel {times(self.shape)}>"
+        table = self._table()
+        return f"<{self._words()}>" + (f"\n{as_table(table)}" if table else "")
+
+    def _repr_html_(self) -> str | None:
+        return as_html(table) if (table := self._table()) else None
+
+    def _words(self) -> str:
+        return f"Channel {times(self.shape)}"
+
+    def _table(self) -> list[list[str]]:
+        """Its entries under their labels, if they are few."""
+        if max(self.shape) > _MOST_SHOWN or self._sampled or isinstance(self._held, External):
+            return []
+        left, top = (
+            [shortened(x, 16) for x in labels or range(count)]
+            for labels, count in zip((self.inputs, self.outputs), self.shape, strict=True)
+        )
+        rows = zip(left, np.asarray(self), strict=True)
+        return [["", *top], *([name, *(f"{x:.4g}" for x in row)] for name, row in rows)]
 
 
 ChannelLike: TypeAlias = Channel | MatrixLike

@@ -1,12 +1,14 @@
 """A capacity problem: what is known of the channel, and the limits on its input."""
 
 import copy
+import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
 from capmodel.base.labels import require_same_order
@@ -20,7 +22,7 @@ from .cost import Cost
 from .geometry.base import Geometry
 from .geometry.singleton import Singleton
 from .physical.family import Family, surface_of
-from .sets.base import UncertaintySet, geometry_of
+from .sets.base import UncertaintySet, geometry_of, is_data
 from .sets.scenarios import Scenarios, wide_channels
 from .written.inputs import NO_INPUT, InputConstraints, Inputs
 
@@ -94,7 +96,28 @@ class Problem(Immutable):
     def __repr__(self) -> str:
         costs = f", costs={list(self.costs)}" if self.costs else ""
         constraints = f", constraints={self.constraints!r}" if self.constraints else ""
-        return f"Problem({self.channels!r}{costs}{constraints})"
+        return f"Problem({repr(self.channels).splitlines()[0]}{costs}{constraints})"
+
+
+ProblemLike: TypeAlias = Problem | ChannelLike | UncertaintySet
+
+
+def as_problem(given: Any) -> Problem:
+    """A channel or a set stands for its problem with no limits on the input."""
+    if isinstance(given, Problem):
+        return given
+    if isinstance(given, Bracket):
+        raise ModelError("This is a result, where its problem is needed; give the problem first.")
+    if isinstance(given, str | os.PathLike):
+        raise ModelError(
+            f"The problem is the text {os.fspath(given)!r:.60}; read a file with load or "
+            "read_channel, and give what that returns."
+        )
+    return Problem(given)
+
+
+def can_be_saved(problem: Problem) -> bool:
+    return is_data(problem.channels) and not (problem.constraints and problem.constraints.curved)
 
 
 def read_costs(costs: Any, channels: Any = None) -> tuple[Cost, ...]:
@@ -138,11 +161,6 @@ def is_elsewhere(model: Model) -> bool:
 
 
 def model_of(problem: Problem) -> Model:
-    if not isinstance(problem, Problem):
-        raise ModelError(
-            f"Expected a Problem, and got a {type(problem).__name__}; wrap it as Problem(...), "
-            "or call capacity(...)."
-        )
     return problem._model
 
 
@@ -167,9 +185,9 @@ def among(problem: Problem, thetas: Array, shifts: Array | None = None) -> Probl
     return finite
 
 
-def finite_model(problem: Problem) -> Model:
+def finite_model(given: ProblemLike) -> Model:
     """The model, for a conic program."""
-    if isinstance(getattr(problem, "channels", None), Family):
+    if isinstance((problem := as_problem(given)).channels, Family):
         raise ModelError(
             "A Family has infinitely many channels, and so no conic program; solve it, and use "
             "family.scenarios(result), which has the same capacity."

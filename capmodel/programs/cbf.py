@@ -4,19 +4,13 @@ import itertools
 
 import numpy as np
 
-from capmodel.base.errors import ModelError
-from capmodel.model.problem import Problem, finite_model
+from capmodel.model.problem import Model
 
-from .standard import Form, Standard, standard_form
+from .standard import Form, Standard, plain_form
 
 
-def cbf_text(problem: Problem, form: Form) -> str:
-    program = standard_form(finite_model(problem), form)
-    if program.others:
-        raise ModelError(
-            "The ConvexSet has semidefinite or power cones, which export does not write; take "
-            "the program from dual(problem) instead."
-        )
+def cbf_text(model: Model, form: Form) -> str:
+    program = plain_form(model, form)
     sizes = {"L=": program.equalities, "L+": program.inequalities}
     cones = [f"{cone} {size}" for cone, size in sizes.items() if size]
     cones += [f"Q {size}" for size in program.second_order] + ["EXP 3"] * program.exponential

@@ -30,7 +30,7 @@ _SYMBOLS = {
 _SYMBOLS |= {sign: rf"\{sign}" for sign in "{}$%&#_"} | {"\\": r"\backslash", "^": r"\wedge"}
 _SYMBOLS |= {"<": r"\lt", ">": r"\gt", "~": r"\sim"}
 _IN_WORDS = {sign: rf"}}{_SYMBOLS[sign]}\text{{" for sign in "{}$%&#_\\^<>~"}
-_TOKEN = re.compile(r'"([^"]*)"|([_^])([a-z0-9]+|[∞η])|\b(exp|log|max|min)(?![a-z])|(.)')
+_TOKEN = re.compile(r'"([^"]*)"|([_^])([a-z0-9]+|[∞ηθ])|\b(exp|log|max|min)(?![a-z])|(.)')
 
 
 def as_text(formula: str) -> str:
@@ -41,7 +41,10 @@ def as_latex(formula: str) -> str:
     def token(match: re.Match[str]) -> str:
         words, mark, script, function, other = match.groups()
         if words is not None:
-            return rf"\text{{{''.join(_IN_WORDS.get(x, x) for x in words)}}}\ "
+            # LaTeX drops the spaces around the words.
+            before = r"\ " * match.string[: match.start()].endswith(" ")
+            after = r"\ " * match.string[match.end() :].startswith(" ")
+            return rf"{before}\text{{{''.join(_IN_WORDS.get(x, x) for x in words)}}}{after}"
         if mark:
             return f"{mark}{{{_SYMBOLS.get(script, script)}}}"
         if function:

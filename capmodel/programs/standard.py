@@ -1,5 +1,6 @@
 """(P) or (D) in a solver's standard form: optimise cᵀx subject to b − A·x in a product of cones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -8,6 +9,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
 from capmodel.model.problem import Model
+from capmodel.model.proposal import Proposal
 from capmodel.numerics.conic_solvers import clarabel_form
 
 from .dual_program import build_dual
@@ -31,14 +33,15 @@ class Standard:
     exponential: int
     others: int  # semidefinite and power cones, which only a ConvexSet brings
     positions: dict[str, Array]  # of each named variable in x
+    proposals: Callable[[Array, Array], list[Proposal]]  # from x and the multipliers
 
 
-def standard_form(model: Model, form: Form) -> Standard:
+def compiled_form(model: Model, form: Form) -> Standard:
     import cvxpy as cp
 
     if not isinstance(form, str) or form not in BUILDERS:
         raise ModelError(f'form is {form!r:.60}; use "primal" or "dual".')
-    program = BUILDERS[form](model).program
+    program = (compiled := BUILDERS[form](model)).program
     data, unpack = clarabel_form(program)
     dims, maximize = data["dims"], isinstance(program.objective, cp.Maximize)
     # Unpacking the point (1, 2, 3, …) shows where CVXPY has put each variable.
@@ -48,6 +51,11 @@ def standard_form(model: Model, form: Form) -> Standard:
     # It would be clipped to a variable's own bounds.
     named = [v for v in named if not any(x for key, x in v.attributes.items() if key != "nonneg")]
     names = [v.name() for v in named]
+
+    def proposals(x: Array, z: Array) -> list[Proposal]:
+        unpack(x, z, 0.0)
+        return compiled.proposals()
+
     return Standard(
         maximize,
         -data["c"] if maximize else data["c"],
@@ -59,4 +67,15 @@ def standard_form(model: Model, form: Form) -> Standard:
         dims.exp,
         len(dims.psd) + len(dims.p3d) + len(getattr(dims, "pnd", ())),
         {v.name(): np.atleast_1d(v.value) - 1 for v in named if names.count(v.name()) == 1},
+        proposals,
     )
+
+
+def plain_form(model: Model, form: Form) -> Standard:
+    """The same, with only the cones that all formats lay out alike."""
+    if (program := compiled_form(model, form)).others:
+        raise ModelError(
+            "The ConvexSet has semidefinite or power cones, which each solver lays out in its own "
+            "way; take the program from dual(problem) instead."
+        )
+    return program

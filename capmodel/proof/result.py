@@ -1,19 +1,30 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from capmodel.base.bracket import Bracket, Status
-from capmodel.base.display import bracket_lines, likeliest, price_lines, words_for
+from capmodel.base.display import (
+    bracket_lines,
+    likeliest,
+    listed,
+    price_lines,
+    printable,
+    words_for,
+)
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Units
 from capmodel.base.labels import Labels
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, among, model_of
+from capmodel.model.sets.scenarios import Scenarios, worst_of
+from capmodel.model.words import Solved
 
 from .certificate import Certificate
+
+_MOST_COLUMNS = 1_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,11 +41,53 @@ class Result(Bracket):
     inputs: Labels
     outputs: Labels
     worst_parameters: dict[str, float] | None = None  # for a Family, those of ``worst_case``
+    worst_scenario: int | None = None  # for Scenarios, the position of ``worst_case``
+    _solved: Solved | None = None
 
     def _lines(self) -> list[tuple[str, str]]:
-        worst = [("worst at", words_for(self.worst_parameters))] if self.worst_parameters else []
-        likely = "input", likeliest(self.input_distribution, self.inputs)
-        return bracket_lines(self, "capacity", [*worst, likely, *price_lines(self)])
+        p, solved = self.input_distribution, self._solved
+        solved = (
+            solved if solved and all(x.per_input.shape == p.shape for x in solved.costs) else None
+        )
+        own = [*(solved.lines(p) if solved else ()), *self._worst()]
+        own.append(("input", likeliest(p, self.inputs)))
+        return bracket_lines(
+            self, "capacity", own + price_lines(self, solved.spans() if solved else None)
+        )
+
+    def _worst(self) -> list[tuple[str, str]]:
+        if self.worst_scenario is None:
+            return [("worst at", words_for(self.worst_parameters))] if self.worst_parameters else []
+        # Each scenario that the upper bound leans on is as bad as the worst.
+        weights = self.certificate.upper.parameters
+        tied = set() if weights is None or self.gap > 1e-5 else set(np.flatnonzero(weights > 1e-2))
+        ties = listed(sorted(tied - {self.worst_scenario}))
+        words = f"scenario {self.worst_scenario}, counted from 0"
+        return [("worst at", f"{words}; it ties with {ties}" if ties else words)]
+
+    def _row(self) -> dict[str, Any]:
+        p, worst = self.input_distribution, (self.worst_parameters or {}).items()
+        names = column_names(len(self.prices), self.inputs, len(p))
+        own = dict(zip(names, [*self.prices.tolist(), *p[:_MOST_COLUMNS].tolist()], strict=False))
+        return super()._row() | {f"worst({name})": x for name, x in worst} | own
+
+
+def column_names(costs: int, labels: Labels, inputs: int) -> list[str]:
+    """Of a table's prices and, if they are not too many, its inputs' probabilities."""
+    # Inside p(…), no label can start a spreadsheet's formula.
+    shown = (labels or range(inputs)) if inputs <= _MOST_COLUMNS else ()
+    return [f"price{k + 1}" for k in range(costs)] + [f"p({printable(str(x))})" for x in shown]
+
+
+def described(
+    problem: Problem, result: Result, engine: Any = None, repeatable: bool = True
+) -> Result:
+    """``result``, with what it prints of ``problem``, and what would repeat its run."""
+    worst = None
+    if isinstance(problem.channels, Scenarios):
+        with np.errstate(all="ignore"):
+            worst = worst_of(model_of(problem).geometry, result.input_distribution)
+    return replace(result, worst_scenario=worst, _solved=Solved.of(problem, engine, repeatable))
 
 
 def require_result(result: object) -> None:
@@ -50,7 +103,6 @@ def require_result(result: object) -> None:
 
 def solved_problem(problem: Problem, result: Result) -> Problem:
     """``problem``; or, if its matrix is not all of it, that of the result's scenarios."""
-    model_of(problem)
     if (surface := surface_of(problem.channels)) is None:
         return problem
     thetas = getattr(getattr(result.certificate, "upper", None), "scenarios", None)

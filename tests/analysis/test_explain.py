@@ -107,3 +107,21 @@ def test_what_cannot_be_exported(channels, form, message, tmp_path):
     with pytest.raises(cm.ModelError, match=message):
         cm.export(tmp_path / "program.cbf", cm.Problem(channels), form=form)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", PROBLEMS)
+def test_each_program_fits_a_slide_and_names_its_letters(case):
+    explanation = cm.explain(PROBLEMS[case])
+    for program in (explanation.primal, explanation.dual):
+        lines = program.text.splitlines()
+        assert len(lines) <= 20
+        assert max(map(len, lines)) <= 90
+        formulas = re.sub(
+            r"\b(min|max)(?=_)|_\w+|\^\w+|\b[a-z]{2,}\b|\([PD]\)",
+            "",
+            program.text.split("symbols")[0],
+        )
+        assert set(filter(str.isalpha, formulas)) - {"Σ"} <= {x[0] for x in program.symbols}
+        assert set(program.variables) <= set(program.symbols)
+    assert ("p" in explanation.primal.variables, "p" in explanation.dual.variables) == (True, False)

@@ -51,8 +51,9 @@ def run(tmp_path, capsys):
 def test_options(run, matrix, options, case):
     status, out, err = run(csv(matrix), f"{options} --json")
     result = json.loads(out)
-    assert (status, err, result["status"]) == (0, "", "optimal")
-    assert list(result) == [field.name for field in dataclasses.fields(cm.Result)]
+    assert (status, result["status"]) == (0, "optimal")
+    assert "their intersection" in err if options == "--ball 0.1 --box 0.4" else not err
+    assert list(result) == [x.name for x in dataclasses.fields(cm.Result) if x.name[0] != "_"]
     unit = math.log(2) if result["units"] == "nats" else 1
     assert result["value"] / unit == pytest.approx(CASES[case][1], abs=3e-8)
 

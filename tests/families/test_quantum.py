@@ -43,7 +43,7 @@ def test_zero_and_plus(states):
     result = capacity(states)
     assert result.lower <= entropy([1 + ROOT, 1 - ROOT], base=2) <= result.upper
     assert (round(result.value, 7), result.status) == (0.6008760, "optimal")
-    assert ("plus: 0.5" in str(result)) == isinstance(states, dict)
+    assert ("uniform on zero, plus" in str(result)) == isinstance(states, dict)
 
 
 def test_depolarised_and_degenerate_states():

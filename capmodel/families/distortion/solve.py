@@ -9,6 +9,7 @@ import numpy as np
 from capmodel.base.bracket import Bracket, Snapshot
 from capmodel.base.display import bracket_lines, likeliest
 from capmodel.base.errors import ModelError
+from capmodel.base.frames import Series, series_over
 from capmodel.base.information import Array, ArrayLike, Units, most_information
 from capmodel.base.labels import Labels
 from capmodel.base.validation import one_of, real_array
@@ -81,7 +82,7 @@ def rate_distortion_curve(
     tol: float = 1e-8,
     units: Units = "bits",
     time_limit: float | None = None,
-) -> list[RateDistortion]:
+) -> Series[RateDistortion]:
     """R at each of ``limits``: by default 33, from the least distortion to where R stops falling.
 
     ``time_limit`` is for each point. ``plot.rate_distortion`` draws the results.
@@ -102,7 +103,7 @@ def rate_distortion_curve(
         with tracked_run(tol, units, time_limit, False) as tracker:
             results.append(_solve(model, limit, engine, tracker))
     warn_if_short(max(results, key=lambda result: result.gap))
-    return results
+    return series_over("limit", checked, results)
 
 
 def _flat_from(model: Source, tracker: BoundTracker) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from capmodel.base.display import Report, likeliest, outward
+from capmodel.base.frames import Tabular
 from capmodel.base.information import Array, Units
 from capmodel.base.labels import Labels
 from capmodel.base.validation import freeze
@@ -21,7 +22,7 @@ _POINTER = 'method="sharp" (--method sharp) is far narrower on large tables'
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Estimate(Report):
+class Estimate(Report, Tabular):
     """An interval that holds the capacity with probability ``confidence`` or more.
 
     Attributes

@@ -43,6 +43,17 @@ def read_array(source: Source, key: str | None, remarks: Remarks) -> Any:
     return of_stack(array, position, source.name)
 
 
+def variables_in(source: Source) -> list[str]:
+    """The names in an npz or a mat file."""
+    with damaged(source.name, source.format), quietly():
+        if source.format == "mat":
+            from scipy.io import whosmat
+
+            return [name for name, _, _ in whosmat(io.BytesIO(without_objects(source.data)[0]))]
+        with zipfile.ZipFile(source.stream()) as archive:
+            return [name.removesuffix(".npy") for name in archive.namelist()]
+
+
 def variable_and_position(key: str | None) -> tuple[str | None, str | None]:
     """A key names a variable, and may go on to one matrix of a stack, as in "cals/0"."""
     variable, _, position = (key or "").rpartition("/")

@@ -13,7 +13,7 @@ from capmodel.numerics.kernels.chunks import NOTHING, Layout, flat
 from capmodel.numerics.kernels.passes import compiled_left_product, logs
 from capmodel.numerics.matrices.entries import Matrix, like, row_blocks, values
 
-from .base import Minimum
+from .base import Hint, Minimum
 from .blockwise import Blockwise, Task, Warms
 from .kernels.loops import STATE, Kind
 from .oracles import FirstOrderOracle, SecondOrderOracle
@@ -159,6 +159,9 @@ class CompiledRows(Blockwise):
         minima, duals = np.zeros((2, self.shape[0]))
         self._run(self.kind.least, flat(p), flat(scores), minima, duals)
         return minima, duals
+
+    def least_by_row(self, p: Array, scores: Array, hint: Hint) -> Array:
+        return self.row_minima(p, scores)[0]
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
         return Minimum(float(p @ self.row_minima(p, scores)[0]))

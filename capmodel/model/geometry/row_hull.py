@@ -9,7 +9,7 @@ import numpy as np
 from capmodel.base.information import FLOOR, TINY, Array, Indices, Mask, log, normalized, row_dot
 from capmodel.numerics.matrices.entries import Matrix, csr, dense, row_entropies
 
-from .base import Member, Minimum
+from .base import Hint, Member, Minimum
 from .conic import ConicForm
 from .directions import SparseDirections
 from .domains import Simplices
@@ -124,8 +124,11 @@ class RowHull(RowWise):
     def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
         return self.member(np.maximum(dense(matrix), FLOOR), parameters)
 
+    def least_by_row(self, p: Array, scores: Array, hint: Hint | None = None) -> Array:
+        return np.asarray(row_dot(self.vertices, scores[:, None]).min(axis=1))
+
     def minimum(self, p: Array, scores: Array) -> Minimum:
-        return Minimum(float(p @ row_dot(self.vertices, scores[:, None]).min(axis=1)))
+        return Minimum(float(p @ self.least_by_row(p, scores)))
 
     def constrain(self, entries: Any) -> ConicForm:
         return self.parametric.constrain(entries)

@@ -31,8 +31,8 @@ class RealOutput(Channel):
         self._hold(held_by(Channel(surface.matrix(surface.low))), (None, None))
         self._set(_surface=surface, _recipe=recipe)
 
-    def __repr__(self) -> str:
-        return f"<Channel with {self.shape[0]} inputs and a real-valued output>"
+    def _words(self) -> str:
+        return f"Channel with {self.shape[0]} inputs and a real-valued output"
 
 
 @builder

@@ -12,10 +12,10 @@ from capmodel.base.display import listed, shortened
 from capmodel.base.errors import ModelError
 from capmodel.base.information import ArrayLike
 from capmodel.base.machine import require_memory
-from capmodel.base.validation import nearest, real_number, times
+from capmodel.base.validation import nearest, real_number
 from capmodel.model.channel import Channel, ChannelLike, held_by
 from capmodel.model.geometry.singleton import Singleton
-from capmodel.model.sets.base import UncertaintySet
+from capmodel.model.sets.base import UncertaintySet, is_data
 from capmodel.model.sets.built_in import BuiltInSet
 from capmodel.model.sets.scenarios import Scenarios
 from capmodel.numerics.matrices.entries import Matrix
@@ -127,9 +127,21 @@ class Family(BuiltInSet):
         made._set(_sampled=self._surface.quadrature_error is not None)
         return made
 
-    def __repr__(self) -> str:
-        ranges = (f"{shortened(x)} in [{a:g}, {b:g}]" for x, (a, b) in self._ranges.items())
-        return f"<Family {times(self.shape)}, {', '.join(ranges)}>"
+    def _words(self) -> str:
+        if self._surface.quadrature_error is None:
+            return super()._words()
+        name = f"Family with {self.shape[0]} inputs and a real-valued output"
+        return ", ".join([name, *self._details()])
+
+    def _details(self) -> list[str]:
+        return [f"{shortened(x)} in [{a:g}, {b:g}]" for x, (a, b) in self._ranges.items()]
+
+    def _is_data(self) -> bool:
+        if self._recipe is None:
+            return False
+        laws = self._recipe.arguments.get("distributions", ())
+        stated = all(hasattr(law, "dist") for law in laws)
+        return stated and is_data(self._recipe.arguments.get("parts"))
 
     def _parts(self) -> tuple[UncertaintySet, ...]:
         raise ModelError(

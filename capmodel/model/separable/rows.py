@@ -118,6 +118,11 @@ class SeparableRows(Separable, RowWise):
     def take(self, inputs: Indices) -> "SeparableRows":
         return SeparableRows(self.table.take(inputs), self.anchor[self.table.places(inputs)])
 
+    def least_by_row(self, p: Array, scores: Array, hint: Hint) -> Array:
+        y = self.minimum_with(p, scores, hint).multipliers
+        assert y is not None
+        return bound.row_bounds(self.table, self.table.flat(scores), y)
+
     def project(self, q: Array, warm: Solution | Array | None) -> Projection:
         return self._projection(self.table.by_column(np.log(q)), warm)
 

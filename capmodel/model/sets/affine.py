@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from capmodel.base.display import counted
 from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, TINY, Array
 from capmodel.base.labels import labels_of
@@ -39,7 +40,7 @@ from .base import UncertaintySet
 from .built_in import BuiltInSet
 from .formulas import Formulas, numbered
 
-_DOMAINS: dict[str, type[Domain]] = {"box": UnitBox, "ball": UnitBall, "simplex": Simplex}
+DOMAINS: dict[str, type[Domain]] = {"box": UnitBox, "ball": UnitBall, "simplex": Simplex}
 
 
 # Each domain's condition and its support function, by whether ξ is nonnegative.
@@ -69,7 +70,7 @@ class Affine(
     each be sparse.
 
     >>> Affine([[0.7, 0.3], [0.3, 0.7]], [[[-0.15, 0.15], [0.15, -0.15]]])
-    <Affine 2×2>
+    <Affine 2×2, 1 parameter in the box>
     """
 
     center: Any
@@ -85,7 +86,7 @@ class Affine(
         domain: Literal["box", "ball", "simplex"] = "box",
         nonnegative: bool = False,
     ) -> None:
-        if not isinstance(domain, str) or domain not in _DOMAINS:
+        if not isinstance(domain, str) or domain not in DOMAINS:
             raise ModelError(f'domain is {domain!r}; use "box", "ball" or "simplex".')
         # Over a simplex ξ = 0 is no member, so the centre need not be a channel.
         if domain == "simplex" and not isinstance(center, Channel):
@@ -94,7 +95,7 @@ class Affine(
             base = in_memory(center, "center").matrix
         directions = list(directions) if isinstance(directions, Iterator) else directions
         slopes = _read(directions, base)
-        space = _DOMAINS[domain](len(slopes), flag(nonnegative, "nonnegative"))
+        space = DOMAINS[domain](len(slopes), flag(nonnegative, "nonnegative"))
         with np.errstate(over="ignore", invalid="ignore"):
             geometry = _geometry(base, slopes, space)
         for slope in slopes:
@@ -103,6 +104,10 @@ class Affine(
         self._set(_sampled=is_sampled(center))
         listed = directions if isinstance(directions, list | tuple) else ()
         self._describe(geometry, *labels_of(center, *listed))
+
+    def _details(self) -> list[str]:
+        domain = f"{'nonnegative ' * self.nonnegative}{self.domain}"
+        return [f"{counted(len(self.directions), 'parameter')} in the {domain}"]
 
     def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
         center, *directions = (
@@ -121,6 +126,7 @@ class Affine(
             (f"Q = W + Σ_s ξ_s·D^s, {condition}", ""),
             f"⟨V, W⟩ + {support}",
             itertools.chain([("W", self.center)], numbered("D", self.directions)),
+            {"W": "centre", "D": "directions", "ξ": "parameters", "s": "direction"},
         )
 
     def _nominal(self) -> tuple[str, Matrix] | None:

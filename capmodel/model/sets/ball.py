@@ -19,7 +19,7 @@ from capmodel.model.separable.table import Statement
 from capmodel.numerics.matrices.entries import Matrix, MatrixLike
 from capmodel.numerics.matrices.reading import nonnegative_matrix
 
-from .balls import BallSet
+from .balls import SYMBOLS, BallSet
 from .formulas import Formulas
 
 # No two distributions are further apart.
@@ -80,6 +80,9 @@ class Ball(
         self._set(norm=int(real_number(norm, "norm")), scale=_scale(scale, self.center))
         self._describe_ball(norm=self.norm, scale=None if by_entry else scale)
 
+    def _radius_words(self, radius: str) -> str:
+        return f"{'' if self.scale is None else 'scaled '}{self.norm}-norm radius {radius}"
+
     def _own_geometry(self) -> Geometry | None:
         if self.norm == 2 or self.scale is not None or self._is_shared:
             return None
@@ -95,12 +98,14 @@ class Ball(
             change, slopes, data = "(Q_n − W_n)/S_n", "S_n·V_n", [*data, ("S", self.scale)]
         own, dual = f"‖{change}‖_{self.norm}", f"‖{slopes}‖_{'2' if self.norm == 2 else '∞'}"
         if not self._is_shared:
-            return Formulas((f"{own} ≤ ρ_n", "n"), f"⟨V, W⟩ + Σ_n ρ_n·{dual}", data)
+            return Formulas((f"{own} ≤ ρ_n", "n"), f"⟨V, W⟩ + Σ_n ρ_n·{dual}", data, SYMBOLS)
         times, over = ("", "") if self.shared is True else ("w_n·", "/w_n")
         if self.norm == 1:
-            return Formulas((f"Σ_n {times}{own} ≤ ρ", ""), f"⟨V, W⟩ + ρ·max_n {dual}{over}", data)
+            return Formulas(
+                (f"Σ_n {times}{own} ≤ ρ", ""), f"⟨V, W⟩ + ρ·max_n {dual}{over}", data, SYMBOLS
+            )
         support = f"⟨V, W⟩ + ρ·√(Σ_n {dual}^2{over})"
-        return Formulas((f"Σ_n {times}{own}^2 ≤ ρ^2", ""), support, data)
+        return Formulas((f"Σ_n {times}{own}^2 ≤ ρ^2", ""), support, data, SYMBOLS)
 
 
 def _scale(given: MatrixLike | None, center: Channel) -> Matrix | None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from capmodel.base.display import span
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, ArrayLike
 from capmodel.base.labels import axes_of, require_same_order
@@ -21,6 +22,16 @@ from capmodel.numerics.matrices.streamed import Streamed
 
 from .built_in import BuiltInSet
 from .formulas import Line
+
+SYMBOLS = {
+    "W": "centre",
+    "ρ": "radius",
+    "w": "weights of the rows",
+    "S": "scales of the entries",
+    "f": "divergence, with the conjugate f*",
+    "η": "multipliers of the rows' limits",
+    "θ": "multiplier of the shared limit",
+}
 
 
 class BallSet(BuiltInSet):
@@ -49,6 +60,13 @@ class BallSet(BuiltInSet):
     @property
     def _is_shared(self) -> bool:
         return self.shared is not False
+
+    def _details(self) -> list[str]:
+        whose = "for all rows together" if self._is_shared else "for each row"
+        return [f"{self._radius_words(span(self.radius))} {whose}"]
+
+    def _radius_words(self, radius: str) -> str:
+        return f"radius {radius}"
 
     def _limit(self, distance: Distance, radius: Array, scale: Matrix | None = None) -> Statement:
         """``radius`` is in the distance's own units."""

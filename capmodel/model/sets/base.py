@@ -27,11 +27,13 @@ from capmodel.numerics.matrices.entries import Matrix
 
 from .formulas import Formulas
 from .intersected import intersection
-from .registry import KINDS, Constructor, Fields, register
+from .registry import KINDS, Constructor, Fields, kind_of, register
 from .user_geometry import user_geometry
 
 if TYPE_CHECKING:
     import cvxpy
+
+UNSAVABLE = "; it is code, and cannot be saved"
 
 
 class UncertaintySet(ABC):
@@ -121,9 +123,22 @@ class UncertaintySet(ABC):
         return self._cascaded(before, None)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {times(getattr(self, 'shape', ()))}>"
+        return f"<{self._words()}{'' if self._is_data() else UNSAVABLE}>"
 
     # What follows is the package's side. A built-in set overrides what differs for it.
+
+    def _words(self) -> str:
+        name = f"{type(self).__name__} {times(getattr(self, 'shape', ()))}"
+        return ", ".join([name, *self._details()])
+
+    def _details(self) -> list[str]:
+        """What sets it apart from others of its kind and shape."""
+        return []
+
+    def _is_data(self) -> bool:
+        """Whether a file can hold it."""
+        kind = kind_of(self)
+        return kind is not None and all(is_data(getattr(self, x, None)) for x in kind.fields)
 
     def _oracles(self) -> Geometry:
         return user_geometry(self)
@@ -161,7 +176,9 @@ class UncertaintySet(ABC):
         numbers = [(str(x), real_array(data[x], f"{x} of {name}.formula", 0, 1, 2)) for x in data]
         known = callable(getattr(self, "support", None))
         support = f'max ⟨V, Q⟩ "over the {name}"' if known else None
-        return Formulas((membership, ""), support, numbers)
+        return Formulas(
+            (membership, ""), support, numbers, {x: f"given by the {name}" for x, _ in numbers}
+        )
 
     def _nominal(self) -> tuple[str, Matrix] | None:
         """The channel that the set was built around, if any, and a word for it."""
@@ -175,8 +192,8 @@ class UncertaintySet(ABC):
         return [Constructor(cls, fields)]
 
     @classmethod
-    def _flags(cls, kind: str) -> list[tuple[str, str, dict[str, Any]]]:
-        """Each flag's name and help, and the arguments that it fixes."""
+    def _flags(cls, kind: str) -> list[tuple[Any, ...]]:
+        """Each flag's name and help, the arguments that it fixes, and any ``Flag.argument``."""
         return [(kind, cls._flag, {})] if cls._flag else []
 
     @classmethod
@@ -190,6 +207,13 @@ class UncertaintySet(ABC):
     def _restored(cls, **fields: Any) -> "UncertaintySet":
         """The set whose fields were saved."""
         return cls(**fields)
+
+
+def is_data(value: Any) -> bool:
+    """Whether a file can hold a set, or a field of one."""
+    if isinstance(value, list | tuple):
+        return all(map(is_data, value))
+    return not hasattr(value, "_is_data") or bool(value._is_data())
 
 
 def _known(other: Any) -> Channel:
@@ -234,7 +258,7 @@ def parts_of(channels: UncertaintySet | Channel) -> tuple[UncertaintySet | Chann
 
 def formulas_of(part: UncertaintySet | Channel) -> Formulas:
     if isinstance(part, Channel):
-        return Formulas(("Q = W", ""), "⟨V, W⟩", [("W", part.matrix)])
+        return Formulas(("Q = W", ""), "⟨V, W⟩", [("W", part.matrix)], {"W": "channel"})
     return part._formulas()
 
 

@@ -33,7 +33,8 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
     lower: Any
     upper: Any
 
-    _flag, _radius = "Each entry may be off by R.", "absolute"
+    _widths = ""  # in words, if they were given as two numbers
+    _radius = "absolute"
 
     def __init__(self, lower: ChannelLike, upper: ChannelLike) -> None:
         remedy = "raise it to 0, or use Box.around, which stops at 0"
@@ -77,7 +78,20 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         else:
             box = cls(*_bounds(held, *widths))
         box._set(inputs=channel.inputs, outputs=channel.outputs, _sampled=is_sampled(channel))
+        if not by_entry:
+            fixed, share = f"{float(widths[0]):.6g}", f"{100 * float(widths[1]):.6g}%"
+            both = [fixed] * bool(widths[0] or not widths[1]) + [share] * bool(widths[1])
+            box._set(_widths=f"each entry within {' plus '.join(both)}")
         return box
+
+    def _details(self) -> list[str]:
+        if self._widths:
+            return [self._widths]
+        if isinstance(self._geometry, StreamedRows) or is_sparse(self.lower) != is_sparse(
+            self.upper
+        ):
+            return []
+        return [f"entries in ranges up to {(self.upper - self.lower).max():.6g} wide"]
 
     def _statement(self) -> Statement:
         lower, upper = self.lower, self.upper
@@ -90,12 +104,18 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
             ("L_nm ≤ Q_nm ≤ U_nm", "n, m"),
             "⟨V, L⟩ + Σ_nm (U_nm − L_nm)·max(V_nm, 0)",
             [("L", self.lower), ("U", self.upper)],
+            {"L": "least entries", "U": "greatest entries"},
         )
 
     @classmethod
     def _constructors(cls, fields: Fields) -> list[Constructor]:
         widths: Fields = {"center": "channel", "absolute": "matrix", "relative": "matrix"}
         return [Constructor(cls, fields), Constructor(cls.around, widths)]
+
+    @classmethod
+    def _flags(cls, kind: str) -> list[tuple[Any, ...]]:
+        share = "Each entry may be off by the share R of itself. With --box, the two widths add."
+        return [(kind, "Each entry may be off by R.", {}), ("relative", share, {}, "relative")]
 
     @classmethod
     def _with_radius(

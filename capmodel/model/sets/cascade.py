@@ -45,6 +45,9 @@ class Cascade(
         kind = SupportedImage if isinstance(inner, SupportFunction) else Image
         self._describe(kind(inner, *sides), chain[0].inputs, chain[-1].outputs)
 
+    def _details(self) -> list[str]:
+        return [f"through ({self.middle._words()})"]
+
     def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
         before = before @ self.before if before and self.before else before or self.before
         after = self.after @ after if after and self.after else after or self.after
@@ -57,7 +60,12 @@ class Cascade(
         support = (
             f"max ⟨V, {chain}⟩ {words}" if isinstance(self._geometry, SupportFunction) else None
         )
-        return Formulas((f"Q = {chain} {words}", ""), support, sides)
+        return Formulas(
+            (f"Q = {chain} {words}", ""),
+            support,
+            sides,
+            {"A": "known channel before", "B": "known channel after", "R": "uncertain channel"},
+        )
 
     def _nominal(self) -> tuple[str, Matrix]:
         name, matrix = nominal_of(self.middle)

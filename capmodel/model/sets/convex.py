@@ -44,7 +44,7 @@ class ConvexSet(BuiltInSet):
     Examples
     --------
     >>> ConvexSet((2, 2), lambda Q: [Q[0, 1] + Q[1, 0] <= 0.2])
-    <ConvexSet 2×2>
+    <ConvexSet 2×2; it is code, and cannot be saved>
     """
 
     _recognised: Statement | None
@@ -78,6 +78,12 @@ class ConvexSet(BuiltInSet):
         return self._recognised
 
     def _formulas(self) -> Formulas:
-        membership = 'Q "meets the constraints of the ConvexSet:" b − A·(Q, x) "is in a cone"'
-        support = 'min_y ⟨b, y⟩ "over the dual cone, with" A^t·y = (V, 0)'
-        return Formulas((membership, ""), support, [])
+        membership = 'Q "meets the constraints of the ConvexSet:" h − G·(Q, x) "is in a cone"'
+        support = 'min_y ⟨h, y⟩ "over the dual cone, with" G^t·y = (V, 0)'
+        symbols = {
+            "G": "the constraints' matrix",
+            "h": "their constants",
+            "x": "their own variables",
+            "y": "their multipliers",
+        }
+        return Formulas((membership, ""), support, [], symbols)

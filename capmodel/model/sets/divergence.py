@@ -17,7 +17,7 @@ from capmodel.model.separable.user_distance import UserDistance
 from capmodel.numerics.matrices.entries import like, values
 
 from .ball import Ball
-from .balls import BallSet
+from .balls import SYMBOLS, BallSet
 from .formulas import Formulas
 
 if TYPE_CHECKING:
@@ -58,7 +58,7 @@ class Divergence:
     ...     lambda Q, c: Q - 2 * c + cp.multiply(c**2, cp.inv_pos(Q)),
     ... )
     >>> DivergenceBall([[0.9, 0.1], [0.2, 0.8]], 0.01, neyman)
-    <DivergenceBall 2×2>
+    <DivergenceBall 2×2, radius 0.01 for each row; it is code, and cannot be saved>
     """
 
     value: EntryFunction
@@ -70,6 +70,9 @@ class Divergence:
         for name, function in vars(self).items():
             if not callable(function):
                 raise ModelError(f"{name} is {function!r:.60}; give a function of (Q, center).")
+
+    def _is_data(self) -> bool:
+        return False
 
 
 class DivergenceBall(
@@ -99,7 +102,7 @@ class DivergenceBall(
     Examples
     --------
     >>> DivergenceBall([[0.9, 0.1], [0.2, 0.8]], 0.02, "chi-square")
-    <DivergenceBall 2×2>
+    <DivergenceBall 2×2, chi-square 0.02 for each row>
     """
 
     divergence: str | Divergence
@@ -124,6 +127,9 @@ class DivergenceBall(
             UserDistance(divergence).check(self.center.matrix)
         self._describe_ball(divergence=divergence)
 
+    def _radius_words(self, radius: str) -> str:
+        return f"{self.divergence if isinstance(self.divergence, str) else 'radius'} {radius}"
+
     def _own_geometry(self) -> Geometry | None:
         if self.divergence != "total-variation" or self._is_shared:
             return None
@@ -140,7 +146,7 @@ class DivergenceBall(
         return self._limit(Square(), np.sqrt(self.radius), like(center, np.sqrt(values(center))))
 
     @classmethod
-    def _flags(cls, kind: str) -> list[tuple[str, str, dict[str, Any]]]:
+    def _flags(cls, kind: str) -> list[tuple[Any, ...]]:
         terms = "chi-square divergence", "squared Hellinger distance", "total variation"
         return [
             (name, f"Each row may be off by a {term} of R.", {"divergence": name})
@@ -153,5 +159,8 @@ class DivergenceBall(
             own if isinstance(self.divergence, Divergence) else _NAMED[self.divergence]
         )
         return Formulas(
-            self._sum_formula(term), self._conjugate_formula(*conjugate), self._data(self.radius)
+            self._sum_formula(term),
+            self._conjugate_formula(*conjugate),
+            self._data(self.radius),
+            SYMBOLS,
         )

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from capmodel.base.display import counted
 from capmodel.base.labels import labels_of
 from capmodel.base.validation import flag
 from capmodel.model.channel import Channel, ChannelLike, as_channels, chained, mean_of
@@ -31,7 +32,7 @@ class Hull(BuiltInSet, kind="hull", fields={"channels": "channels", "by_row": "s
     Examples
     --------
     >>> Hull([[[1, 0], [0.5, 0.5]], [[0.5, 0.5], [0, 1]]])
-    <Hull 2×2>
+    <Hull 2×2, mixtures of 2 channels>
     """
 
     channels: tuple[Channel, ...]
@@ -47,6 +48,9 @@ class Hull(BuiltInSet, kind="hull", fields={"channels": "channels", "by_row": "s
             geometry = RowHull(np.stack([densified(x, "A Hull by row") for x in matrices], axis=1))
         self._describe(geometry, *labels_of(*self.channels))
 
+    def _details(self) -> list[str]:
+        return [f"mixtures of {counted(len(self.channels), 'channel')}{' by row' * self.by_row}"]
+
     def _cascaded(self, before: Channel | None, after: Channel | None) -> UncertaintySet:
         if self.by_row and before:
             return super()._cascaded(before, after)
@@ -54,10 +58,13 @@ class Hull(BuiltInSet, kind="hull", fields={"channels": "channels", "by_row": "s
 
     def _formulas(self) -> Formulas:
         data = numbered("W", (channel.matrix for channel in self.channels))
+        symbols = {"W": "given channels", "ξ": "weights of the mixture", "s": "given channel"}
         if self.by_row:
             mixture = "Q_n = Σ_s ξ_ns·W^s_n, Σ_s ξ_ns = 1, ξ ≥ 0"
-            return Formulas((mixture, "n"), "Σ_n max_s ⟨V_n, W^s_n⟩", data)
-        return Formulas(("Q = Σ_s ξ_s·W^s, Σ_s ξ_s = 1, ξ ≥ 0", ""), "max_s ⟨V, W^s⟩", data)
+            return Formulas((mixture, "n"), "Σ_n max_s ⟨V_n, W^s_n⟩", data, symbols)
+        return Formulas(
+            ("Q = Σ_s ξ_s·W^s, Σ_s ξ_s = 1, ξ ≥ 0", ""), "max_s ⟨V, W^s⟩", data, symbols
+        )
 
     def _nominal(self) -> tuple[str, Matrix]:
         return "mean", mean_of(self.channels)

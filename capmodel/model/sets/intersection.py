@@ -52,8 +52,8 @@ class Intersection(BuiltInSet, kind="intersection", fields={"parts": "channels"}
     def _restored(cls, **fields: Any) -> "Intersection":
         return cls(*(inner for part in fields["parts"] for inner in operands(part)))
 
-    def __repr__(self) -> str:
-        return " & ".join(map(repr, self.parts))
+    def _words(self) -> str:
+        return f"Intersection of {' and '.join(f'({part._words()})' for part in self.parts)}"
 
 
 def _merged(

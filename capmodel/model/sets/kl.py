@@ -22,7 +22,7 @@ from capmodel.model.separable.distances import Forward, Reverse
 from capmodel.model.separable.table import Statement
 from capmodel.numerics.matrices.entries import Matrix, like, reduce_rows, values
 
-from .balls import BallSet
+from .balls import SYMBOLS, BallSet
 from .formulas import Formulas
 
 # Nats beyond which a larger ball adds only probabilities that a double cannot hold.
@@ -58,7 +58,7 @@ class KLBall(
     Examples
     --------
     >>> KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01)
-    <KLBall 2×2>
+    <KLBall 2×2, radius 0.01 bits for each row>
     """
 
     reverse: bool
@@ -79,6 +79,9 @@ class KLBall(
         self._set(reverse=flag(reverse, "reverse"), units=units)
         nats_per(units)
         self._describe_ball(reverse=self.reverse, units=units)
+
+    def _radius_words(self, radius: str) -> str:
+        return f"{'reverse ' * self.reverse}radius {radius} {self.units}"
 
     def _own_geometry(self) -> Geometry | None:
         if self.reverse or self._is_shared:
@@ -102,6 +105,7 @@ class KLBall(
             self._sum_formula(f"{a}_nm·log({a}_nm/{b}_nm)"),
             self._conjugate_formula(*conjugate),
             self._data(self._nats()),
+            SYMBOLS,
         )
 
     @classmethod

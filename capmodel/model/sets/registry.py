@@ -111,6 +111,7 @@ class Flag:
     help: str
     kind: Kind
     fixed: Mapping[str, Any]
+    argument: str | None = None  # that takes its R, if not the kind's usual one
 
     @property
     def key(self) -> str:
@@ -120,8 +121,8 @@ class Flag:
 def flagged(radial: bool) -> list[Flag]:
     """The command's flags for sets: those with a radius, or those over the files' matrices."""
     return [
-        Flag(name, text, kind, fixed)
+        Flag(name, text, kind, *rest)
         for kind in KINDS.values()
         if kind.built_in and bool(kind.radial) == radial
-        for name, text, fixed in kind.cls._flags(kind.name)
+        for name, text, *rest in kind.cls._flags(kind.name)
     ]

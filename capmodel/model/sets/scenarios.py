@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from capmodel.base.display import counted
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Indices, entropies, log, normalized, row_dot
 from capmodel.base.labels import labels_of
@@ -47,7 +48,7 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
     Its capacity is at least that of their ``Hull``, and can be far more.
 
     >>> Scenarios([[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]])
-    <Scenarios 2×2>
+    <Scenarios 2×2, one of 2 channels>
     """
 
     channels: tuple[Channel, ...]
@@ -60,6 +61,9 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
         geometry = Singleton(matrices[0]) if len(matrices) == 1 else wide_channels(matrices)
         self._describe(geometry, *labels_of(*self.channels))
         self._set(shape=self.channels[0].shape)
+
+    def _details(self) -> list[str]:
+        return [f"one of {counted(len(self.channels), 'channel')}"]
 
     def _parts(self) -> tuple[UncertaintySet, ...]:
         raise ModelError(
@@ -75,7 +79,12 @@ class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
 
     def _formulas(self) -> Formulas:
         data = numbered("W", (channel.matrix for channel in self.channels))
-        return Formulas(('Q "is one of the" W^s', ""), None, data)
+        return Formulas(
+            ('Q "is one of the" W^s', ""),
+            None,
+            data,
+            {"W": "channel of each scenario", "s": "scenario"},
+        )
 
     def _nominal(self) -> tuple[str, Matrix]:
         return "mean", mean_of(self.channels)

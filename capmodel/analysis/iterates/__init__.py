@@ -1,0 +1,1 @@
+"""``check_iterates``: the whole run of someone's solver."""

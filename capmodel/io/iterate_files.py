@@ -1,0 +1,123 @@
+"""A solver's iterates from a file: a table with a row for each, or arrays by name."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from capmodel.analysis.answers import Opponents, numbers_in
+from capmodel.analysis.iterates.given import Run, table_run
+from capmodel.base.display import listed
+from capmodel.base.errors import ModelError
+from capmodel.base.information import Array
+from capmodel.base.validation import times
+from capmodel.model.problem import Problem
+
+from .parsers.arrays import read_array, variables_in
+from .parsers.content import as_table, read_content
+from .parsers.hints import Hints, Remarks
+from .parsers.long_text import LongText
+from .parsers.numerals import is_missing, is_numeral, values_of
+from .parsers.source import Source
+from .parsers.table import Table
+
+_INPUTS = "p", "ps", "iterates"
+_CHANNELS = "q", "qs", "xi", "xis", "theta"
+_NO_NUMBER = "nan", "inf", "infinity"
+
+
+def read_iterates(source: Source, problem: Problem, hints: Hints, remarks: Remarks) -> Run:
+    parameters = Opponents(problem).parameters
+    if source.format in ("npz", "mat") and hints.key is None:
+        names = variables_in(source)
+        inputs, others = ([x for x in names if x.lower() in own] for own in (_INPUTS, _CHANNELS))
+        # A small q is as often the output distribution.
+        others = [x for x in others if x not in ("q", "qs")]
+        if len(inputs) == 1:
+            used = [inputs[0], *others[:1]]
+            if spare := [name for name in names if name not in used]:
+                remarks.steps.append(f"Read {listed(used)}, and left out {listed(spare)}.")
+            p, *other = (numbers_in(read_array(source, x, remarks), x) for x in used)
+            run = table_run(problem, parameters, _as_rows(p, source.name), None)
+            return _paired(run, problem, other[0], used[1]) if other else run
+    content = read_content(source, hints, remarks)
+    if isinstance(content, Table | LongText):
+        return table_run(problem, parameters, *_numbers(as_table(content, source.name), hints))
+    return table_run(
+        problem, parameters, _as_rows(numbers_in(content, source.name), source.name), None
+    )
+
+
+def _as_rows(array: Array, name: str) -> Array:
+    if array.ndim > 2 and (array := array.squeeze()).ndim > 2:
+        raise ModelError(
+            f"{name} holds an array of shape {array.shape}; save a row for each iterate, or an npz "
+            "or mat file with the variables p and Q."
+        )
+    return np.atleast_2d(array)
+
+
+def _paired(run: Run, problem: Problem, others: Array, name: str) -> Run:
+    inputs = [p for p, _ in run.iterates]
+    count, size = len(inputs), others.size // max(len(inputs), 1)
+    if count == 1:
+        others = others[None]
+    elif others.ndim == 2 and (others.shape[0] != count or (run.notes and size == count)):
+        others = others.T
+    elif others.ndim == 3 and others.shape[0] != count:
+        # The iterates are along the last axis of a NumPy array, or the first of one in a mat file.
+        others = np.moveaxis(others, 2 if others.shape[2] == count else 1, 0)
+        others = others if others.shape[1:] == problem.shape else others.swapaxes(1, 2)
+    if not others.ndim or len(others) != count:
+        raise ModelError(
+            f"There are {count:,} inputs, and {name} is {times(others.shape)}; give one for each."
+        )
+    if name.startswith("Q") and others.shape[1:] == (problem.shape[0] * problem.shape[1],):
+        others = others.reshape(count, *problem.shape)
+    return replace(run, iterates=zip(inputs, others, strict=True))
+
+
+def _numbers(table: Table, hints: Hints) -> tuple[Array, list[str] | None]:
+    """The cells as numbers, and the header if there is one. NaN is a number here."""
+    width = max(len(_trimmed(row)) for row in table.rows)
+    # A title is a line of text that is narrower than the table.
+    skipped = itertools.takewhile(
+        lambda row: len(_trimmed(row)) < min(width, 2) and not _are_numbers(row), table.rows
+    )
+    start = len(list(skipped))
+    top = table.rows[start]
+    is_counting = top == [*map(str, range(width))] or top == ["", *map(str, range(width - 1))]
+    header = not _are_numbers(top) or (is_counting and (width > 2 or not top[0]))
+    rows, lines = table.rows[start + header :], table.lines[start + header :]
+    if not rows:
+        raise ModelError(f"{table.name} holds no numbers; write a row for each iterate.")
+    grouping = table.grouping(itertools.chain.from_iterable(rows[:200]), hints, False)
+    width = len(_trimmed(top)) if header and len(rows[0]) <= len(top) else width
+    for row, line in zip(rows, lines, strict=True):
+        if len(_trimmed(row)) > width or len(row) < width:
+            raise ModelError(
+                f"Line {line} of {table.name} has {len(_trimmed(row))} cells, and not {width}; "
+                "give each iterate as many. Was the file cut short?"
+            )
+    cells = np.array([values_of(row[:width], grouping) for row in rows])
+    # A column of text, such as a status, is left out; a stray word among numbers is an error.
+    wordy = np.isnan(cells).all(axis=0) if header else np.zeros(width, bool)
+    for i, j in np.argwhere(np.isnan(cells) & ~wordy):
+        if not _are_numbers([rows[i][j]]):
+            raise ModelError(
+                f"Line {lines[i]}, column {j + 1} of {table.name} holds {rows[i][j]!r:.40}; write "
+                "a number there."
+            )
+    return cells, ([""] * (width - len(top)) + top[:width] if header else None)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    return row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)]
+
+
+def _are_numbers(cells: Iterable[Any]) -> bool:
+    return all(
+        is_numeral(x) or is_missing(x) or x.lower().lstrip("+-") in _NO_NUMBER for x in cells
+    )
