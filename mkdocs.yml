@@ -50,6 +50,7 @@ nav:
       - plots.md
       - command.md
   - Further families:
+      - families.md
       - continuous.md
       - memory.md
       - maxent.md

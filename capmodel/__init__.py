@@ -26,10 +26,13 @@ if TYPE_CHECKING:
     from .analysis.sensitivity import Sensitivity, sensitivity
     from .analysis.standard_form import StandardForm, standard_form
     from .analysis.verify import Verification, verify
+    from .base.bracket import Bracket
     from .base.errors import BatchError, CapmodelError, ConvergenceWarning, EngineError, ModelError
     from .driver.series import cost_curve, solve_many, sweep
     from .driver.solve import capacity, solve
-    from .families.distortion.solve import RateDistortion, rate_distortion, rate_distortion_curve
+    from .families.distortion.problem import RateDistortionProblem
+    from .families.distortion.result import RateDistortion
+    from .families.distortion.solve import rate_distortion, rate_distortion_curve
     from .families.measured.counts import Counts
     from .families.measured.estimate import estimate
     from .families.measured.from_samples import estimate_samples
@@ -71,10 +74,13 @@ else:
             ".analysis.sensitivity": "Sensitivity sensitivity",
             ".analysis.standard_form": "StandardForm standard_form",
             ".analysis.verify": "Verification verify",
+            ".base.bracket": "Bracket",
             ".base.errors": "BatchError CapmodelError ConvergenceWarning EngineError ModelError",
             ".driver.series": "cost_curve solve_many sweep",
             ".driver.solve": "capacity solve",
-            ".families.distortion.solve": "RateDistortion rate_distortion rate_distortion_curve",
+            ".families.distortion.problem": "RateDistortionProblem",
+            ".families.distortion.result": "RateDistortion",
+            ".families.distortion.solve": "rate_distortion rate_distortion_curve",
             ".families.measured.counts": "Counts",
             ".families.measured.estimate": "estimate",
             ".families.measured.from_samples": "estimate_samples",
@@ -105,6 +111,7 @@ __all__ = [
     "BatchError",
     "Between",
     "Box",
+    "Bracket",
     "CapmodelError",
     "Channel",
     "ConvergenceWarning",
@@ -125,6 +132,7 @@ __all__ = [
     "ModelError",
     "Problem",
     "RateDistortion",
+    "RateDistortionProblem",
     "Result",
     "Scenarios",
     "Sensitivity",

@@ -6,6 +6,7 @@ from .families.continuous.costs import Cost, Moment
 from .families.continuous.counting import Binomial, Poisson, lapidoth_moser
 from .families.continuous.gaussian import Gaussian
 from .families.continuous.laws import Law, QuantizedGaussian
+from .families.continuous.problem import Problem
 from .families.continuous.result import Result
 from .families.continuous.solve import capacity
 
@@ -16,6 +17,7 @@ __all__ = [
     "Law",
     "Moment",
     "Poisson",
+    "Problem",
     "QuantizedGaussian",
     "Result",
     "capacity",

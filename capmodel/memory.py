@@ -5,10 +5,18 @@ from .families.memory.ascent import ConcaveAscent, PacedAscent
 from .families.memory.belief import FeedbackEstimate, feedback_estimate
 from .families.memory.chain import MarkovChain
 from .families.memory.channel import FiniteStateChannel
-from .families.memory.channels import gilbert_elliott, intersymbol, ising, post, trapdoor
+from .families.memory.channels import (
+    dicode_erasure,
+    gilbert_elliott,
+    intersymbol,
+    ising,
+    post,
+    trapdoor,
+)
 from .families.memory.constraint import run_length
 from .families.memory.feedback import feedback_capacity
 from .families.memory.noiseless import noiseless_capacity
+from .families.memory.problem import Problem
 from .families.memory.rate import information_rate
 from .families.memory.result import FeedbackResult, Rate, Result
 from .families.memory.solve import capacity
@@ -20,9 +28,11 @@ __all__ = [
     "FiniteStateChannel",
     "MarkovChain",
     "PacedAscent",
+    "Problem",
     "Rate",
     "Result",
     "capacity",
+    "dicode_erasure",
     "feedback_capacity",
     "feedback_estimate",
     "gilbert_elliott",

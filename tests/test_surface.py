@@ -83,7 +83,8 @@ def surface():
         lines.update(members(name, kind, False))
     for line, (function, source) in SPELT_OUT.items():
         _, *options = inspect.signature(source).parameters.values()
-        if set(options) <= set(inspect.signature(function).parameters.values()):
+        own = inspect.signature(function).parameters.values()
+        if {(p.name, p.default) for p in options} <= {(p.name, p.default) for p in own}:
             lines.add(line)
     for name, command in commands.commands.items():
         flags = (flag for p in command.params for flag in (*p.opts, *p.secondary_opts))

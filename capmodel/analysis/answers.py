@@ -9,7 +9,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, normalized
 from capmodel.base.labels import axes_of, require_same_order
-from capmodel.base.validation import ROW_SUM_TOLERANCE, first, nonnegative_array, real_array, times
+from capmodel.base.validation import first, nonnegative_array, real_array, times
 from capmodel.driver.worst import rates_at
 from capmodel.model.channel import Channel
 from capmodel.model.geometry.base import Geometry, Member
@@ -31,6 +31,8 @@ from capmodel.proof.result import Result
 BUDGET_TOLERANCE = 1e-7
 # And this far, in any entry, from a member of the set.
 SET_TOLERANCE = 1e-6
+# And their sums this far from 1, with a little over for the rounding of that.
+SUM_TOLERANCE = 1.01e-6
 
 
 def distribution_for(problem: Problem, p: Any) -> Array:
@@ -50,7 +52,7 @@ def distribution_for(problem: Problem, p: Any) -> Array:
     # A solver's zeros may be slightly negative.
     given = np.where(given < -BUDGET_TOLERANCE, given, given.clip(0)).ravel()
     given = nonnegative_array(given, "p", 1)
-    if not abs(given.sum() - 1) <= ROW_SUM_TOLERANCE:
+    if not abs(given.sum() - 1) <= SUM_TOLERANCE:
         raise ModelError(f"p sums to {given.sum():.9g}, not 1; divide it by its sum.")
     return normalized(given)
 
@@ -58,16 +60,19 @@ def distribution_for(problem: Problem, p: Any) -> Array:
 ONE_PER_OUTPUT = " It has one for each output, as if the matrix were transposed."
 
 
-def limit_faults(problem: Problem, p: Array) -> list[str]:
-    """Why the distribution ``p`` is not allowed, each as the end of a sentence."""
+def limit_faults(problem: Problem, p: Array, slack: float = 0.0) -> list[str]:
+    """Why the distribution ``p`` is not allowed, each as the end of a sentence.
+
+    ``slack`` is a further distance to allow, in the 1-norm.
+    """
     model = model_of(problem)
     overspent = model.budgets.overspent(p)
-    if overspent.size and np.abs(model.budgets.repair(p) - p).sum() > BUDGET_TOLERANCE:
+    if overspent.size and np.abs(model.budgets.repair(p) - p).sum() > BUDGET_TOLERANCE + slack:
         return [overspending(problem, k, p) for k in overspent]
     if model.inputs:
         with np.errstate(all="ignore"):
             distance = np.abs(model.inputs.near(p).x[: len(p)] - p).max()
-        if distance > 10 * BUDGET_TOLERANCE:
+        if distance > 10 * BUDGET_TOLERANCE + slack:
             return [f"outside the constraints: the nearest input is {distance:.1e} away."]
     return []
 
@@ -84,6 +89,8 @@ class Opponent:
 
 class Opponents:
     """Reads the second halves of pairs (p, Q) and (p, ξ)."""
+
+    tolerance = SET_TOLERANCE
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._geometry = problem, model_of(problem).geometry
@@ -146,11 +153,11 @@ class Opponents:
     def _of_parameters(self, x: Array) -> Opponent:
         if surface := self._surface:
             inside = x.clip(surface.low, surface.high)
-            if (np.abs(inside - x) > SET_TOLERANCE * (surface.high - surface.low + 1e-6)).any():
+            if (np.abs(inside - x) > self.tolerance * (surface.high - surface.low + 1e-6)).any():
                 return Opponent("Its parameters are outside their ranges.")
             return Opponent(theta=inside)
         assert self._domain is not None
-        if (distance := np.abs((inside := self._domain.repair(x)) - x).max()) > SET_TOLERANCE:
+        if (distance := np.abs((inside := self._domain.repair(x)) - x).max()) > self.tolerance:
             return Opponent(f"Its parameters are outside their domain, by about {distance:.1e}.")
         if (named := self._named) is None:
             return Opponent(weights=inside)
@@ -165,7 +172,7 @@ class Opponents:
 
     def _of_matrix(self, matrix: Array) -> Opponent:
         shape = self._problem.shape
-        if fault := _no_channel(matrix, shape):
+        if fault := _no_channel(matrix, shape, self.tolerance):
             return Opponent(fault)
         matrix = normalized(matrix.clip(0))
         if len(self._cases) > 1:
@@ -175,7 +182,7 @@ class Opponents:
         else:
             found = Opponent(member=(member := self._member_near(matrix)))
             distance = np.abs(dense(member.matrix) - matrix).max()
-        if distance <= SET_TOLERANCE:
+        if distance <= self.tolerance:
             return found
         return Opponent(
             f"Its channel is outside the set: an entry is {distance:.1e} from that of the member "
@@ -188,7 +195,7 @@ class Opponents:
             base, inverse, is_unique = self._inverse
             entries = np.append(matrix[dense(geometry.mask) > 0] - base, 1.0)
             member = geometry.member(np.zeros(0), inverse @ entries)
-            if is_unique or np.abs(dense(member.matrix) - matrix).max() <= SET_TOLERANCE:
+            if is_unique or np.abs(dense(member.matrix) - matrix).max() <= self.tolerance:
                 return member
         if isinstance(geometry, Parametric | Image):
             geometry = self._searchable
@@ -211,9 +218,9 @@ class Opponents:
         return intersection([self._geometry], "The set")
 
 
-def _no_channel(matrix: Array, shape: tuple[int, int]) -> str:
+def _no_channel(matrix: Array, shape: tuple[int, int], tolerance: float) -> str:
     def is_channel(x: Array) -> bool:
-        return x.shape == shape and bool(np.abs(x.sum(axis=1) - 1).max() <= 10 * SET_TOLERANCE)
+        return x.shape == shape and bool(np.abs(x.sum(axis=1) - 1).max() <= 10 * tolerance)
 
     if matrix.shape != shape or (not is_channel(matrix) and is_channel(matrix.T)):
         return "Its channel is transposed: each row, not each column, should be that of an input."
@@ -222,7 +229,7 @@ def _no_channel(matrix: Array, shape: tuple[int, int]) -> str:
         by_column = is_channel(matrix.reshape(shape[::-1]).T)
         hint = " It looks as if it were flattened by columns, as by MATLAB's Q(:)." * by_column
         return f"Row {row} of its channel sums to {matrix[row].sum():.9g}, not 1.{hint}"
-    if matrix.min() < -SET_TOLERANCE:
+    if matrix.min() < -tolerance:
         at = first(matrix == matrix.min())
         return f"Its channel has the negative entry {matrix.min():.3g} in row {at[0]}."
     return ""

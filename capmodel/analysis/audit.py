@@ -1,12 +1,13 @@
 """Evaluate a result's certificate again, in floating point, and compare it with the claims."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from capmodel.base.errors import ModelError
+from capmodel.base.findings import Findings
 from capmodel.base.information import EPS, FLOOR, Array, most_information, nats_per, normalized
 from capmodel.base.labels import alike
 from capmodel.driver.exchange import UNPROVEN
@@ -33,25 +34,14 @@ from . import family_audit
 _ROUNDING = 1e-12
 
 
-@dataclass
-class Audit:
-    """Bounds in nats, which hold whatever the result claims; and what is wrong with the claims."""
-
-    lower: float
-    upper: float
-    reasons: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    evaluated: bool = False
-
-
 def slack(problem: Problem) -> float:
     """The nats by which two evaluations of one certificate may differ."""
     return 1e-11 + 100 * EPS * sum(model_of(problem).geometry.shape)
 
 
-def audit(problem: Problem, result: Result) -> Audit:
+def audit(problem: Problem, result: Result) -> Findings:
     found, surface = (
-        Audit(0.0, most_information(min(problem.shape), "nats")),
+        Findings(0.0, most_information(min(problem.shape), "nats"), evaluated=False),
         surface_of(problem.channels),
     )
     found.notes += [SAMPLED] * (surface is None and is_sampled(problem.channels))

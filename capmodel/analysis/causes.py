@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class _Slip:
 class Causes:
     """Those for ``problem``, whose right answer is ``best``. ``tol`` is in its units."""
 
-    def __init__(self, problem: Problem, best: Result, tol: float) -> None:
+    def __init__(self, problem: Any, best: Result, tol: float) -> None:
         self._problem, self._best, self._tol = problem, best, tol
 
     def of_figure(self, figure: float) -> list[str]:
@@ -51,6 +52,8 @@ class Causes:
             f"it were in {other}, not in {units}": nats_per(other) / nats_per(units),
             f"it were in base 10, not in {units}": math.log(10) / nats_per(units),
             "its sign were flipped": -1.0,
+            f"it were in {other}, with its sign flipped": -nats_per(other) / nats_per(units),
+            "it had been divided by log 2 once too often": math.log(2),
         }
         near = max(_NEARER * abs(figure - best.lower), self._tol)
         for cause, scale in scales.items():
@@ -60,14 +63,15 @@ class Causes:
             for slip in self._slips:
                 if abs(figure * scale - slip.result.lower) <= near:
                     return [f"It is the capacity {slip.what}{also}, as if {slip.cause}."]
-        if isinstance(self._problem.channels, Scenarios) and abs(figure - self._least) <= near:
+        is_list = isinstance(getattr(self._problem, "channels", None), Scenarios)
+        if is_list and abs(figure - self._least) <= near:
             return ["It is the least of the scenarios' capacities, but one input must serve all."]
         return []
 
     def of_input(self, p: Array) -> list[str]:
         """The same for a distribution."""
-        # Too many problems have the uniform input as their optimum for it to show anything.
-        if np.ptp(p) <= 1e-9 or not self._slips:
+        # Too many problems have the uniform input as their optimum for a feasible one to tell.
+        if (np.ptp(p) <= 1e-9 and not limit_faults(self._problem, p)) or not self._slips:
             return []
         unit = nats_per(self._best.units)
         rate = guaranteed_rate(self._problem, p, self._tol * unit).lower / unit
@@ -94,6 +98,8 @@ class Causes:
     @cached_property
     def _slips(self) -> list[_Slip]:
         problem = self._problem
+        if not isinstance(problem, Problem):
+            return []
         if math.prod(problem.shape) > _MOST_ENTRIES or is_elsewhere(problem._model):
             return []
         try:

@@ -8,6 +8,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from capmodel.base.bracket import Bracket
 from capmodel.base.display import as_html, as_table, outward, printable
 from capmodel.base.errors import CapmodelError, ModelError, OracleError, ProofError
 from capmodel.base.information import Units, most_information, nats_per
@@ -17,7 +18,8 @@ from capmodel.engines import Conic
 from capmodel.engines.base import Engine
 from capmodel.engines.choice import NAMED
 from capmodel.engines.user import name_of
-from capmodel.model.problem import Problem, ProblemLike, as_problem
+from capmodel.model.family_problem import FamilyProblem
+from capmodel.model.problem import AnyProblem, Problem, any_problem
 from capmodel.programs.standard import Form
 from capmodel.proof.result import Result
 
@@ -26,7 +28,7 @@ from .causes import Causes
 from .check_input import judged, not_worst
 from .verify import verify
 
-Solver: TypeAlias = Callable[[Problem], object] | Engine
+Solver: TypeAlias = Callable[[Any], object] | Engine
 
 SECONDS_EACH = 10.0
 # A wide bracket agrees with anything, so one may span at most this many times tol.
@@ -51,7 +53,7 @@ class Row:
     seconds: float | None = None
     agrees: bool | None = None  # None if it did not run, or gave no answer that could be judged
     reason: str = ""
-    result: Result | None = None
+    result: Result | Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +103,7 @@ class CrossCheck:
 
 
 def cross_check(
-    problem: ProblemLike,
+    problem: AnyProblem,
     solvers: Mapping[str, Solver] | Iterable[Solver] | Solver = (),
     *,
     tol: float = 1e-6,
@@ -122,21 +124,31 @@ def cross_check(
     (False, ['mine'])
     """
     options = Options.checked(units=units, time_limit=time_limit)
-    return compare(as_problem(problem), solvers, tol, options)
+    return compare(any_problem(problem), solvers, tol, options)
 
 
-def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> CrossCheck:
+def compare(
+    problem: Problem | FamilyProblem[Any], solvers: Any, tol: float, options: Options
+) -> CrossCheck:
     # Imported here, so that the first row does not pay for it.
     import cvxpy  # noqa: F401
 
     tol, theirs, rows = gap_to_reach(tol), _named(solvers), []
-    for name, engine in _ENGINES.items():
-        rows.append(_run(name, problem, replace(options, engine=engine, traced=True)))
+    runs = {
+        name: replace(options, engine=engine, asked=engine) for name, engine in _ENGINES.items()
+    }
+    if isinstance(problem, FamilyProblem):
+        runs = {name: replace(options, asked=name) for name in problem._engines}
+    for name, own in runs.items():
+        rows.append(_run(name, problem, replace(own, traced=True)))
         if rows[-1].status == "interrupted":
             break
     results = [row.result for row in rows if row.result is not None]
     if not results:
-        most = most_information(min(problem.shape), options.units)
+        if isinstance(problem, FamilyProblem):
+            most = problem._most() / nats_per(options.units)
+        else:
+            most = most_information(min(problem.shape), options.units)
         return CrossCheck(False, 0.0, most, options.units, tuple(rows), ("No engine ran.",))
     lower, upper = max(r.lower for r in results), min(r.upper for r in results)
     best = replace(min(results, key=lambda r: r.gap), lower=lower, upper=upper)
@@ -147,7 +159,7 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
     causes = Causes(problem, best, tol)
     for name, solver in theirs.items():
         if isinstance(solver, Engine):
-            own = replace(options, engine=solver, tol=tol, traced=True)
+            own = replace(options, engine=solver, asked=solver, tol=tol, traced=True)
             rows.append(_judged(_run(name, problem, own), best, tol))
         else:
             rows.append(_ask(name, solver, problem, best, tol, causes))
@@ -157,7 +169,9 @@ def compare(problem: Problem, solvers: Any, tol: float, options: Options) -> Cro
         f"{row.name} failed." for row in rows[len(rows) - len(theirs) :] if row.agrees is None
     ]
     # A bracket that is still wide agrees with anything.
-    if sum(row.status in ("optimal", "claimed") for row in rows) < 2:
+    if len(rows) == 1 and rows[0].status == "optimal":
+        reasons.append("This family has one engine, so there is nothing to compare; use verify.")
+    elif sum(row.status in ("optimal", "stationary", "claimed") for row in rows) < 2:
         reasons.append("Fewer than two finished; raise time_limit.")
     elif theirs and upper - lower > _WIDEST * tol:
         reasons.append("The engines' bracket is too wide to judge by; raise time_limit or tol.")
@@ -185,9 +199,9 @@ def _named(solvers: Any) -> dict[str, Solver]:
     return named
 
 
-def _run(name: str, problem: Problem, options: Options) -> Row:
+def _run(name: str, problem: Any, options: Options) -> Row:
     try:
-        result = options.run(problem, None, repeated=False)
+        result = options.run_any(problem, None, repeated=False)
     except (ProofError, OracleError):
         raise
     except CapmodelError as error:
@@ -219,8 +233,8 @@ def _judged(row: Row, best: Result, tol: float) -> Row:
 
 def _ask(
     name: str,
-    solver: Callable[[Problem], object],
-    problem: Problem,
+    solver: Callable[[Any], object],
+    problem: Any,
     best: Result,
     tol: float,
     causes: Causes,
@@ -240,7 +254,7 @@ def _ask(
             f"Its bracket is {upper - lower:.2g} {best.units} wide, too wide to confirm anything "
             f"at a tol of {tol:g}; narrow it or raise tol (an input goes in a list, not a tuple)."
         )
-    if isinstance(answer, Result):
+    if isinstance(answer, Bracket):
         row = replace(row, iterations=answer.iterations, result=answer)
     return replace(row, lower=lower, upper=upper, agrees=not reasons, reason=" ".join(reasons))
 
@@ -249,7 +263,7 @@ def _judge(
     answer: Any, problem: Problem, best: Result, tol: float, causes: Causes
 ) -> tuple[float, float, list[str]]:
     """The bracket that ``answer`` claims, and what is wrong with it."""
-    if isinstance(answer, Result):
+    if isinstance(answer, Bracket):
         scale = nats_per(answer.units) / nats_per(best.units)
         return answer.lower * scale, answer.upper * scale, list(verify(problem, answer).reasons)
     if answer is None or isinstance(answer, bool | np.bool_):
@@ -280,7 +294,7 @@ def _judge(
     return lower, upper, reasons + hints
 
 
-def _parts(answer: Any, problem: Problem) -> tuple[list[float], list[Any]]:
+def _parts(answer: Any, problem: Any) -> tuple[list[float], list[Any]]:
     """The figures in an answer; and its input, and then its channel, as far as it has them."""
 
     def is_figure(x: Any) -> bool:
@@ -288,10 +302,13 @@ def _parts(answer: Any, problem: Problem) -> tuple[list[float], list[Any]]:
         shape = getattr(x, "shape", None)
         return isinstance(x, numbers.Number) or shape == () or (shape == (1, 1) and inputs > 1)
 
-    inputs, parts = problem.shape[0], [answer]
-    if isinstance(answer, tuple) and len(answer) in (2, 3):
+    inputs, parts = getattr(problem, "shape", (2,))[0], [answer]
+    is_pair = isinstance(answer, list) and len(answer) == 2 and np.size(answer[0]) == inputs > 1
+    if is_pair or (isinstance(answer, tuple) and len(answer) in (2, 3)):
         parts = [answer] if len(answer) == 3 and all(map(is_figure, answer)) else list(answer)
     arrays = [x for x in parts if not is_figure(x)]
+    if arrays and isinstance(problem, FamilyProblem):
+        raise ModelError("For this family, return the capacity, its two bounds, or a result.")
     if len(arrays) > 2:
         raise ModelError("It returned three arrays; return at most an input and a channel.")
     return [real_number(np.ravel(x)[0], "The answer") for x in parts if is_figure(x)], arrays

@@ -1,6 +1,6 @@
 """What the result of every family holds: two bounds, their history, and how the run ended."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 from .display import Report
@@ -49,6 +49,7 @@ class Bracket(Report, Tabular):
     history: tuple[Snapshot, ...]
     notes: tuple[str, ...]  # what a bound rests on, if not on proof; engines that gave way
     proven: bool  # False if a bound rests on a solver's tolerance or on an estimate
+    _about: str = field(default="", kw_only=True)  # a further family's problem, in words
 
     def __post_init__(self) -> None:
         for value in vars(self).values():

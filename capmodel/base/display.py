@@ -138,6 +138,7 @@ def bracket_lines(result: Any, name: str, own: Sequence[tuple[str, str]]) -> lis
         (name, f"{value or f'between {low} and {high}'} {result.units}"),
         ("bracket", f"[{low}, {high}], gap {result.gap:.1e}"),
         ("status", f"{result.status} ({result.engine}, {steps}, {result.seconds:.2g} s)"),
+        *([("problem", result._about)] if getattr(result, "_about", "") else ()),
         *own,
         *(("note", note) for note in result.notes),
     ]
@@ -151,10 +152,10 @@ def price_lines(result: Any, spans: Array | None = None) -> list[tuple[str, str]
     if spans is not None:
         with np.errstate(all="ignore"):
             prices[prices * spans <= min(max(100 * result.gap, 1e-9), 1e-5)] = 0.0
-    if not prices.any():
+    if not prices.any() and result.status == "optimal":
         return [("prices", "0: a larger budget would not raise the capacity")]
     unit = f"{result.units} per unit of cost"
     if len(prices) <= 4:
         return [("prices", f"{', '.join(f'{price:.4g}' for price in prices)} {unit}")]
     named = listed([f"cost {k}: {prices[k]:.4g}" for k in np.flatnonzero(prices)], 4)
-    return [("prices", f"{named} {unit}" + "; the others are 0" * (not prices.all()))]
+    return [("prices", f"{named or 0} {unit}" + "; the others are 0" * (not prices.all()))]

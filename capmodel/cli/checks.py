@@ -12,13 +12,13 @@ from capmodel.base.errors import ModelError
 from capmodel.families.measured.result import Estimate
 from capmodel.io.iterate_files import read_iterates
 from capmodel.io.json_out import to_json
-from capmodel.io.parsers.hints import Hints
 from capmodel.io.parsers.source import open_source
 from capmodel.io.storing import load
+from capmodel.model.problem import as_problem
 
 from . import INTERRUPTED
 from .figures import draw_runs, require_plot
-from .inputs import checked_options, declaration_of, echo_of, not_a_problem, telling
+from .inputs import checked_options, declaration_of, not_a_problem, telling, with_echo
 from .options import (
     Subcommand,
     json_option,
@@ -55,7 +55,12 @@ def verify_command(file: str, rigorous: bool, as_json: bool) -> int:
 @click.argument("file", nargs=-1, required=True, metavar="PROBLEM")
 @click.argument("iterates", metavar="FILE")
 @model_options
-@click.option("--variable", metavar="NAME", help="The variable or the sheet of FILE to read.")
+@click.option(
+    "--variable",
+    multiple=True,
+    metavar="NAME",
+    help="FILE's variable or sheet of p; given again, that of Q.",
+)
 @click.option("--tol", type=float, default=1e-6, help="How near the last iterate must be. [1e-6]")
 @click.option("--units", type=click.Choice(["bits", "nats"]), help="[bits]")
 @click.option("--allow-infeasible", is_flag=True, help="Only the last iterate must be feasible.")
@@ -63,7 +68,7 @@ def verify_command(file: str, rigorous: bool, as_json: bool) -> int:
 @plot_option
 def check_command(
     iterates: str,
-    variable: str | None,
+    variable: tuple[str, ...],
     allow_infeasible: bool,
     as_json: bool,
     plot: str | None,
@@ -84,13 +89,13 @@ def check_command(
     if iterates == "-" and "-" in given["file"]:
         raise ModelError("Both PROBLEM and FILE are standard input; make one of them a file.")
     with telling() as remarks:
-        problem = (declaration := declaration_of(given, remarks)).problem()
-        run = read_iterates(open_source(iterates), problem, Hints(key=variable), remarks)
+        problem = as_problem((declaration := declaration_of(given, remarks)).problem())
+        run = read_iterates(open_source(iterates), problem, variable, remarks)
     units = declaration.options.get("units", "bits")
     check = check_iterates(
         problem, run, tol=given["tol"], units=units, allow_infeasible=allow_infeasible
     )
-    show(to_json(check) if as_json else f"{check}\n{echo_of(problem.channels)}")
+    show(to_json(check) if as_json else with_echo(check, problem))
     if plot is not None:
         draw_runs(plot, check)
     return 0 if check.ok else 1
@@ -113,7 +118,7 @@ def cross_check_command(as_json: bool, plot: str | None, **given: Any) -> int:
     shared = {k: v for k, v in declaration.options.items() if k in ("units", "time_limit")}
     check = compare(problem, (), 1e-6, checked_options({"time_limit": SECONDS_EACH} | shared))
     brief = replace(check, rows=tuple(replace(row, result=None) for row in check.rows))
-    show(to_json(brief) if as_json else f"{check}\n{echo_of(problem.channels)}")
+    show(to_json(brief) if as_json else with_echo(check, problem))
     if plot is not None and any(row.result is not None for row in check.rows):
         draw_runs(plot, check)
     return INTERRUPTED if check.rows[-1].status == "interrupted" else 0 if check.ok else 1

@@ -14,9 +14,9 @@ from capmodel.families.measured.result import Estimate
 from capmodel.io import estimate_plot, physical_plots, plots, run_plots
 from capmodel.io.atomic import write_whole
 from capmodel.model.channel import Channel
+from capmodel.model.family_problem import FamilyProblem
 from capmodel.model.physical.family import Family
 from capmodel.model.problem import Problem
-from capmodel.proof.result import Result
 
 from .inputs import require_output
 from .printing import say
@@ -57,8 +57,14 @@ def _write(path: str, figure: Any) -> None:
         )
 
 
-def draw_result(path: str, problem: Problem, result: Result) -> None:
-    if isinstance(problem.channels, Channel):
+def draw_result(path: str, problem: Problem | FamilyProblem[Any], result: Any) -> None:
+    if isinstance(problem, FamilyProblem):
+        ax = (figure := _figure(7.5, 4)).subplots()
+        if hasattr(result, "points"):
+            physical_plots.constellation(result.points, result.probabilities, ax)
+        else:
+            run_plots.convergence(result, ax)
+    elif isinstance(problem.channels, Channel):
         figure = _figure(6.4, 4)
         plots.inputs(problem, result, figure.subplots())
     else:

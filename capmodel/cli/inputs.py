@@ -12,6 +12,7 @@ from capmodel.driver.options import Options
 from capmodel.families.measured.result import Estimate
 from capmodel.io.atomic import writable
 from capmodel.io.declaration import Around, Declaration
+from capmodel.io.family_toml import FamilyDeclaration
 from capmodel.io.parsers.content import read_content
 from capmodel.io.parsers.hints import Hints, Remarks
 from capmodel.io.parsers.source import open_source
@@ -19,6 +20,8 @@ from capmodel.io.reading import ChannelReader
 from capmodel.io.storing import declared, stored_in
 from capmodel.io.tables.matrix import matrix_of
 from capmodel.io.tables.request import Request
+from capmodel.model.family_problem import FamilyProblem
+from capmodel.model.problem import Problem
 from capmodel.model.sets.registry import Flag, flagged
 
 from .options import costs_of, hints_of, request_of, solve_options_of
@@ -52,6 +55,11 @@ def echo_of(model: Any) -> str:
     )
 
 
+def with_echo(report: object, problem: Problem | FamilyProblem[Any]) -> str:
+    """A further family's result names its problem itself."""
+    return f"{report}\n{echo_of(problem.channels)}" if isinstance(problem, Problem) else str(report)
+
+
 def not_a_problem(name: str) -> ModelError:
     return ModelError(
         f"{name} holds a confidence interval, which has no problem and no certificate; "
@@ -59,7 +67,7 @@ def not_a_problem(name: str) -> ModelError:
     )
 
 
-def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
+def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration | FamilyDeclaration:
     """The options add to what a problem file declares, or take its place."""
     costs, lists = costs_of(given), flagged(radial=False)
     stacked = [flag for flag in lists if given[flag.key]]
@@ -90,7 +98,7 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
                 "file do not apply; drop them, or put them under [channel] in a TOML file."
             )
         if stored is not None:
-            found = stored if isinstance(stored, Declaration) else declared(stored[0])
+            found = stored if not isinstance(stored, tuple) else declared(stored[0])
         elif stacked:
             channels += [channel for reader in readers for channel in reader.all(source)]
         else:
@@ -99,6 +107,13 @@ def declaration_of(given: dict[str, Any], remarks: Remarks) -> Declaration:
         remarks.steps.append(f"Read a stack of {counted(len(channels), 'channel')}.")
         found = Declaration(None, (stacked[0].kind.cls(channels, **further[stacked[0].name]),))
     options = found.options | solve_options_of(given)
+    if isinstance(found, FamilyDeclaration):
+        if radial or costs:
+            raise ModelError(
+                f"--{radial[0].name if radial else 'cost'} is for discrete memoryless channels, "
+                "and this file declares another family; state all of its problem in the file."
+            )
+        return replace(found, options=options)
     for flag in radial:
         units = options.get("units", "bits")
         found = found.with_radius(flag, given[flag.key], units, **further[flag.name])

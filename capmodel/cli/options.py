@@ -107,7 +107,9 @@ run_options = _group(
     ),
 )
 engine_options = _group(
-    click.option("--engine", metavar="NAME", help=f"One of {', '.join(NAMES)}. [auto]"),
+    click.option(
+        "--engine", metavar="NAME", help=f"One of {', '.join(NAMES)}, or a further family's. [auto]"
+    ),
     click.option(
         "--tol",
         type=float,

@@ -7,7 +7,7 @@ import click
 from capmodel.analysis.explain import explain
 from capmodel.io.exporting import export
 from capmodel.io.json_out import to_json
-from capmodel.model.problem import Problem, finite_model
+from capmodel.model.problem import Problem, as_problem, finite_model
 from capmodel.programs.cbf import cbf_text
 from capmodel.programs.standard import Form
 
@@ -20,7 +20,7 @@ _units = click.option("--units", type=click.Choice(["bits", "nats"]), help="Thos
 
 def _problem(given: dict[str, Any]) -> Problem:
     with telling() as remarks:
-        problem = declaration_of(given, remarks).problem()
+        problem = as_problem(declaration_of(given, remarks).problem())
     aside(echo_of(problem.channels))
     return problem
 

@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from capmodel.driver.shortfall import shortfall
+from capmodel.driver.shortfall import is_short, shortfall
 from capmodel.io.json_out import to_json
 from capmodel.io.storing import save
 
 from . import INTERRUPTED
 from .figures import draw_result, require_plot
-from .inputs import checked_options, declaration_of, echo_of, require_output, telling
+from .inputs import checked_options, declaration_of, require_output, telling, with_echo
 from .options import Subcommand, engine_options, json_option, plot_option, problem_options
 from .printing import say, show
 
@@ -40,9 +40,9 @@ def solve_command(as_json: bool, target: str | None, plot: str | None, **given: 
     with telling() as remarks:
         declaration = declaration_of(given, remarks)
         problem, options = declaration.problem(), checked_options(declaration.options)
-    result = options.run(problem, None, repeated=False)
-    show(to_json(result) if as_json else f"{result}\n{echo_of(problem.channels)}")
-    if result.status != "optimal":
+    result = options.run_any(problem, None, repeated=False)
+    show(to_json(result) if as_json else with_echo(result, problem))
+    if is_short(result):
         say("warning", f"The run {shortfall(result)}")
     if target is not None:
         save(target, problem, result)

@@ -10,11 +10,13 @@ from typing import Any
 import click
 import numpy as np
 
+from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
 from capmodel.driver.series import in_turn
-from capmodel.driver.shortfall import shortfall
+from capmodel.driver.shortfall import is_short, shortfall
 from capmodel.io.atomic import write_whole
 from capmodel.io.declaration import Around, Declaration
+from capmodel.io.family_toml import FamilyDeclaration
 from capmodel.io.json_out import fields_of, to_json
 from capmodel.io.parsers.numerals import value_of
 from capmodel.model.problem import Problem
@@ -44,7 +46,8 @@ _NAMES = ", ".join(_RADIAL)
     "--vary",
     required=True,
     metavar="WHAT",
-    help=f"{_NAMES}, radius (of a TOML file's set) or budget; budget2 is the second cost's.",
+    help=f"{_NAMES}, radius (of a TOML file's set) or budget; budget2 is the second cost's. "
+    "For a further family, any number of its TOML file, such as peak.",
 )
 @click.option("--values", required=True, metavar="LIST", help="A,B,C, or FROM:TO:COUNT.")
 @click.option("-o", "--out", metavar="FILE", help="Write it there. [standard output]")
@@ -77,8 +80,11 @@ def sweep_command(
         declaration = declaration_of(given, remarks)
         build, options = _builder(declaration, vary, points), checked_options(declaration.options)
         # What is wrong at the largest value is wrong at all, and is said once.
-        largest = build(max(points))
-    aside(echo_of(largest.channels))
+        largest = (
+            build(max(points)) if isinstance(declaration, Declaration) else declaration.problem()
+        )
+    if isinstance(largest, Problem):
+        aside(echo_of(largest.channels))
 
     outcomes = in_turn(build, points, options)
     text = _json(vary, points, outcomes) if as_json else _table(vary, points, outcomes, largest)
@@ -87,18 +93,16 @@ def sweep_command(
     else:
         write_whole(out, text)
     for point, outcome in zip(points, outcomes, strict=False):
-        if not isinstance(outcome, Result):
+        if not isinstance(outcome, Bracket):
             say("error", f"At {vary} {point:g}: {outcome}")
-        elif outcome.status != "optimal":
+        elif is_short(outcome):
             say("warning", f"At {vary} {point:g}, the run {shortfall(outcome)}")
-    solved = [pair for pair in zip(points, outcomes, strict=False) if isinstance(pair[1], Result)]
+    solved = [pair for pair in zip(points, outcomes, strict=False) if isinstance(pair[1], Bracket)]
     if plot is not None and solved:
-        draw_curve(
-            plot, solved, vary if vary.startswith(("budget", "radius")) else f"{vary} radius"
-        )
+        draw_curve(plot, solved, f"{vary} radius" if vary in _RADIAL else vary)
     if len(outcomes) < len(points) or getattr(outcomes[-1], "status", "") == "interrupted":
         return INTERRUPTED
-    errors = [outcome for outcome in outcomes if not isinstance(outcome, Result)]
+    errors = [outcome for outcome in outcomes if not isinstance(outcome, Bracket)]
     return 0 if not errors else 2 if isinstance(errors[0], ModelError) else 1
 
 
@@ -130,8 +134,11 @@ def _cost_number(vary: str) -> int:
 
 
 def _builder(
-    declaration: Declaration, vary: str, points: list[float]
-) -> Callable[[float], Problem]:
+    declaration: Declaration | FamilyDeclaration, vary: str, points: list[float]
+) -> Callable[[float], Any]:
+    if isinstance(declaration, FamilyDeclaration):
+        declaration.with_number(vary, points[0])
+        return lambda value: declaration.with_number(vary, value).problem()
     units = None if vary == "radius" else declaration.options.get("units", "bits")
     flag = _RADIAL.get(vary)
     if vary == "radius":
@@ -157,25 +164,25 @@ def _json(vary: str, points: list[float], outcomes: list[Result | Exception]) ->
     """A list with an object for each value: that, and the fields of its result or its error."""
     rows = [
         {vary: point}
-        | (fields_of(own) if isinstance(own, Result) else {"status": "error", "error": str(own)})
+        | (fields_of(own) if isinstance(own, Bracket) else {"status": "error", "error": str(own)})
         for point, own in zip(points, outcomes, strict=False)
     ]
     return to_json(rows) + "\n"
 
 
-def _table(
-    vary: str, points: list[float], outcomes: list[Result | Exception], like: Problem
-) -> str:
-    names = column_names(len(like.costs), like.channels.inputs, like.shape[0])
+def _table(vary: str, points: list[float], outcomes: list[Result | Exception], like: Any) -> str:
+    names = column_names(len(getattr(like, "costs", ())), None, 0)
+    if isinstance(like, Problem):
+        names = column_names(len(like.costs), like.channels.inputs, like.shape[0])
     header = [vary, "lower", "upper", "gap", "units", "status", *names]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
     for point, result in zip(points, outcomes, strict=False):
-        if isinstance(result, Result):
+        if isinstance(result, Bracket):
             row = [point, result.lower, result.upper, result.gap, result.units, result.status]
-            own = np.append(result.prices, result.input_distribution)[: len(names)]
-            writer.writerow([*row, *own.tolist()])
+            own = np.hstack([getattr(result, x, ()) for x in ("prices", "input_distribution")])
+            writer.writerow([*row, *own[: len(names)].tolist()])
         else:
             writer.writerow([point, "", "", "", "", "error", *[""] * (len(header) - 6)])
     return text.getvalue()

@@ -5,6 +5,7 @@ import math
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from capmodel.engines.choice import choose, named
 from capmodel.engines.newton import HeadStart
 from capmodel.engines.user import adapted
 from capmodel.model.channel import is_sampled
+from capmodel.model.family_problem import FAMILY_ENGINES, FamilyProblem, Found
 from capmodel.model.physical.family import surface_of
 from capmodel.model.physical.surface import Surface
 from capmodel.model.problem import Problem, can_be_saved, model_of
@@ -35,6 +37,7 @@ SAMPLED = (
     "The bounds are for a lattice that samples a real-valued output, and may miss that output's "
     "by about 1e-5; give awgn thresholds for a proof."
 )
+UNSAVABLE = "This problem is code, so save will refuse its result."
 
 
 @dataclass(frozen=True)
@@ -50,16 +53,32 @@ class Options:
     traced: bool = False  # the history has enough entries to plot
     outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
     zeros: bool = True  # unused inputs get exact zeros
+    asked: Any = (
+        "auto"  # the engine as it was given, which each further family reads in its own way
+    )
 
     @classmethod
     def checked(
         cls,
-        engine: str | Engine = "auto",
+        engine: Any = "auto",
         tol: float | None = None,
         units: Units = "bits",
         time_limit: float | None = None,
         progress: bool | Callable[[Snapshot], object] | None = None,
     ) -> "Options":
+        options = cls.of_family(engine, tol, units, time_limit, progress)
+        return options if _is_of_a_family(engine) else replace(options, engine=named(engine))
+
+    @classmethod
+    def of_family(
+        cls,
+        engine: Any = "auto",
+        tol: float | None = None,
+        units: Units = "bits",
+        time_limit: float | None = None,
+        progress: bool | Callable[[Snapshot], object] | None = None,
+    ) -> "Options":
+        """The same, with the engine left for the family to check."""
         nats_per(units)
         unlimited = time_limit is None or (isinstance(time_limit, float) and time_limit == math.inf)
         seconds = math.inf if unlimited else real_number(time_limit, "time_limit")
@@ -70,11 +89,35 @@ class Options:
         report = progress if callable(progress) else None
         bar = report is None and flag(progress, "progress")
         tol = None if tol is None else gap_to_reach(tol)
-        return cls(named(engine), tol, units, seconds, report, bar, traced=report is not None)
+        return cls(None, tol, units, seconds, report, bar, report is not None, asked=engine)
+
+    @contextlib.contextmanager
+    def tracked(self, default_tol: float, caveat: str = "") -> Iterator[BoundTracker]:
+        """A run that keeps its own bounds. A bar prints the ``caveat``."""
+        tol = self.tol or default_tol
+        bar = Bar(tol, self.units, caveat) if self.bar else None
+        try:
+            # Overflow and NaN in a method are no news: its bounds discard what they spoil.
+            with np.errstate(all="ignore"), one_blas_thread:
+                yield BoundTracker(tol, self.units, self.seconds, self.report, bar)
+        finally:
+            if bar is not None:
+                bar.close()
+
+    def solved(self, problem: FamilyProblem[Found], start: Any = None) -> Found:
+        """Solve a further family's problem, with no warning."""
+        return replace(problem._solve(self, start), _about=problem._words())
+
+    def run_any(self, problem: Problem | FamilyProblem[Any], start: Any, repeated: bool) -> Any:
+        if isinstance(problem, FamilyProblem):
+            return self.solved(problem, start)
+        return self.run(problem, start, repeated)
 
     def run(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
         finite = problem
+        if _is_of_a_family(self.asked):
+            named(self.asked)
         if (surface := surface_of(problem.channels)) is not None:
             assert not isinstance(start, HeadStart)
             finite, result = self._exchanged(problem, surface, start)
@@ -100,9 +143,7 @@ class Options:
         tols = [FAMILY_TOL if surface.names else INTERIOR_POINT_TOL]
         tols += [CONIC_TOL] * needs_conic(model_of(problem))
         tols += [adapted(self.engine, problem).default_tol] if self.engine else []
-        report = self.report or self.bar
-        tol = self.tol or max(tols)
-        with tracked_run(tol, self.units, self.seconds, report, _caveat(problem)) as run:
+        with self.tracked(max(tols), _caveat(problem)) as run:
             return Exchange(problem, surface, solver, run).solve(start, self.outlast_interrupt)
 
     def _finite(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
@@ -134,8 +175,16 @@ class Options:
         return replace(result, prices=result.prices[: len(problem.costs)])
 
 
+def _is_of_a_family(engine: Any) -> bool:
+    return (
+        engine in FAMILY_ENGINES
+        if isinstance(engine, str)
+        else hasattr(engine, "_is_family_engine")
+    )
+
+
 def _caveat(problem: Problem) -> str:
-    return "" if can_be_saved(problem) else "This problem is code, so save will refuse its result."
+    return "" if can_be_saved(problem) else UNSAVABLE
 
 
 def loose_default(tol: float, reason: str) -> str:
@@ -144,22 +193,11 @@ def loose_default(tol: float, reason: str) -> str:
     return f"The default tol for {reason} is {shown}, not 1e-8; give a smaller tol to go on."
 
 
-@contextlib.contextmanager
 def tracked_run(
     tol: float,
     units: Units,
     time_limit: float | None,
     progress: bool | Callable[[Snapshot], object] | None,
-    caveat: str = "",
-) -> Iterator[BoundTracker]:
-    """A further family's run, with these options checked as ``solve`` checks them."""
-    options = Options.checked(units=units, time_limit=time_limit, progress=progress)
-    tol = gap_to_reach(tol)
-    bar = Bar(tol, units, caveat) if options.bar else None
-    try:
-        # Overflow and NaN in a method are no news: its bounds discard what they spoil.
-        with np.errstate(all="ignore"), one_blas_thread:
-            yield BoundTracker(tol, units, options.seconds, options.report, bar)
-    finally:
-        if bar is not None:
-            bar.close()
+) -> contextlib.AbstractContextManager[BoundTracker]:
+    """A run with no ``Problem``, whose options are checked as ``solve`` checks them."""
+    return Options.of_family("auto", None, units, time_limit, progress).tracked(gap_to_reach(tol))

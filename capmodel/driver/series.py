@@ -3,11 +3,11 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future
-from typing import Any, TypedDict, TypeVar, Unpack
+from typing import Any, TypedDict, TypeVar, Unpack, overload
 
 import numpy as np
 
-from capmodel.base.bracket import Snapshot
+from capmodel.base.bracket import Bracket, Snapshot
 from capmodel.base.errors import BatchError, ConvergenceWarning, ModelError
 from capmodel.base.frames import Series, series_over
 from capmodel.base.information import ArrayLike, Units
@@ -17,13 +17,14 @@ from capmodel.engines.base import Engine
 from capmodel.engines.newton import HeadStart
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Problem, ProblemLike, as_problem
+from capmodel.model.family_problem import FamilyProblem, Found
+from capmodel.model.problem import AnyProblem, Problem, ProblemLike, any_problem, as_problem
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
 from .loop import LATE_INTERRUPT
 from .options import Options
-from .shortfall import shortfall
+from .shortfall import is_short, shortfall
 from .stacks import head_starts, known_results, takes_stacks
 
 Value = TypeVar("Value")
@@ -40,12 +41,39 @@ class SolveOptions(TypedDict, total=False):
 _OPTIONS = tuple(SolveOptions.__annotations__)
 
 
+@overload
+def solve_many(
+    problems: Iterable[FamilyProblem[Found]],
+    *,
+    executor: Executor | None = None,
+    **options: Unpack[SolveOptions],
+) -> Series[Found]: ...
+
+
+@overload
 def solve_many(
     problems: Iterable[ProblemLike],
     *,
     executor: Executor | None = None,
     **options: Unpack[SolveOptions],
-) -> Series[Result]:
+) -> Series[Result]: ...
+
+
+@overload
+def solve_many(
+    problems: Iterable[AnyProblem],
+    *,
+    executor: Executor | None = None,
+    **options: Unpack[SolveOptions],
+) -> Series[Bracket]: ...
+
+
+def solve_many(
+    problems: Iterable[AnyProblem],
+    *,
+    executor: Executor | None = None,
+    **options: Unpack[SolveOptions],
+) -> Series[Any]:
     """The result of each problem, in order. A channel or a set stands for its ``Problem``.
 
     ``executor`` is any from ``concurrent.futures``, or a Dask client or its ``get_executor()``;
@@ -65,9 +93,23 @@ def solve_many(
     return _results(outcomes, "problem", range(len(listed)))
 
 
+@overload
+def sweep(
+    build: Callable[[Value], FamilyProblem[Found]],
+    values: Iterable[Value],
+    **options: Unpack[SolveOptions],
+) -> Series[Found]: ...
+
+
+@overload
 def sweep(
     build: Callable[[Value], ProblemLike], values: Iterable[Value], **options: Unpack[SolveOptions]
-) -> Series[Result]:
+) -> Series[Result]: ...
+
+
+def sweep(
+    build: Callable[[Value], AnyProblem], values: Iterable[Value], **options: Unpack[SolveOptions]
+) -> Series[Any]:
     """The result of ``build(value)`` for each value, each solve starting from the one before.
 
     ``build`` returns a ``Problem``, a channel or a set. Failures are as in ``solve_many``.
@@ -125,12 +167,12 @@ def _listed(given: Any, name: str, wanted: str) -> list[Any]:
     return list(given)
 
 
-def _attempt(options: Options, given: Any, start: HeadStart | None = None) -> Result | Exception:
+def _attempt(options: Options, given: Any, start: HeadStart | None = None) -> Any:
     try:
-        result = options.run(problem := as_problem(given), start, repeated=True)
+        result = options.run_any(problem := any_problem(given), start, repeated=True)
         if start is None or result.status in ("optimal", "time_limit"):
             return result
-        return options.run(problem, None, repeated=True)
+        return options.run_any(problem, None, repeated=True)
     except Exception as error:
         return error
 
@@ -160,13 +202,11 @@ def in_turn(
 ) -> list[Result | Exception]:
     """Each value's result or error; fewer, if the options outlast a Ctrl-C and one comes."""
     outcomes: list[Result | Exception] = []
-    last: Result | None = None
+    last: Any = None
     for value in values:
         try:
-            problem = as_problem(build(value))
-            inputs = problem.shape[0], problem.channels.inputs
-            fits = last and alike((len(last.input_distribution), last.inputs), inputs)
-            last = options.run(problem, last if fits else None, repeated=True)
+            problem = any_problem(build(value))
+            last = options.run_any(problem, last if _fits(last, problem) else None, repeated=True)
             outcomes.append(last)
             if last.status == "interrupted" or LATE_INTERRUPT in last.notes:
                 break
@@ -177,6 +217,14 @@ def in_turn(
                 raise
             break
     return outcomes
+
+
+def _fits(last: Any, problem: Any) -> bool:
+    """Whether it can be the start. The further families gain little from one."""
+    if not (isinstance(last, Result) and isinstance(problem, Problem)):
+        return False
+    inputs = problem.shape[0], problem.channels.inputs
+    return alike((len(last.input_distribution), last.inputs), inputs)
 
 
 def _executor(given: Any) -> Any:
@@ -218,13 +266,13 @@ def _outcome(future: Future[Result | Exception]) -> Result | Exception:
 def _results(
     outcomes: Sequence[Result | Exception], name: str, values: Sequence[Any]
 ) -> Series[Result]:
-    solved = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Result)}
-    errors = {i: outcome for i, outcome in enumerate(outcomes) if not isinstance(outcome, Result)}
+    solved = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Bracket)}
+    errors = {i: outcome for i, outcome in enumerate(outcomes) if isinstance(outcome, Exception)}
     if errors:
         raise BatchError([solved.get(i) for i in range(len(outcomes))], errors) from errors[
             min(errors)
         ]
-    if short := [i for i, result in solved.items() if result.status != "optimal"]:
+    if short := [i for i, result in solved.items() if is_short(result)]:
         warnings.warn(
             f"{len(short)} of {len(solved)} runs stopped short. Run {short[0]} "
             f"{shortfall(solved[short[0]])}",

@@ -29,7 +29,12 @@ def shortfall(result: Any) -> str:
     )
 
 
+def is_short(result: Any) -> bool:
+    """A local maximum is as far as its method can go."""
+    return result.status not in ("optimal", "stationary")
+
+
 def warn_if_short(result: Any) -> None:
     """For a family's verb to call, so that the warning points at the verb's caller."""
-    if result.status not in ("optimal", "stationary"):
+    if is_short(result):
         warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 3)

@@ -1,22 +1,42 @@
 """The verbs ``solve`` and ``capacity``."""
 
-import warnings
 from collections.abc import Callable, Iterable
+from typing import overload
 
-from capmodel.base.bracket import Snapshot
-from capmodel.base.errors import ConvergenceWarning
+from capmodel.base.bracket import Bracket, Snapshot
 from capmodel.base.information import Units
 from capmodel.engines.base import Engine
 from capmodel.model.channel import ChannelLike
 from capmodel.model.cost import Cost
-from capmodel.model.problem import Constraints, Problem, ProblemLike, as_problem
+from capmodel.model.family_problem import FamilyProblem, Found
+from capmodel.model.problem import (
+    AnyProblem,
+    Constraints,
+    Problem,
+    ProblemLike,
+    any_problem,
+)
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.proof.result import Result
 
 from .options import Options
-from .shortfall import shortfall
+from .shortfall import warn_if_short
 
 
+@overload
+def solve(
+    problem: FamilyProblem[Found],
+    *,
+    engine: object = "auto",
+    tol: float | None = None,
+    units: Units = "bits",
+    time_limit: float | None = None,
+    progress: bool | Callable[[Snapshot], object] | None = None,
+    start: Found | None = None,
+) -> Found: ...
+
+
+@overload
 def solve(
     problem: ProblemLike,
     *,
@@ -26,7 +46,19 @@ def solve(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
     start: Result | None = None,
-) -> Result:
+) -> Result: ...
+
+
+def solve(
+    problem: AnyProblem,
+    *,
+    engine: object = "auto",
+    tol: float | None = None,
+    units: Units = "bits",
+    time_limit: float | None = None,
+    progress: bool | Callable[[Snapshot], object] | None = None,
+    start: Bracket | None = None,
+) -> Bracket:
     """Bracket the capacity of ``problem``, or of a channel or a set.
 
     ``engine`` is a name or an object from ``capmodel.engines``. ``tol`` is the gap to reach, in
@@ -40,8 +72,12 @@ def solve(
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
     (True, 'optimal')
     """
-    problem = as_problem(problem)
-    return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
+    given = any_problem(problem)
+    checked = Options.of_family if isinstance(given, FamilyProblem) else Options.checked
+    options = checked(engine, tol, units, time_limit, progress)
+    warn_if_short(result := options.run_any(given, start, repeated=start is not None))
+    found: Bracket = result
+    return found
 
 
 def capacity(
@@ -62,11 +98,6 @@ def capacity(
     0.6
     """
     problem = Problem(channels, costs=costs, constraints=constraints)
-    return _solved(problem, Options.checked(engine, tol, units, time_limit, progress), start)
-
-
-def _solved(problem: Problem, options: Options, start: Result | None) -> Result:
-    result = options.run(problem, start, repeated=start is not None)
-    if result.status != "optimal":
-        warnings.warn(f"The run {shortfall(result)}", ConvergenceWarning, 3)
+    options = Options.checked(engine, tol, units, time_limit, progress)
+    warn_if_short(result := options.run(problem, start, repeated=start is not None))
     return result

@@ -1,53 +1,83 @@
 """A solver's iterates from a file: a table with a row for each, or arrays by name."""
 
 import itertools
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from capmodel.analysis.answers import Opponents, numbers_in
-from capmodel.analysis.iterates.given import Run, table_run
+from capmodel.analysis.iterates.given import ACROSS, Run, table_run
 from capmodel.base.display import listed
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array
 from capmodel.base.validation import times
 from capmodel.model.problem import Problem
 
-from .parsers.arrays import read_array, variables_in
+from .parsers.arrays import variables_in
 from .parsers.content import as_table, read_content
+from .parsers.decoding import beginning, decode
 from .parsers.hints import Hints, Remarks
 from .parsers.long_text import LongText
 from .parsers.numerals import is_missing, is_numeral, values_of
+from .parsers.octave import is_octave
 from .parsers.source import Source
 from .parsers.table import Table
 
-_INPUTS = "p", "ps", "iterates"
-_CHANNELS = "q", "qs", "xi", "xis", "theta"
+_INPUTS = re.compile(r"(p|ps|iterates)(_\w*|[A-Z]\w*|hist|s)?|P(s|_\w*|hist)?")
+# A small q is as often the output distribution.
+_CHANNELS = re.compile(r"(Q|[xX][iI]|[tT]heta)(s|_\w*|[hH]ist\w*)?")
 _NO_NUMBER = "nan", "inf", "infinity"
 
 
-def read_iterates(source: Source, problem: Problem, hints: Hints, remarks: Remarks) -> Run:
-    parameters = Opponents(problem).parameters
-    if source.format in ("npz", "mat") and hints.key is None:
-        names = variables_in(source)
-        inputs, others = ([x for x in names if x.lower() in own] for own in (_INPUTS, _CHANNELS))
-        # A small q is as often the output distribution.
-        others = [x for x in others if x not in ("q", "qs")]
-        if len(inputs) == 1:
-            used = [inputs[0], *others[:1]]
-            if spare := [name for name in names if name not in used]:
-                remarks.steps.append(f"Read {listed(used)}, and left out {listed(spare)}.")
-            p, *other = (numbers_in(read_array(source, x, remarks), x) for x in used)
-            run = table_run(problem, parameters, _as_rows(p, source.name), None)
-            return _paired(run, problem, other[0], used[1]) if other else run
-    content = read_content(source, hints, remarks)
+def read_iterates(source: Source, problem: Problem, wanted: Sequence[str], remarks: Remarks) -> Run:
+    """``wanted`` names the variables or the sheet of the inputs, and perhaps of the channels."""
+    try:
+        return _read(source, problem, wanted, remarks)
+    except ModelError as error:
+        # In this command those flags are the problem's.
+        message = re.sub(r"--(key|sheet)( \(key= in Python\))?", "--variable", str(error))
+        raise ModelError(message) from None
+
+
+def _read(source: Source, problem: Problem, wanted: Sequence[str], remarks: Remarks) -> Run:
+    parameters, names = Opponents(problem).parameters, _variables(source)
+    inputs, others = ([x for x in names if own.fullmatch(x)] for own in (_INPUTS, _CHANNELS))
+    if not wanted and len(inputs) == 1 and len(others) <= 1:
+        wanted = [*inputs, *others]
+    if len(wanted) > 2:
+        raise ModelError("--variable is given more than twice; name the inputs, then the channels.")
+    keys: Sequence[str | None] = [*wanted] if wanted else [None]
+    content, *second = (read_content(source, Hints(key=x), remarks) for x in keys)
+    if wanted and (spare := [name for name in names if name not in wanted]):
+        remarks.steps.append(f"Read {listed(wanted)}, and left out {listed(spare)}.")
     if isinstance(content, Table | LongText):
-        return table_run(problem, parameters, *_numbers(as_table(content, source.name), hints))
-    return table_run(
-        problem, parameters, _as_rows(numbers_in(content, source.name), source.name), None
-    )
+        table, labels = _numbers(as_table(content, source.name))
+        labels = labels or _commented_header(source, table.shape[1])
+    else:
+        table, labels = _as_rows(numbers_in(content, source.name), source.name), None
+    run = table_run(problem, parameters, table, labels)
+    if not second:
+        return run
+    channels = _numbers(second[0])[0] if isinstance(second[0], Table) else second[0]
+    return _paired(run, problem, numbers_in(channels, wanted[1]), wanted[1])
+
+
+def _variables(source: Source) -> list[str]:
+    if source.format in ("npz", "mat"):
+        return variables_in(source)
+    if source.format != "text" or not is_octave(beginning(source, None)):
+        return []
+    return re.findall(r"^# name: (\w+)", decode(source, None, Remarks()), re.MULTILINE)
+
+
+def _commented_header(source: Source, width: int) -> list[str] | None:
+    """``numpy.savetxt`` writes its header as a comment."""
+    line = beginning(source, None).partition("\n")[0] if source.format == "text" else ""
+    names = re.split(r"[,;\s]+", line.lstrip("#% ").strip())
+    return names if line.startswith(("#", "%")) and len(names) == width else None
 
 
 def _as_rows(array: Array, name: str) -> Array:
@@ -64,7 +94,7 @@ def _paired(run: Run, problem: Problem, others: Array, name: str) -> Run:
     count, size = len(inputs), others.size // max(len(inputs), 1)
     if count == 1:
         others = others[None]
-    elif others.ndim == 2 and (others.shape[0] != count or (run.notes and size == count)):
+    elif others.ndim == 2 and (others.shape[0] != count or (size == count and ACROSS in run.notes)):
         others = others.T
     elif others.ndim == 3 and others.shape[0] != count:
         # The iterates are along the last axis of a NumPy array, or the first of one in a mat file.
@@ -79,7 +109,7 @@ def _paired(run: Run, problem: Problem, others: Array, name: str) -> Run:
     return replace(run, iterates=zip(inputs, others, strict=True))
 
 
-def _numbers(table: Table, hints: Hints) -> tuple[Array, list[str] | None]:
+def _numbers(table: Table) -> tuple[Array, list[str] | None]:
     """The cells as numbers, and the header if there is one. NaN is a number here."""
     width = max(len(_trimmed(row)) for row in table.rows)
     # A title is a line of text that is narrower than the table.
@@ -93,7 +123,7 @@ def _numbers(table: Table, hints: Hints) -> tuple[Array, list[str] | None]:
     rows, lines = table.rows[start + header :], table.lines[start + header :]
     if not rows:
         raise ModelError(f"{table.name} holds no numbers; write a row for each iterate.")
-    grouping = table.grouping(itertools.chain.from_iterable(rows[:200]), hints, False)
+    grouping = table.grouping(itertools.chain.from_iterable(rows[:200]), Hints(), False)
     width = len(_trimmed(top)) if header and len(rows[0]) <= len(top) else width
     for row, line in zip(rows, lines, strict=True):
         if len(_trimmed(row)) > width or len(row) < width:

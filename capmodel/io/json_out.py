@@ -13,6 +13,7 @@ from capmodel.base.errors import ModelError
 from capmodel.base.validation import real_array
 from capmodel.model.channel import Channel, held_by
 from capmodel.model.cost import Cost
+from capmodel.model.family_problem import FamilyProblem
 from capmodel.model.geometry.blockwise import settled
 from capmodel.model.physical.family import Family
 from capmodel.model.physical.recipe import recipe_of
@@ -39,6 +40,12 @@ def to_json(value: Any, packed: bool = False) -> str:
 
 def _plain(packed: bool, value: Any) -> Any:
     value = settled(value)
+    if isinstance(value, FamilyProblem):
+        return {"family": value._family, **value._data()}
+    if hasattr(value, "_from_data"):
+        return value._data()
+    if isinstance(value, np.ndarray) and np.iscomplexobj(value):
+        return {"real": value.real, "imag": value.imag}
     if isinstance(value, np.ndarray) and value.ndim == 1 and _has_infinity(value):
         return [INFINITY if x == np.inf else x for x in value.tolist()]
     if packed and isinstance(value, np.ndarray) and not _is_listed(value):
@@ -68,7 +75,9 @@ def _plain(packed: bool, value: Any) -> Any:
 def fields_of(value: Any) -> dict[str, Any]:
     """The public ones of a dataclass."""
     names = (field.name for field in dataclasses.fields(value))
-    return _attributes(value, *(name for name in names if not name.startswith("_")))
+    own = _attributes(value, *(name for name in names if not name.startswith("_")))
+    endless = (name for name, x in own.items() if isinstance(x, float) and math.isinf(x))
+    return own | {name: "-" * (own[name] < 0) + INFINITY for name in endless}
 
 
 def _has_infinity(vector: Any) -> bool:

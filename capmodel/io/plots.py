@@ -12,7 +12,7 @@ from capmodel.base.extras import require_extra
 from capmodel.base.information import Array, ArrayLike, nats_per
 from capmodel.base.labels import Labels
 from capmodel.base.validation import real_array
-from capmodel.families.distortion.solve import RateDistortion
+from capmodel.families.distortion.result import RateDistortion
 from capmodel.families.measured.result import Estimate
 from capmodel.model.problem import ProblemLike, as_problem, is_elsewhere, model_of
 from capmodel.model.sets.base import nominal_of
@@ -210,7 +210,7 @@ def curve(
         x[order], lower, marker="o" if len(x) <= 60 else "", markersize=3, label=label
     )
     ax.fill_between(x[order], lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
-    ax.set_ylabel(f"capacity ({units})")
+    ax.set_ylabel(f"{'rate' if isinstance(listed[0], RateDistortion) else 'capacity'} ({units})")
     if xlabel:
         ax.set_xlabel(xlabel, parse_math=False)
     if label is not None:
@@ -225,9 +225,7 @@ def rate_distortion(
     listed = list(results) if isinstance(results, Iterable) else []
     if not listed or not all(isinstance(result, RateDistortion) for result in listed):
         raise ModelError("There is no curve to draw; give what rate_distortion_curve returned.")
-    ax = curve([result.limit for result in listed], listed, ax, xlabel="distortion", label=label)
-    ax.set_ylabel(f"rate ({listed[0].units})")
-    return ax
+    return curve([result.limit for result in listed], listed, ax, xlabel="distortion", label=label)
 
 
 def units_of(results: Sequence[Any], kinds: Any = Bracket | Estimate) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest, real_array
 from capmodel.model import textbook
+from capmodel.model.family_problem import FAMILIES
 from capmodel.model.physical import algebra, awgn, constellations, privacy
 from capmodel.model.physical.between import Between, checked_range
 from capmodel.model.physical.quantized import distribution_of, parameters_of
@@ -45,9 +46,12 @@ def _written(value: Any) -> Any:
 def built(name: Any, arguments: dict[str, Any], part: Callable[[Any], Any]) -> Any:
     """What the builder ``name`` makes. ``part`` reads each channel that it joins."""
     if not isinstance(name, str) or name not in BUILDERS:
+        kinds = [*BUILDERS, *(kind for own in FAMILIES.values() for kind in own)]
+        if name in kinds:
+            raise ModelError(f"A {name} channel cannot be part of another; declare it alone.")
         raise ModelError(
-            f"There is no kind of channel {name!r:.60}{nearest(str(name), BUILDERS)}; use "
-            f"{', '.join(sorted(BUILDERS))}."
+            f"There is no kind of channel {name!r:.60}{nearest(str(name), kinds)}; use "
+            f"{', '.join(sorted(kinds))}."
         )
     known = inspect.signature(BUILDERS[name]).parameters
     for key in arguments.keys() - known.keys():

@@ -1,37 +1,37 @@
 """The saved file: a problem with its result, or an estimate, exactly. See docs/files.md."""
 
-import base64
-import math
 import re
-import typing
-from collections.abc import Hashable
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from capmodel.base.bracket import Snapshot, Status
+from capmodel.base.bracket import Bracket, Snapshot, Status
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Units
+from capmodel.base.information import Units
 from capmodel.base.labels import sides
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import freeze
 from capmodel.families.measured.counts import MOST_SAMPLES
 from capmodel.families.measured.result import Estimate, MadeBy
 from capmodel.model.channel import restored_channel
-from capmodel.model.cost import Cost
-from capmodel.model.problem import Problem, ProblemLike, as_problem
+from capmodel.model.family_problem import FAMILIES, FamilyProblem, problem_class
+from capmodel.model.problem import AnyProblem, Problem, any_problem
 from capmodel.model.sets.registry import KINDS
 from capmodel.model.written.inputs import InputConstraints
 from capmodel.numerics.matrices.entries import Matrix, csr
 from capmodel.proof.certificate import Certificate, LowerBound, UpperBound
-from capmodel.proof.result import Result, described, require_result_of
+from capmodel.proof.result import Result, described, require_result, require_result_of
 
-from .json_out import INFINITY, to_json
+from .json_out import to_json
 from .parsers.json_in import parse_json
 from .parsers.source import TOO_LARGE, damaged
 from .recipes import built
+from .stored import Stored, array_of, costs_of, label_of, restored, typed
 
 VERSION = 2
+
+Saved: TypeAlias = tuple[Problem | FamilyProblem[Any], Any]
 
 
 def is_saved(text: str) -> bool:
@@ -41,18 +41,18 @@ def is_saved(text: str) -> bool:
     )
 
 
-def saved_text(subject: ProblemLike | Estimate, result: Result | None) -> str:
+def saved_text(subject: AnyProblem | Estimate, result: Bracket | None) -> str:
     document: dict[str, Any] = {"format": "capmodel", "version": VERSION}
     if isinstance(subject, Estimate):
         if result is not None:
             raise ModelError("An Estimate is saved alone; call save(file, estimate).")
         document["estimate"] = subject
     else:
-        subject = as_problem(subject)
+        subject = any_problem(subject)
         if isinstance(result, Estimate):
             raise ModelError("An Estimate is saved with no problem; call save(file, estimate).")
         if result is not None:
-            require_result_of(subject, result)
+            _require_its_own(subject, result)
         document |= {"problem": subject, "result": result}
     try:
         return to_json(document, packed=True) + "\n"
@@ -62,10 +62,30 @@ def saved_text(subject: ProblemLike | Estimate, result: Result | None) -> str:
         raise ModelError("A file cannot hold a NaN or infinite label; use text for it.") from None
 
 
-def parse_saved(text: str, name: str) -> tuple[Problem, Result | None] | Estimate:
+def _require_its_own(problem: Problem | FamilyProblem[Any], result: Any) -> None:
+    require_result(result, problem)
+    if isinstance(problem, Problem):
+        require_result_of(problem, result)
+    elif not isinstance(result, problem._result):
+        raise ModelError("The result is that of another family; give the result of this problem.")
+
+
+def _of_family(stored: dict[str, Any], result: Any, name: str) -> Saved:
+    if (family := typed(stored["family"], str)) not in FAMILIES:
+        raise ModelError(f"{name} holds the unknown family {family!r:.40}; upgrade capmodel.")
+    problem = problem_class(family)._from_data(Stored(stored))
+    if result is None:
+        return problem, None
+    found = restored(result, problem._result, problem._private_fields())
+    # A result whose parts do not fit each other could not even be printed.
+    str(found := replace(found, _about=problem._words()))
+    return problem, found
+
+
+def parse_saved(text: str, name: str) -> Saved | Estimate:
     document = parse_json(text, name)
     with damaged(name, "capmodel"):
-        if (version := _typed(document["version"], int)) > VERSION:
+        if (version := typed(document["version"], int)) > VERSION:
             raise ModelError(
                 f"{name} has format version {version}, and this capmodel reads up to {VERSION}; "
                 "upgrade capmodel."
@@ -74,10 +94,11 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None] | Estimat
             raise ValueError(f"version {version}")
         if "estimate" in document:
             return _estimate(document["estimate"])
-        stored = document["problem"]
-        own = InputConstraints(_costs(stored["constraints"])) if "constraints" in stored else None
+        if "family" in (stored := document["problem"]):
+            return _of_family(stored, document["result"], name)
+        own = InputConstraints(costs_of(stored["constraints"])) if "constraints" in stored else None
         problem = Problem(
-            _model(stored["channels"]), costs=_costs(stored["costs"]), constraints=own
+            _model(stored["channels"]), costs=costs_of(stored["costs"]), constraints=own
         )
         if document["result"] is None:
             return problem, None
@@ -86,58 +107,28 @@ def parse_saved(text: str, name: str) -> tuple[Problem, Result | None] | Estimat
         return problem, described(problem, result, repeatable=False)
 
 
-def _typed(value: Any, kind: Any) -> Any:
-    """``value``, which must be of the type ``kind``, or one of a ``Literal``'s."""
-    if kind is float and type(value) in (int, float) and math.isfinite(value):
-        return float(value)
-    if (type(value) is kind and kind is not float) or value in typing.get_args(kind):
-        return value
-    raise ValueError(f"{value!r:.40} is out of place")
-
-
-def _array(stored: Any) -> Array:
-    if isinstance(stored, dict):
-        data = base64.b64decode(stored["base64"], validate=True)
-        array = np.frombuffer(data, "<f8").reshape(stored["shape"])
-    elif INFINITY in _typed(stored, list):
-        array = np.array([math.inf if x == INFINITY else _typed(x, float) for x in stored])
-    elif (array := np.array(stored)).dtype.kind not in "if":
-        raise ValueError("an array holds more than numbers")
-    array = array.astype(np.float64)
-    freeze(array)
-    return array
-
-
-def _costs(stored: Any) -> list[Cost]:
-    return [Cost(_array(cost["per_input"]), cost["budget"]) for cost in stored]
-
-
 def _matrix(stored: Any) -> Matrix:
     if not (isinstance(stored, dict) and "rows" in stored):
-        return _array(stored)
-    shape = tuple(_typed(length, int) for length in stored["shape"])
+        return array_of(stored)
+    shape = tuple(typed(length, int) for length in stored["shape"])
     require_memory(64.0 * sum(shape), f"A matrix of shape {shape}", TOO_LARGE)
-    places = tuple(_array(stored[side]).astype(np.int64) for side in ("rows", "columns"))
-    matrix = csr((_array(stored["values"]), places), shape=shape)
+    places = tuple(array_of(stored[side]).astype(np.int64) for side in ("rows", "columns"))
+    matrix = csr((array_of(stored["values"]), places), shape=shape)
     freeze(matrix)
     return matrix
 
 
-def _label(stored: Any) -> Hashable:
-    return tuple(map(_label, stored)) if isinstance(stored, list) else stored
-
-
 def _labels(stored: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
     given = stored["inputs"], stored["outputs"]
-    return sides(shape, (None, None), *(x and list(map(_label, _typed(x, list))) for x in given))
+    return sides(shape, (None, None), *(x and list(map(label_of, typed(x, list))) for x in given))
 
 
 def _model(stored: dict[str, Any]) -> Any:
-    if (name := _typed(stored["kind"], str)) == "channel":
+    if (name := typed(stored["kind"], str)) == "channel":
         matrix = _matrix(stored["matrix"])
         return restored_channel(matrix, **_labels(stored, matrix.shape))
     if name == "built":
-        return built(stored["builder"], _typed(stored["arguments"], dict), _model)
+        return built(stored["builder"], typed(stored["arguments"], dict), _model)
     if name not in KINDS and "." in name:
         raise ModelError(
             f"The file holds a set of the kind {name!r:.60}, whose class is not defined here; "
@@ -156,7 +147,9 @@ def _field(stored: Any) -> Any:
         return _model(stored) if "kind" in stored else _matrix(stored)
     if not isinstance(stored, list):
         return stored
-    return tuple(map(_field, stored)) if stored and isinstance(stored[0], dict) else _array(stored)
+    return (
+        tuple(map(_field, stored)) if stored and isinstance(stored[0], dict) else array_of(stored)
+    )
 
 
 def _optional(stored: Any) -> Any:
@@ -166,21 +159,21 @@ def _optional(stored: Any) -> Any:
 def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
     return Certificate(
         LowerBound(
-            _typed(lower["nats"], float),
-            _array(lower["input_distribution"]),
+            typed(lower["nats"], float),
+            array_of(lower["input_distribution"]),
             _optional(lower["scores"]),
             tuple(map(_matrix, lower["split"])),
-            _typed(lower["proven"], bool),
+            typed(lower["proven"], bool),
             _optional(lower.get("multipliers")),
             cells=_optional(lower.get("cells")),
         ),
         UpperBound(
-            _typed(upper["nats"], float),
+            typed(upper["nats"], float),
             _matrix(upper["channel"]),
             _optional(upper["parameters"]),
-            _array(upper["output_distribution"]),
-            _array(upper["prices"]),
-            _typed(upper["proven"], bool),
+            array_of(upper["output_distribution"]),
+            array_of(upper["prices"]),
+            typed(upper["proven"], bool),
             scenarios=_optional(upper.get("scenarios")),
             mixtures=_optional(upper.get("mixtures")),
         ),
@@ -188,34 +181,34 @@ def _certificate(lower: dict[str, Any], upper: dict[str, Any]) -> Certificate:
 
 
 def _scalars(stored: dict[str, Any], **kinds: Any) -> dict[str, Any]:
-    return {name: _typed(stored[name], kind) for name, kind in kinds.items()}
+    return {name: typed(stored[name], kind) for name, kind in kinds.items()}
 
 
 def _result(stored: dict[str, Any]) -> Result:
-    p, q = _array(stored["input_distribution"]), _array(stored["output_distribution"])
+    p, q = array_of(stored["input_distribution"]), array_of(stored["output_distribution"])
     shared: dict[str, Any] = {"lower": float, "upper": float, "seconds": float, "engine": str}
     certificate = _certificate(**stored["certificate"])
-    worst = _typed(stored.get("worst_parameters") or {}, dict)
+    worst = typed(stored.get("worst_parameters") or {}, dict)
     return Result(
-        worst_parameters={name: _typed(x, float) for name, x in worst.items()} or None,
+        worst_parameters={name: typed(x, float) for name, x in worst.items()} or None,
         **_scalars(
             stored, value=float, gap=float, units=Units, status=Status, iterations=int, **shared
         ),
         input_distribution=p,
         output_distribution=q,
         worst_case=_matrix(stored["worst_case"]),
-        prices=_array(stored["prices"]),
+        prices=array_of(stored["prices"]),
         certificate=certificate,
         proven=certificate.lower.proven and certificate.upper.proven,
         history=tuple(Snapshot(**_scalars(s, iteration=int, **shared)) for s in stored["history"]),
-        notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
+        notes=tuple(typed(note, str) for note in typed(stored["notes"], list)),
         **_labels(stored, (len(p), len(q))),
     )
 
 
 def _estimate(stored: dict[str, Any]) -> Estimate:
     ends = _scalars(stored, value=float, lower=float, upper=float, confidence=float, units=Units)
-    p, samples = _array(stored["input_distribution"]), _array(stored["samples"])
+    p, samples = array_of(stored["input_distribution"]), array_of(stored["samples"])
     if not (p.ndim == 1 and p.shape == samples.shape and np.isfinite(p).all()):
         raise ValueError("its input and its samples do not match")
     if not ((samples >= 0) & (samples <= MOST_SAMPLES) & (samples % 1 == 0)).all():
@@ -227,10 +220,10 @@ def _estimate(stored: dict[str, Any]) -> Estimate:
         **ends,
         input_distribution=p,
         confidence_set=None if channels is None else _model(channels),
-        method=_typed(stored["method"], MadeBy),
+        method=typed(stored["method"], MadeBy),
         samples=samples.astype(np.int64),
-        unsampled=tuple(map(_label, _typed(stored["unsampled"], list))),
-        notes=tuple(_typed(note, str) for note in _typed(stored["notes"], list)),
-        seed=None if stored["seed"] is None else _typed(stored["seed"], int),
+        unsampled=tuple(map(label_of, typed(stored["unsampled"], list))),
+        notes=tuple(typed(note, str) for note in typed(stored["notes"], list)),
+        seed=None if stored["seed"] is None else typed(stored["seed"], int),
         **_labels(stored, (len(p), len(stored["outputs"] or ()))),
     )

@@ -6,27 +6,29 @@ from capmodel.base.bracket import Bracket
 from capmodel.base.errors import ModelError
 from capmodel.families.measured.result import Estimate
 from capmodel.model.channel import Channel
-from capmodel.model.problem import Problem, ProblemLike
+from capmodel.model.family_problem import FamilyProblem
+from capmodel.model.problem import AnyProblem, Problem
 from capmodel.proof.result import Result, require_result
 
 from .atomic import writable, write_whole
 from .declaration import Declaration
+from .family_toml import FamilyDeclaration
 from .parsers.decoding import beginning, decode
 from .parsers.hints import Remarks
 from .parsers.source import File, FilePath, Source, open_source
 from .reading import remarking
-from .saved import is_saved, parse_saved, saved_text
+from .saved import Saved, is_saved, parse_saved, saved_text
 from .toml_problem import is_toml, parse_toml
 
 
-def save(file: FilePath, problem: ProblemLike | Estimate, result: Result | None = None) -> None:
+def save(file: FilePath, problem: AnyProblem | Estimate, result: Bracket | None = None) -> None:
     """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
 
     In place of a problem it takes an ``Estimate``. Every number is kept exactly.
     The file is written whole or not at all. A problem that is code, such as a ``ConvexSet``, is
     refused; it says so when it is printed, and saving it alone tells before any solve.
     """
-    if isinstance(problem, Bracket):
+    if isinstance(problem, Bracket) and not hasattr(problem, "certificate"):
         require_result(problem)
     writable(file)
     write_whole(file, saved_text(problem, result))
@@ -44,38 +46,39 @@ def load(file: File) -> tuple[Problem, Result | None] | Any:
                 f"{source.name} is neither a saved problem nor a TOML file; to make one from "
                 "a matrix, use capmodel solve --save (or read_channel and save, in Python)."
             )
-        return (found.problem(), None) if isinstance(found, Declaration) else found
+        return (
+            (found.problem(), None) if isinstance(found, Declaration | FamilyDeclaration) else found
+        )
 
 
 def estimate_in(source: Source) -> Estimate | None:
     """That of a saved file, if it is one and has one."""
-    if source.format != "text" or not beginning(source, None).lstrip().startswith("{"):
-        return None
-    text = decode(source, None, Remarks())
-    found = parse_saved(text, source.name) if is_saved(text) else None
+    found = stored_in(source, Remarks(), toml=False)
     return found if isinstance(found, Estimate) else None
 
 
 def stored_in(
-    source: Source, remarks: Remarks
-) -> Declaration | tuple[Problem, Result | None] | Estimate | None:
+    source: Source, remarks: Remarks, toml: bool = True
+) -> Declaration | FamilyDeclaration | Saved | Estimate | None:
     """What a TOML file declares or a saved file holds; None for any other file."""
     if source.format != "text":
         return None
     start, own = beginning(source, None), Remarks()
-    if not (start.lstrip().startswith("{") or is_toml(source, start)):
+    if not (start.lstrip().startswith("{") or (toml and is_toml(source, start))):
         return None
     text = decode(source, None, own)
     if is_saved(text):
         return parse_saved(text, source.name)
-    if not is_toml(source, text):
+    if not (toml and is_toml(source, text)):
         return None
     if own.warnings:
         remarks.warnings.append(f"{source.name} is not UTF-8, so it is read as Windows-1252.")
     return parse_toml(source, text, remarks)
 
 
-def declared(problem: Problem) -> Declaration:
+def declared(problem: Problem | FamilyProblem[Any]) -> Declaration | FamilyDeclaration:
+    if isinstance(problem, FamilyProblem):
+        return FamilyDeclaration(problem)
     channels = problem.channels
     if isinstance(channels, Channel):
         return Declaration(channels, costs=problem.costs, constraints=problem.constraints)

@@ -20,20 +20,20 @@ from capmodel.model.sets.base import UncertaintySet
 from capmodel.model.sets.registry import KINDS, Constructor, FieldType, Kind
 
 from .declaration import Around, Declaration
+from .family_toml import FamilyDeclaration, Tables, family_of
 from .parsers.content import read_content
 from .parsers.hints import NAMES, Hints, Remarks
-from .parsers.numerals import is_numeral, value_of
 from .parsers.source import Source, open_source
 from .parsers.table import require_room_for_cells
 from .reading import ChannelReader
 from .recipes import built, points_from
 from .tables import request
 from .tables.matrix import Matrix, matrix_of
+from .toml_tables import each_table, known_keys, numbers_in
 
 _MATRIX_KEYS = ("matrix", "file", *NAMES)
 _FILE_KEYS = (*NAMES, *request.NAMES)
 _CHANNEL_KEYS = (*_MATRIX_KEYS, *request.NAMES, "normalize", "inputs", "outputs")
-_SYNONYMS = {"path": "file", "type": "kind", "sheet": "key", "limit": "budget", "center": "channel"}
 _BUILDER_KEYS = {"p", "points", "thresholds", "epsilon", "parts"}
 _DEEPEST = 30
 _KEY = r"""(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')"""
@@ -47,7 +47,7 @@ def is_toml(source: Source, text: str) -> bool:
     return source.suffix == ".toml" or bool(_SECTION.search(text[:4096]))
 
 
-def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration:
+def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration | FamilyDeclaration:
     # Python's parser takes time and memory by the square of a key's length.
     if _DOTTED.search(text):
         raise ModelError(f"{source.name} has a key of more than {_DEEPEST} parts; shorten it.")
@@ -60,7 +60,11 @@ def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration:
             f"{source.name} is not valid TOML ({error}); correct it.{windows}"
         ) from None
     _require_shallow(document, source.name)
-    return _Reader(source, remarks).declaration(document)
+    reader = _Reader(source, remarks)
+    if (family := family_of(document)) is None:
+        return reader.declaration(document)
+    tables = Tables(family, document, source.name, reader._part, reader._values)
+    return FamilyDeclaration(tables, reader.options(document))
 
 
 def _require_shallow(value: Any, name: str, depth: int = 0) -> None:
@@ -69,36 +73,6 @@ def _require_shallow(value: Any, name: str, depth: int = 0) -> None:
     for part in value.values() if isinstance(value, dict) else value:
         if isinstance(part, dict | list):
             _require_shallow(part, name, depth + 1)
-
-
-def _keys(table: Any, needed: Sequence[str], allowed: Sequence[str]) -> dict[str, Any]:
-    known = [*needed, *allowed]
-    if not isinstance(table, dict):
-        raise ModelError(f"It is {table!r:.40}; write a table with the keys {', '.join(known)}.")
-    for key in table:
-        if key not in known:
-            raise ModelError(
-                f"The key {key!r:.60} is unknown{nearest(_SYNONYMS.get(key) or key, known)}; use "
-                f"{', '.join(known)}."
-            )
-    if absent := [key for key in needed if key not in table]:
-        raise ModelError(f"The key {absent[0]!r} is missing; add it.")
-    return table
-
-
-def _numbers(value: Any, depth: int = 0) -> Any:
-    """Nested lists in which text such as "1/3" is a number, and true is none."""
-    if isinstance(value, list) and depth < 4:
-        return [_numbers(item, depth + 1) for item in value]
-    if isinstance(value, dict) and value.keys() == {"between"}:
-        return {"between": _numbers(value["between"], depth + 1)}
-    if isinstance(value, bool):
-        raise ModelError(f"{str(value).lower()} stands where a number should; write the number.")
-    return (
-        value_of(value)
-        if isinstance(value, str) and is_numeral(value) and "," not in value
-        else value
-    )
 
 
 @dataclass(frozen=True)
@@ -115,7 +89,7 @@ class _Reader:
 
     def declaration(self, document: dict[str, Any]) -> Declaration:
         with self._within(""):
-            _keys(document, (), ("channel", "set", "cost", "solve"))
+            known_keys(document, (), ("channel", "set", "cost", "solve", "memory"))
             if "channel" not in document and not document.get("set"):
                 raise ModelError("There is no channel; add [channel] with a matrix or a file.")
         with self._within("[channel] of "):
@@ -126,22 +100,19 @@ class _Reader:
                 )
         sets: list[Around | UncertaintySet] = []
         costs = []
-        for section, table in _each(document, "set"):
+        for section, table in each_table(document, "set"):
             with self._within(section):
                 sets.append(self._set(table, center))
-        for section, table in _each(document, "cost"):
+        for section, table in each_table(document, "cost"):
             with self._within(section):
-                _keys(table, ("per_input", "budget"), ())
+                known_keys(table, ("per_input", "budget"), ())
                 own = (
                     _powers(document.get("channel"))
                     if table["per_input"] == "power"
                     else table["per_input"]
                 )
-                costs.append(Cost(_numbers(own), _numbers(table["budget"])))
-        with self._within("[solve] of "):
-            options = _keys(document.get("solve", {}), (), ("engine", "tol", "units", "time_limit"))
-            options = {key: _numbers(value) for key, value in options.items()}
-            Options.checked(**options)
+                costs.append(Cost(numbers_in(own), numbers_in(table["budget"])))
+        options = self.options(document)
         with self._within(""):
             around = any(isinstance(part, Around) for part in sets)
             if center is not None and sets and not around:
@@ -153,11 +124,20 @@ class _Reader:
             return Declaration(None, (center,), tuple(costs), options)
         return Declaration(center, tuple(sets), tuple(costs), options)
 
+    def options(self, document: dict[str, Any]) -> dict[str, Any]:
+        with self._within("[solve] of "):
+            table = known_keys(
+                document.get("solve", {}), (), ("engine", "tol", "units", "time_limit")
+            )
+            options = {key: x if key == "engine" else numbers_in(x) for key, x in table.items()}
+            Options.checked(**options)
+        return options
+
     def _table(self, value: Any, allowed: Sequence[str]) -> dict[str, Any]:
         """A path is short for {file = path}, and a list for {matrix = list}."""
         if not isinstance(value, dict):
             return {"file" if isinstance(value, str) else "matrix": value}
-        _keys(value, (), allowed)
+        known_keys(value, (), allowed)
         if ("file" in value) == ("matrix" in value):
             raise ModelError("Give either matrix or file.")
         if "matrix" in value and (
@@ -176,7 +156,7 @@ class _Reader:
         return open_source(path), Hints.checked({k: table[k] for k in NAMES if k in table})
 
     def _inline(self, table: dict[str, Any]) -> Matrix:
-        matrix = Matrix(real_array(_numbers(table["matrix"]), "matrix", 2, row="input"))
+        matrix = Matrix(real_array(numbers_in(table["matrix"]), "matrix", 2, row="input"))
         return matrix.transposed() if flag(table.get("transpose", False), "transpose") else matrix
 
     def _channels(self, value: Any, split: bool = True) -> list[Channel]:
@@ -215,14 +195,14 @@ class _Reader:
                 )
             return self._channel(value)
         arguments = {
-            key: _numbers(own) for key, own in value.items() if key not in ("kind", "parts")
+            key: numbers_in(own) for key, own in value.items() if key not in ("kind", "parts")
         }
         arguments |= {"parts": value["parts"]} if "parts" in value else {}
         return built(value["kind"], arguments, self._part)
 
     def _values(self, value: Any, stack: bool = False) -> Any:
         """Numbers that are written out, or that a file holds."""
-        if not isinstance(value := _numbers(value), str | dict):
+        if not isinstance(value := numbers_in(value), str | dict):
             return value
         table = self._table(value, _MATRIX_KEYS)
         if "matrix" in table:
@@ -243,7 +223,7 @@ class _Reader:
         # A user's kind whose class is not defined has keys that are not known either.
         name = table.get("kind") if isinstance(table, dict) else None
         if name is None:
-            _keys(table, ("kind",), list(every))
+            known_keys(table, ("kind",), list(every))
         if not isinstance(name, str) or name not in kinds:
             raise ModelError(
                 f"There is no kind {name!r:.60}{nearest(str(name), kinds)}; use "
@@ -267,12 +247,12 @@ class _Reader:
             return [channel for each in listed for channel in self._channels(each)]
         if held in ("matrix", "matrices"):
             return self._values(value, stack=held == "matrices")
-        return _numbers(value) if held == "numbers" else value
+        return numbers_in(value) if held == "numbers" else value
 
 
 def _powers(table: Any) -> Any:
     awgn = isinstance(table, dict) and table.get("kind") == "awgn"
-    points = read_points(points_from(_numbers(table["points"])), ranges=True) if awgn else None
+    points = read_points(points_from(numbers_in(table["points"])), ranges=True) if awgn else None
     if not isinstance(points, np.ndarray):
         raise ModelError(
             'per_input = "power" needs a [channel] of kind "awgn" with known points; give a list.'
@@ -288,19 +268,11 @@ def _constructor(kind: Kind, given: dict[str, Any]) -> Constructor:
     """The one that takes the keys ``given``."""
     ways = kind.constructors
     if len(ways) == 1:
-        _keys({"kind": "", **given}, ("kind", *ways[0].keys(True)), ways[0].keys(False))
+        known_keys({"kind": "", **given}, ("kind", *ways[0].keys(True)), ways[0].keys(False))
         return ways[0]
-    _keys(given, (), _keys_of(kind))
+    known_keys(given, (), _keys_of(kind))
     for way in ways:
         if given and {*way.keys(True)} <= given.keys() <= way.fields.keys():
             return way
     words = (" and ".join(way.keys(True)) or " or ".join(way.keys(False)) for way in ways)
     raise ModelError(f"A {kind.name} takes {', or else '.join(words)}.")
-
-
-def _each(document: dict[str, Any], name: str) -> list[tuple[str, Any]]:
-    """[name] or each [[name]], with the words that place it."""
-    tables = document.get(name, [])
-    if not isinstance(tables, list):
-        return [(f"[{name}] of ", tables)]
-    return [(f"[[{name}]] {number} of ", table) for number, table in enumerate(tables, 1)]

@@ -19,6 +19,7 @@ from capmodel.numerics.matrices.entries import row_entropies
 from .budgets import Budgets, presolve_budgets
 from .channel import Channel, ChannelLike, as_channel
 from .cost import Cost
+from .family_problem import FamilyProblem
 from .geometry.base import Geometry
 from .geometry.singleton import Singleton
 from .physical.family import Family, surface_of
@@ -72,7 +73,7 @@ class Problem(Immutable):
         costs: Iterable[Cost] | Cost = (),
         constraints: "Constraints | None" = None,
     ) -> None:
-        if isinstance(channels, Problem):
+        if isinstance(channels, Problem | FamilyProblem):
             raise ModelError("This is a Problem already; pass it to solve(problem).")
         if not isinstance(channels, UncertaintySet):
             channels = as_channel(channels, "the channel")
@@ -100,12 +101,19 @@ class Problem(Immutable):
 
 
 ProblemLike: TypeAlias = Problem | ChannelLike | UncertaintySet
+AnyProblem: TypeAlias = ProblemLike | FamilyProblem[Any]
 
 
 def as_problem(given: Any) -> Problem:
     """A channel or a set stands for its problem with no limits on the input."""
     if isinstance(given, Problem):
         return given
+    if isinstance(given, FamilyProblem):
+        instead = f"; {given._instead}" * bool(given._instead)
+        raise ModelError(
+            f"This needs discrete memoryless channels, and got a {given._name()}; for that there "
+            f"are solve, verify, cross_check, sweep and save{instead}."
+        )
     if isinstance(given, Bracket):
         raise ModelError("This is a result, where its problem is needed; give the problem first.")
     if isinstance(given, str | os.PathLike):
@@ -114,6 +122,13 @@ def as_problem(given: Any) -> Problem:
             "read_channel, and give what that returns."
         )
     return Problem(given)
+
+
+def any_problem(given: Any) -> Problem | FamilyProblem[Any]:
+    """The same, for the verbs that take every family."""
+    if hasattr(type(given), "_problem"):
+        given = given._problem()
+    return given if isinstance(given, FamilyProblem) else as_problem(given)
 
 
 def can_be_saved(problem: Problem) -> bool:

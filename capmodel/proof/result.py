@@ -17,6 +17,7 @@ from capmodel.base.display import (
 from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, Units
 from capmodel.base.labels import Labels
+from capmodel.model.family_problem import FamilyProblem
 from capmodel.model.physical.family import surface_of
 from capmodel.model.problem import Problem, among, model_of
 from capmodel.model.sets.scenarios import Scenarios, worst_of
@@ -90,15 +91,20 @@ def described(
     return replace(result, worst_scenario=worst, _solved=Solved.of(problem, engine, repeatable))
 
 
-def require_result(result: object) -> None:
-    if isinstance(result, Result):
-        return
-    if isinstance(result, Bracket):
+def require_result(result: object, problem: object = None) -> None:
+    """Refuse all but a discrete result; or, for a further family's ``problem``, a certified one."""
+    if not isinstance(result, Bracket):
+        raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    if getattr(result, "certificate", None) is None and not isinstance(result, Result):
         raise ModelError(
-            "Only a result of capmodel.solve or capmodel.capacity has a certificate, to be saved "
-            "or checked; of this one, keep the fields that you need."
+            "Only the result of a Problem has a certificate, to be saved or checked; of this one, "
+            "keep the fields that you need."
         )
-    raise ModelError(f"result is a {type(result).__name__}; give what solve returned.")
+    if not (isinstance(result, Result) or isinstance(problem, FamilyProblem)):
+        raise ModelError(
+            "The result is not one of discrete memoryless channels; give it with the Problem of "
+            "its own family, such as continuous.Problem(channel)."
+        )
 
 
 def solved_problem(problem: Problem, result: Result) -> Problem:

@@ -122,7 +122,7 @@ def test_a_known_channels_bounds_are_blahut_and_arimotos():
         (lambda k: 1 / k, "sublinear", 1),
         (lambda k: 1 / k**2, "sublinear", 2),
         (lambda k: 0.1 + 0.5**k, "stalled", None),
-        (lambda k: 0.1 * k, "stalled", None),
+        (lambda k: 0.1 * k, "diverging", None),
     ],
 )
 def test_the_rate_of_convergence(errors, kind, rate):
@@ -223,6 +223,9 @@ def test_tables():
         ([], "no iterates"),
         ("run.csv", "capmodel check"),
         (3, "give a list"),
+        (enumerate([[0.25] * 4]), "a number and a list"),
+        ((np.full((5, 4), 0.25), np.zeros((5, 4, 3))), "zip"),
+        (pd.DataFrame({"iter": [0], "p0": 0.5, "p1": 0.25, "p2": 0.25}), "3 columns of p"),
         ([[0.2, 0.3, 0.5]], "as if the matrix were transposed"),
         (np.full((4, 3), 1 / 3), "as if the matrix were transposed"),
         ([["a", "b", "c", "d"]], "not text"),
@@ -295,3 +298,27 @@ def test_matlabs_vectors():
         assert cm.check_input([[1, 0], [0.5, 0.5]], p).ok
     with pytest.raises(cm.ModelError, match="shape"):
         cm.check_input(np.eye(4), np.full((2, 2), 0.25))
+
+
+def test_columns_go_by_the_numbers_in_their_names():
+    channel = np.random.default_rng(0).dirichlet(np.ones(3), 12)
+    p = cm.solve(channel).input_distribution
+    columns = {f"p{n}": [x] for n, x in enumerate(p)} | {"p_err": 1.0}
+    columns |= {f"Q_{n}_{m}": channel[n, m] for m in range(3) for n in range(12)}
+    assert cm.check_iterates(channel, pd.DataFrame(columns).sort_index(axis=1)).ok
+    assert not cm.check_iterates([[1, 0], [0.5, 0.5]], pd.DataFrame({"p1": [0.6], "p0": 0.4})).ok
+
+
+def test_rounding_for_a_file_is_no_fault():
+    problem = cm.Problem(SETS["box"], costs=BUDGET)
+    best = cm.solve(problem, engine="newton")
+    row = np.append(best.input_distribution, best.worst_case)
+    for decimals in (5, 6):
+        found = cm.check_iterates(problem, row[None].round(decimals), tol=1e-4)
+        assert (found.ok, "rounded" in found.notes[0]) == (True, True)
+    assert cm.check_input(cm.channels.symmetric(3, 0.1), [0.333333] * 3).ok
+
+
+def test_a_uniform_input_that_ignores_the_budget():
+    problem = cm.Problem(cm.channels.bsc(0.1), costs=cm.Cost([0, 1], 0.3))
+    assert "budget were ignored" in cm.check_input(problem, [0.5, 0.5]).reasons[-1]

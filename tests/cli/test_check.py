@@ -44,6 +44,8 @@ WRITERS = {
     "last.npz": lambda f: np.savez(f, p=P.T, Q=np.moveaxis(Q, 0, 2)),
     "matlab.mat": lambda f: savemat(f, {"P": P.T, "Q": np.moveaxis(Q, 0, 2), "step": 0.1}),
     "python.mat": lambda f: savemat(f, {"p": P, "Q": Q}),
+    "suffix.mat": lambda f: savemat(f, {"p_hist": P, "Q_hist": Q}),
+    "comment.txt": lambda f: np.savetxt(f, np.c_[ROWS, SHARES], header=" ".join([*NAMES, "gap"])),
     "one.mat": lambda f: savemat(f, {"history": ROWS}),
 }
 
@@ -61,8 +63,8 @@ def test_each_file_gives_the_same_bounds(run, name):
     ("rows", "status", "words"),
     [
         (P, 0, "reaches capacity"),
-        (P[-1:], 0, "1 iterate,"),
-        (P[-1], 0, "1 iterate,"),
+        (P[-1:], 0, "1 input,"),
+        (P[-1], 0, "1 input,"),
         (P[:5], 1, "more iterations"),
         (np.vstack([P, [np.nan, np.nan]]), 1, "Iterate 30 is the first that is infeasible"),
         (np.vstack([P, [1.5, -0.5]]), 1, "negative"),
@@ -126,3 +128,11 @@ def test_json_of_a_sweep_and_of_an_explanation(run):
 def test_no_summary_is_cut_short(run):
     out = run("--help")[1]
     assert all(command.short_help in out for command in commands.commands.values())
+
+
+def test_variables_by_name(run):
+    savemat("run.mat", {"a": P, "b": np.tile(W[:, :, None], 30)})
+    assert "with --variable." in run("check w.csv run.mat --kl 0.02")[2]
+    status, _, err = run("check w.csv run.mat --kl 0.02 --variable a")
+    assert (status, "left out b" in err) == (0, True)
+    assert "no worst case" in run("check w.csv run.mat --kl 0.02 --variable a --variable b")[1]

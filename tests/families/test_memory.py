@@ -93,7 +93,7 @@ def test_the_dual_bound_closes_where_the_state_is_hidden():
 @pytest.mark.slow
 def test_the_feedback_bound_stands_in_where_it_affords_more_memory():
     channel = random_channel(np.random.default_rng(1), unifilar=True)
-    result = capacity(channel, order=0)
+    result = capacity(channel, order=0, engine="clarabel")
     assert result.bound == "feedback"
     assert result.upper == pytest.approx(
         feedback_capacity(channel, memory=result.memory).upper, abs=1e-7
@@ -412,7 +412,8 @@ FROZEN = np.einsum("xy,st->sxyt", np.eye(2), np.eye(2))
         (lambda: capacity(BURSTS, order=10**9), "past the limit"),
         (lambda: capacity(ERASURE, order=10**9), "past the limit"),
         (lambda: capacity(BURSTS, order=-1), "whole number"),
-        (lambda: capacity(BURSTS, memory=12), "past the limit"),
+        (lambda: capacity(BURSTS, memory=12, engine="clarabel"), "past the limit"),
+        (lambda: capacity(BURSTS, memory=24), "past the limit.*at most 23"),
         (lambda: capacity(BURSTS, memory=10**9), "past the limit"),
         (lambda: capacity(BURSTS, engine="newton"), "no engine 'newton'"),
         (lambda: capacity(BURSTS, forbidden="11", start=[0.5, 0.5]), "forbidden word"),

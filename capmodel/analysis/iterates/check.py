@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from capmodel.analysis.answers import BUDGET_TOLERANCE, Opponent, Opponents, limit_faults
+from capmodel.analysis.answers import (
+    BUDGET_TOLERANCE,
+    SUM_TOLERANCE,
+    Opponent,
+    Opponents,
+    limit_faults,
+)
 from capmodel.analysis.causes import Causes
 from capmodel.analysis.check_input import not_worst, optimum_for
 from capmodel.base.display import Report, counted, figure
@@ -24,7 +30,7 @@ from capmodel.base.information import (
     normalized,
 )
 from capmodel.base.threads import one_blas_thread
-from capmodel.base.validation import ROW_SUM_TOLERANCE, flag, freeze, gap_to_reach
+from capmodel.base.validation import flag, freeze, gap_to_reach
 from capmodel.model.physical.family import Family
 from capmodel.model.problem import Problem, ProblemLike, as_problem, model_of
 from capmodel.proof.certificate import LowerBound, with_input
@@ -60,7 +66,7 @@ class IterateCheck(Report):
         Its position, counted from 0.
     iterations : array
         The number of each iterate: its position, unless a table had a column for it.
-    convergence : {"linear", "sublinear", "stalled"} or None
+    convergence : {"linear", "sublinear", "stalled", "diverging"} or None
         What fits the later half of the run best, if there are enough iterates to tell.
     convergence_rate : float or None
         If linear, the factor on the shortfall for each iteration. If sublinear, the a of 1/kᵃ.
@@ -89,6 +95,7 @@ class IterateCheck(Report):
     reasons: tuple[str, ...]
     notes: tuple[str, ...]
     proven: bool
+    _pairs: bool = False
 
     def __post_init__(self) -> None:
         for value in vars(self).values():
@@ -115,10 +122,13 @@ class IterateCheck(Report):
         )
         last = f"guarantees {np.floor(self.lower[-1] * 1e9) / 1e9:.9f} {self.units}"
         trend = self.convergence and Trend(self.convergence, self.convergence_rate).words()
+        kind, short = "input", f"with a shortfall of {self.shortfall[-1]:.2g}"
+        if self._pairs:
+            kind, short = "pair", f"and misses a saddle point by {self.shortfall[-1]:.2g}"
         return [
             ("verdict", "ok: the run reaches capacity" if self.ok else "FAILED"),
-            ("run", f"{counted(count, 'iterate')}, {which}"),
-            ("last", f"{last}, with a shortfall of {self.shortfall[-1]:.2g}"),
+            ("run", f"{counted(count, kind)}, {which}"),
+            ("last", f"{last}, {short}"),
             ("capacity", f"{figure(self.capacity.lower, self.capacity.upper)} {self.units}"),
             *([("trend", trend)] if trend else ()),
             *(("reason", reason) for reason in self.reasons),
@@ -169,11 +179,12 @@ def check_iterates(
     problem, tol, unit = as_problem(problem), gap_to_reach(tol), nats_per(units)
     lenient, opponents = flag(allow_infeasible, "allow_infeasible"), Opponents(problem)
     run = run_of(problem, opponents.parameters, iterates)
+    opponents.tolerance += 2 * problem.shape[1] * run.rounding
     read = (_read(opponents, k, *pair) for k, pair in enumerate(run.iterates))
     if (start := next(read, None)) is None:
         raise ModelError("There are no iterates; give at least one.")
     best = optimum_for(problem, tol, units, repeated=True)
-    audit = _Audit(problem, opponents, best, tol * unit)
+    audit = _Audit(problem, opponents, best, tol * unit, run.rounding)
     rest = itertools.chain([start], read)
     # The user's generator runs outside these, with its own warnings and threads.
     while batch := list(itertools.islice(rest, audit.certifier.batch)):
@@ -217,6 +228,7 @@ def check_iterates(
         reasons=tuple(reasons),
         notes=(*run.notes, *best.notes),
         proven=audit.certifier.proven,
+        _pairs=audit.pairs,
     )
 
 
@@ -255,7 +267,10 @@ def _outlook(trend: Trend | None, factor: float, reached: int, feasible: bool) -
 class _Audit:
     """The figures of a run, a batch at a time, in nats."""
 
-    def __init__(self, problem: Problem, opponents: Opponents, best: Result, tol: float) -> None:
+    def __init__(
+        self, problem: Problem, opponents: Opponents, best: Result, tol: float, rounding: float
+    ) -> None:
+        self._slack, self.pairs = problem.shape[0] * rounding, False
         self._problem, self._opponents, self._best = problem, opponents, best
         # A Family's proof takes more cells for each further digit.
         self.accuracy = tol / 20 if isinstance(problem.channels, Family) else max(tol / 1e3, 1e-12)
@@ -267,7 +282,7 @@ class _Audit:
 
     def add(self, given: Array, others: list[Opponent | None]) -> None:
         p, losses, faults = self._repaired(given)
-        weights = None
+        weights, self.pairs = None, self.pairs or any(others)
         if all(own is not None and own.weights is not None for own in others):
             weights = np.array([own.weights for own in others if own])
         rates, reached = self.certifier.rates(p, weights), np.zeros(len(p))
@@ -288,7 +303,9 @@ class _Audit:
         self.columns.append((lower, upper, reached, distance.sum(axis=1), feasible))
         self.faults += filter(None, faults)
         del self.faults[1:-1]
-        self.last = None if _no_distribution(given[-1]) else normalized(given[-1].clip(0))
+        self.last = (
+            None if _no_distribution(given[-1], self._slack) else normalized(given[-1].clip(0))
+        )
 
     def _repaired(self, given: Array) -> tuple[Array, Array, list[str]]:
         """Feasible inputs near the ``given`` ones, the nats that each bound loses, and why."""
@@ -296,18 +313,20 @@ class _Audit:
         useless = ~(np.isfinite(p) & np.isfinite(given)).all(axis=1)
         p[useless] = self._best.input_distribution
         losses, faults = np.where(useless, np.inf, 0.0), [""] * len(p)
-        misses = ~(np.abs(given.sum(axis=1) - 1) <= ROW_SUM_TOLERANCE)
+        misses = ~(np.abs(given.sum(axis=1) - 1) <= SUM_TOLERANCE + self._slack)
         for k in np.flatnonzero(misses | (given.min(axis=1) < 0)):
-            faults[k] = _no_distribution(given[k])
+            faults[k] = _no_distribution(given[k], self._slack)
         excess = model.budgets.excess
         over = (p @ excess > 8 * EPS * (p @ np.abs(excess))).any(axis=1)
         for k in np.flatnonzero(over | bool(model.inputs)):
             point = model.inputs.near(p[k]) if model.inputs else None
             inside = point.x[: p.shape[1]] if point else model.budgets.repair(p[k])
             # Only the first fault and the last are told, and the words take another search.
-            if not faults[k] and np.abs(inside - p[k]).sum() > BUDGET_TOLERANCE:
+            if not faults[k] and np.abs(inside - p[k]).sum() > BUDGET_TOLERANCE + 4 * self._slack:
                 told = point is not None or k == len(p) - 1 or not any(faults[:k])
-                ends = limit_faults(self._problem, p[k]) if told else ["over budget."]
+                ends = (
+                    limit_faults(self._problem, p[k], 4 * self._slack) if told else ["over budget."]
+                )
                 faults[k] = " ".join(f"Its input is {end}" for end in ends[:1])
             bound = with_input(LowerBound(0.0, inside), point)
             p[k], losses[k] = inside, losses[k] - bound.nats
@@ -315,12 +334,12 @@ class _Audit:
         return p, losses, faults
 
 
-def _no_distribution(p: Array) -> str:
+def _no_distribution(p: Array, slack: float) -> str:
     if not np.isfinite(p).all():
         return "Its input holds a number that is not finite."
     if p.min() < -BUDGET_TOLERANCE:
         return f"Its input has the negative entry {p.min():.3g}."
-    if (miss := abs(p.sum() - 1)) > ROW_SUM_TOLERANCE:
+    if (miss := abs(p.sum() - 1)) > SUM_TOLERANCE + slack:
         hint = " If it was rounded for a file, write more digits." * bool(miss < 1e-3)
         return f"Its input sums to {p.sum():.9g}, not 1.{hint}"
     return ""

@@ -8,7 +8,7 @@ import numpy as np
 
 from capmodel.base.information import Array
 
-Convergence: TypeAlias = Literal["linear", "sublinear", "stalled"]
+Convergence: TypeAlias = Literal["linear", "sublinear", "stalled", "diverging"]
 
 _FEWEST = 4
 # An error that falls as a smaller power of the iteration than this is going nowhere.
@@ -23,6 +23,8 @@ class Trend:
     rate: float | None  # the factor for each iteration if linear, or else the power of 1/k
 
     def words(self) -> str:
+        if self.kind == "diverging":
+            return "diverging: the shortfall grows, as if a step had the wrong sign"
         if self.rate is None:
             return "stalled: the shortfall has stopped falling"
         if self.kind == "sublinear":
@@ -50,7 +52,8 @@ def trend_of(iterations: Array, errors: Array, noise: Array) -> Trend | None:
     k, logs = iterations[later] + (iterations[0] < 1), np.log(peaks[later])
     (slope, straight), (power, bent) = (_fit(x, logs) for x in (k, np.log(k)))
     if -power < _LEAST_POWER:
-        return Trend("stalled", None)
+        grows = errors[-1] > 1.1 * errors[0] and errors[-1] >= 0.99 * errors.max()
+        return Trend("diverging" if grows else "stalled", None)
     if straight <= bent or -power > _MOST_POWER:
         return Trend("linear", math.exp(slope))
     return Trend("sublinear", -power)

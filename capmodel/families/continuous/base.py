@@ -14,6 +14,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.machine import require_memory
 from capmodel.base.validation import Immutable, positive, real_array, whole_number
 from capmodel.model.channel import Channel
+from capmodel.model.family_problem import FamilyProblem, problem_class
 from capmodel.numerics.matrices.entries import row_blocks
 
 
@@ -38,6 +39,10 @@ class ContinuousChannel(Immutable, ABC):
     high: float
     _outputs: int  # the columns of ``_rows``
     _finite = True  # whether those are all the outputs
+    _takes_output = False  # whether ``_divergence_from`` serves
+
+    def _problem(self) -> FamilyProblem[Any]:
+        return problem_class("continuous")(self)  # type: ignore[call-arg]
 
     @abstractmethod
     def _rows(self, x: Array) -> Array:

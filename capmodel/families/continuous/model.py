@@ -1,7 +1,7 @@
 """A continuous problem as the search sees it, and its restriction to a finite support."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, log, normalized
+from capmodel.base.information import Array, log, most_information, normalized
 from capmodel.driver.options import Options
 from capmodel.engines import Newton
 from capmodel.model.budgets import Budgets, presolve_budgets
@@ -40,27 +40,46 @@ class Support:
     prices: Array
 
 
+def read_channels(given: Any) -> tuple[ContinuousChannel, ...]:
+    channels = tuple(given) if isinstance(given, list | tuple | Iterator) else (given,)
+    if not channels:
+        raise ModelError("The list of channels is empty; give at least one.")
+    for channel in channels:
+        require_channel(channel)
+    if len({(channel.low, channel.high) for channel in channels}) > 1:
+        raise ModelError("The channels have different inputs; give them all the same peak.")
+    return channels
+
+
+def read_limits(given: Any) -> tuple[Limit, ...]:
+    costs = tuple(given) if isinstance(given, Iterable) else (given,)
+    for cost in costs:
+        if not isinstance(cost, Limit):
+            raise ModelError(
+                f"costs holds {cost!r:.60}; write continuous.Moment(order, budget), or "
+                "continuous.Cost(function, budget)."
+            )
+    return costs
+
+
+def most_of(channels: Iterable[ContinuousChannel]) -> float:
+    """The nats that the fewest outputs allow."""
+    sizes = [channel._outputs for channel in channels if channel._finite]
+    return most_information(min(sizes), "nats") if sizes else np.inf
+
+
 class Model:
     """The channel is one of ``channels``. ``grid`` resolves them, and ``arc`` measures along it."""
 
-    def __init__(self, channels: Any, costs: Any, start: Any, deadline: float) -> None:
-        self.channels: list[ContinuousChannel] = (
-            list(channels) if isinstance(channels, list | tuple) else [channels]
-        )
-        if not self.channels:
-            raise ModelError("The list of channels is empty; give at least one.")
-        for channel in self.channels:
-            require_channel(channel)
-        if len(intervals := {(channel.low, channel.high) for channel in self.channels}) > 1:
-            raise ModelError("The channels have different inputs; give them all the same peak.")
-        self.low, self.high = intervals.pop()
-        self.costs: list[Limit] = list(costs) if isinstance(costs, Iterable) else [costs]
-        for cost in self.costs:
-            if not isinstance(cost, Limit):
-                raise ModelError(
-                    f"costs holds {cost!r:.60}; write continuous.Moment(order, budget), or "
-                    "continuous.Cost(function, budget)."
-                )
+    def __init__(
+        self,
+        channels: Iterable[ContinuousChannel],
+        costs: Iterable[Limit],
+        start: Any,
+        deadline: float,
+    ) -> None:
+        self.channels, self.costs = list(channels), list(costs)
+        self.low, self.high = self.channels[0].low, self.channels[0].high
         # No finite price enforces a budget that leaves one input, so the interval shrinks to that.
         for cost in self.costs:
             if (only := cost._only_input(self.low, self.high)) is not None:

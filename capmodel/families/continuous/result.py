@@ -6,6 +6,8 @@ from capmodel.base.bracket import Bracket
 from capmodel.base.display import bracket_lines, counted, likeliest, price_lines
 from capmodel.base.information import Array
 
+from .certificate import Certificate
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
@@ -15,6 +17,7 @@ class Result(Bracket):
     probabilities: Array
     prices: Array  # for each cost, the capacity gained per unit of budget
     weights: Array  # for each channel of a list, its share in the worst case
+    certificate: Certificate | None = None
 
     def _lines(self) -> list[tuple[str, str]]:
         noise = 1e-9 * abs(self.points).max()

@@ -28,8 +28,11 @@ class Scaled:
 
 
 class Source:
-    def __init__(self, source: Any, distortion: Any) -> None:
+    def __init__(self, source: Any, distortion: Any, rescale: bool = True) -> None:
+        """A source that was rescaled once could be rescaled again, in its last digit."""
         self.p = distribution(source, "source")
+        if not rescale and np.abs(self.p - source).max() < 1e-14:
+            self.p = source
         self.distortion = real_array(
             distortion, "distortion", 2, infinite=True, row="source symbol"
         )

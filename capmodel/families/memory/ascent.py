@@ -36,6 +36,7 @@ class Iterate:
 @dataclass(frozen=True, kw_only=True)
 class Ascent(ABC):
     name: ClassVar[str]
+    _is_family_engine: ClassVar[bool] = True
 
     first: int = 6  # k₀
     max_iterations: int = 100

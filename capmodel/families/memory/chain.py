@@ -11,7 +11,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.validation import Immutable, nonnegative_array, times
 from capmodel.numerics.matrices.reading import stochastic
 
-from .constraint import Automaton, Word
+from .constraint import LONGEST_WORD, Automaton, Word
 from .graphs import closed_classes
 
 _MOST_ENTRIES = 2**22
@@ -86,6 +86,24 @@ class MarkovChain(Immutable):
             )
         matrix[words] = self.probabilities[states]
         return matrix
+
+    def _data(self) -> dict[str, Any]:
+        own = {"order": self.order, "contexts": self.contexts, "probabilities": self.probabilities}
+        return own | {"successors": self._automaton.successors}
+
+    @classmethod
+    def _from_data(cls, data: Any) -> "MarkovChain":
+        automaton = Automaton(
+            data.get("contexts", tuple[Word, ...]), data.get("successors", Indices)
+        )
+        chances, order = data.array("probabilities"), data.get("order", int)
+        fits = chances.ndim == 2 and len(chances) == len(automaton.contexts) > 0
+        known = all(0 <= x < chances.shape[-1] for word in automaton.contexts for x in word)
+        if not (
+            fits and known and chances.shape == automaton.successors.shape and order <= LONGEST_WORD
+        ):
+            raise ValueError("its chain's parts do not match")
+        return chain_on(automaton, chances, order)
 
     def __repr__(self) -> str:
         return f"<MarkovChain of order {self.order} with {counted(len(self.contexts), 'context')}>"

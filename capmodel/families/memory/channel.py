@@ -10,6 +10,7 @@ from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.labels import Labels, sides
 from capmodel.base.validation import ROW_SUM_TOLERANCE, Immutable, first, nonnegative_array, times
 from capmodel.model.channel import as_channel
+from capmodel.model.family_problem import FamilyProblem, problem_class
 from capmodel.model.sets.base import UncertaintySet
 
 # The joint states of the channel and of what the input remembers; a dense system has this order.
@@ -64,6 +65,9 @@ class FiniteStateChannel(Immutable):
     def unifilar(self) -> bool:
         """Whether the state, the input and the output together fix the next state."""
         return bool(np.count_nonzero(self.kernel, axis=3).max() <= 1)
+
+    def _problem(self) -> FamilyProblem[Any]:
+        return problem_class("memory")(self)  # type: ignore[call-arg]
 
     def __repr__(self) -> str:
         plural = "s" * (self.states > 1)

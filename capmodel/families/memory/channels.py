@@ -50,6 +50,29 @@ def ising() -> FiniteStateChannel:
     return _unifilar(0.5 * (y == s) + 0.5 * (y == x), x)
 
 
+def dicode_erasure(epsilon: float) -> FiniteStateChannel:
+    """The output is the input less the one before it, which is the state; or else an erasure.
+
+    Parameters
+    ----------
+    epsilon : float
+        The chance of an erasure.
+
+    Returns
+    -------
+    FiniteStateChannel
+        Its outputs are −1, 0, 1 and "?".
+
+    Examples
+    --------
+    >>> dicode_erasure(0.25).kernel[1, 0].sum(axis=1).tolist()
+    [0.75, 0.0, 0.0, 0.25]
+    """
+    erased = probability(epsilon, "epsilon")
+    s, x, y = np.indices((2, 2, 4))
+    return _unifilar((1 - erased) * (y == x - s + 1) + erased * (y == 3), x, (-1, 0, 1, "?"))
+
+
 def intersymbol(
     taps: ArrayLike,
     *,

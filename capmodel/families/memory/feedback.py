@@ -20,8 +20,9 @@ from capmodel.driver.shortfall import warn_if_short
 from capmodel.driver.tracker import BoundTracker
 from capmodel.model.channel import ChannelLike
 
+from .certificate import UpperProof
 from .channel import FiniteStateChannel, as_finite_state
-from .conic_bound import lowest
+from .conic_bound import lowest, require_small
 from .constraint import Automaton, TooLargeError, read_words
 from .feedback_bound import USUAL_MOVES, feedback_decisions, last_outputs, read_graph
 from .graphs import cyclic_classes
@@ -80,8 +81,8 @@ def feedback_capacity(
         search.run(graph)
         result = FeedbackResult(
             **tracker.fields(tracker.ended() or "stationary", "q-graph"),
-            bound=tracker.at_upper[0],
-            graph=tracker.at_upper[1],
+            bound=tracker.at_upper.bound.replace("feedback", "q-graph"),
+            graph=tracker.at_upper.graph,
             policy=tracker.at_lower[0],
             policy_graph=tracker.at_lower[1],
             contexts=automaton.contexts,
@@ -158,16 +159,17 @@ class _Search:
     def _solve(self, graph: Indices, most: int) -> _Solved:
         tracker = self._tracker
         moves = Moves.joining(self._channel.kernel, self._automaton.successors, graph)
-        decisions, places = feedback_decisions(moves, most)
+        require_small(len(moves.x), most)
+        decisions, places = feedback_decisions(self._channel.kernel, self._automaton, graph)
         dual = lowest(decisions, tracker)
         self._least_bound = min(self._least_bound, dual.nats)
         if self._offering:
-            dual.offer(tracker, ("q-graph", graph))
+            dual.offer(tracker, UpperProof(dual.nats, "feedback", graph=graph))
             if tracker.at_lower is not None:
                 tracker.record("q-graph")
-        usage = np.zeros((moves.size, moves.shape[0]))
-        usage.flat[places] = dual.usage
-        return _Solved(graph, moves, dual.nats, usage)
+        usage = np.zeros((*(moves.states[-1] + 1), moves.shape[0]))
+        usage[places] = dual.usage
+        return _Solved(graph, moves, dual.nats, usage.reshape(moves.size, -1))
 
     def _climb(self, solved: _Solved) -> None:
         """From the bound's own input, which is the best one where the graph is right."""
@@ -182,7 +184,7 @@ class _Search:
         table = np.zeros(solved.usage.shape)
         table[kept] = policy
         shape = (len(self._automaton.contexts), self._channel.states, len(solved.graph), -1)
-        nats, _ = prove(source, policy, tracker, 2 * FINE_ENTRIES)
+        nats = prove(source, policy, tracker, 2 * FINE_ENTRIES)[0]
         tracker.offer_lower(nats, (table.reshape(shape), solved.graph))
         tracker.record("q-graph")
 

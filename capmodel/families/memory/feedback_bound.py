@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array, Indices, entropies
+from capmodel.base.information import Array, Indices
 from capmodel.base.validation import first, real_array, times
-from capmodel.numerics.matrices.entries import csr
 
-from .conic_bound import Decisions, require_small
-from .moves import Moves
+from .conic_bound import require_small
+from .constraint import Automaton
+from .dual_bound import Decisions
+from .noise import block_entropies
 
 # The transitions of a program that is built by default. Its factors fill in more than the dual's.
 USUAL_MOVES = 2_000
@@ -42,19 +43,11 @@ def read_graph(given: Any, outputs: int) -> Indices:
     return graph.astype(np.intp)
 
 
-def feedback_decisions(moves: Moves, most: int) -> tuple[Decisions, Indices]:
-    """Also each action's place in a policy, which has a row for each joint state."""
-    require_small(len(moves.x), most)
-    inputs, outputs = moves.shape
-    places, actions = np.unique_inverse(moves.tails * inputs + moves.x)
-    laws: Array = np.zeros((len(places), outputs))
-    laws[actions, moves.y] = moves.chances
-    columns = moves.states[moves.tails, 2] * outputs + moves.y
-    decisions = Decisions(
-        places // inputs,
-        csr((moves.chances, (actions, moves.heads)), shape=(len(places), moves.size)),
-        entropies(laws),
-        csr((moves.chances, (actions, columns))),
-        outputs,
-    )
-    return decisions, places
+def feedback_decisions(
+    kernel: Array, constraint: Automaton, graph: Indices
+) -> tuple[Decisions, tuple[Indices, ...]]:
+    """Also each action's place in a policy: its context, state, node and input."""
+    decisions = Decisions(kernel, constraint, graph, 0, block_entropies(kernel, 0, 0))
+    nodes = decisions.nodes
+    node, state = np.divmod(nodes.states[nodes.tails], len(kernel))
+    return decisions, (nodes.contexts[nodes.tails], state, node, nodes.words)

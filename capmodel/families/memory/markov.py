@@ -11,6 +11,7 @@ from capmodel.base.information import Array, normalized
 from capmodel.driver.tracker import BoundTracker
 
 from .ascent import Ascent
+from .certificate import RateProof
 from .chain import MarkovChain, chain_on
 from .channel import FiniteStateChannel
 from .constraint import Automaton, TooLargeError, Word
@@ -50,13 +51,13 @@ def best_chain(
             policy, status = maximize_rate(source, starts, tracker)
         else:
             policy, status = follow(engine, source, starts[0], tracker)
-        nats, gap = prove(source, policy, tracker)
+        nats, trees = prove(source, policy, tracker)
         if nats < _POOR * tracker.upper and engine is None and start is None:
             policy, status = maximize_rate(source, [policy, *_sparing(starts[0])], tracker)
-            nats, gap = prove(source, policy, tracker)
+            nats, trees = prove(source, policy, tracker)
         if nats > tracker.lower:
-            tracker.offer_lower(nats, chain_on(part, policy, order))
-            ending = status, gap
+            tracker.offer_lower(nats, RateProof(nats, chain_on(part, policy, order), trees))
+            ending = status, sum(tree.gap for tree in trees)
     if ending is None:
         raise failure
     return ending

@@ -17,7 +17,7 @@ from capmodel.base.information import Array, normalized, row_dot
 from capmodel.driver.tracker import BoundTracker
 
 from .source import Source
-from .windows import MOST_ENTRIES
+from .windows import MOST_ENTRIES, Tree
 
 # No allowed input gets less, so that the system stays irreducible.
 _LEAST = 1e-13
@@ -65,19 +65,21 @@ def maximize_rate(
 
 def prove(
     source: Source, policy: Array, tracker: BoundTracker, entries: int = MOST_ENTRIES
-) -> tuple[float, float]:
-    """A lower bound on the rate of ``policy``, and about how much it gives away."""
+) -> tuple[float, tuple[Tree, Tree]]:
+    """A lower bound on the rate of ``policy``, and the windows that give it."""
     # Past the time limit too, as a policy is worth nothing without its bound.
-    nats, gap = _lower(
+    nats, trees = _lower(
         source, policy, tracker.tol / 20, entries if tracker.seconds_left > 1 else FINE_ENTRIES
     )
-    return nats if nats > 0 else 0.0, gap
+    return nats if nats > 0 else 0.0, trees
 
 
-def _lower(source: Source, policy: Array, gap: float, entries: int) -> tuple[float, float]:
+def _lower(
+    source: Source, policy: Array, gap: float, entries: int
+) -> tuple[float, tuple[Tree, Tree]]:
     process = source.at(policy)
     trees = process.trees(gap, entries)
-    return process.bound(trees, "lower").proven, trees[0].gap + trees[1].gap
+    return process.bound(trees, "lower").proven, trees
 
 
 def _ascend(

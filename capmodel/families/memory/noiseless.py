@@ -12,6 +12,7 @@ from capmodel.driver.options import tracked_run
 from capmodel.driver.shortfall import warn_if_short
 from capmodel.driver.tracker import BoundTracker
 
+from .certificate import UpperProof
 from .chain import MarkovChain, chain_on
 from .channel import MOST_STATES, FiniteStateChannel
 from .constraint import Automaton, TooLargeError, read_words
@@ -44,7 +45,7 @@ def noiseless_capacity(
             checked_labels(labels, "inputs", count),
             Automaton.avoiding(words, count, 0),
         )
-        lower, upper, chain = growth(automaton)
+        lower, upper, chain, _ = growth(automaton)
         tracker.offer_lower(lower)
         tracker.offer_upper(upper)
         tracker.record("perron")
@@ -63,8 +64,10 @@ def offer_plain_bounds(
     channel: FiniteStateChannel, constraint: Automaton, tracker: BoundTracker
 ) -> None:
     """Those that hold with feedback too; and a note where no one bound can be tight."""
-    tracker.offer_upper(most_information(channel.shape[1], "nats"), ("outputs", None))
-    tracker.offer_upper(growth(constraint)[1], ("noiseless", None))
+    most = most_information(channel.shape[1], "nats")
+    tracker.offer_upper(most, UpperProof(most, "outputs"))
+    _, upper, _, v = growth(constraint)
+    tracker.offer_upper(upper, UpperProof(upper, "noiseless", v))
     if len(cyclic_classes(channel.states, *np.nonzero(channel.kernel.any(axis=(1, 2))))) > 1:
         tracker.note(
             "Some states can be left for good, so the capacity may depend on the first state: "
@@ -72,14 +75,17 @@ def offer_plain_bounds(
         )
 
 
-def growth(automaton: Automaton) -> tuple[float, float, MarkovChain]:
-    """Bounds on log of the spectral radius, and a chain with at least the lower as its entropy."""
-    found = [(*_perron(part), part) for part in automaton.parts()]
-    lower, _, chances, part = max(found, key=lambda own: own[0])
-    return lower, max(own[1] for own in found), chain_on(part, chances)
+def growth(automaton: Automaton) -> tuple[float, float, MarkovChain, Array]:
+    """Bounds on log of the spectral radius, a chain with the lower as its entropy, and the v."""
+    found, v = [], np.ones(len(automaton.contexts))
+    for kept in cyclic_classes(len(v), *automaton.edges()):
+        *bounds, chances, v[kept] = _perron(part := automaton.within(kept))
+        found.append((bounds, chain_on(part, chances)))
+    (lower, _), chain = max(found, key=lambda own: own[0][0])
+    return lower, max(bounds[1] for bounds, _ in found), chain, v
 
 
-def _perron(part: Automaton) -> tuple[float, float, Array]:
+def _perron(part: Automaton) -> tuple[float, float, Array, Array]:
     """By Collatz and Wielandt, the radius is between the extremes of Av/v, for any v > 0.
 
     Noda's iteration finds v: inverse iteration, shifted by the upper of the two.
@@ -106,4 +112,4 @@ def _perron(part: Automaton) -> tuple[float, float, Array]:
     # that (inputs + 1)·u into an absolute error, and adds 8u of itself.
     rounding = (inputs + 4) * EPS * (1 + math.log(inputs))
     lower, upper = math.log(ratios.min()) - rounding, math.log(ratios.max()) + rounding
-    return max(lower, 0.0), upper, normalized(onward)
+    return max(lower, 0.0), upper, normalized(onward), v

@@ -8,6 +8,7 @@ from capmodel.base.display import bracket_lines, counted, outward
 from capmodel.base.information import Array, Indices
 from capmodel.base.labels import Labels
 
+from .certificate import BoundName, Certificate
 from .chain import MarkovChain, chain_lines
 from .constraint import Word
 
@@ -37,9 +38,10 @@ class Result(Bracket):
     """A bracket on the Shannon capacity. ``chain`` achieves ``lower``, and may not be the best."""
 
     chain: MarkovChain
-    bound: Literal["dual", "feedback", "noiseless", "outputs"]  # what gives upper
+    bound: BoundName  # what gives upper
     memory: int | None  # how many outputs its test distribution remembers
     inputs: Labels
+    certificate: Certificate | None = None
 
     @property
     def transition_matrix(self) -> Array:

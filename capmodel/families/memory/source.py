@@ -138,6 +138,36 @@ class Process:
         noise = self._views[1].grow(tol / 2, entries, deadline, depth)
         return self._views[0].grow(max(tol - noise.gap, tol / 2), entries, deadline, depth), noise
 
+    def output_tree(self, tol: float, entries: int, deadline: float) -> Tree:
+        return self._views[0].grow(tol, entries, deadline)
+
+    def least_entropy(self, tree: Tree, h: Array | None = None) -> tuple[float, Array]:
+        """At most the output's entropy rate, as in ``bound``; and the h that proves it."""
+        losses, _, error = self._views[0].losses(tree, "lower")
+        h, moves = self._potential(losses)[1] if h is None else h, self._source.moves
+        return self._extreme(
+            losses, error * (2 + losses), h[moves.heads] - h[moves.tails], "lower"
+        ), h
+
+    def _potential(self, gains: Array) -> tuple[float, Array]:
+        """The stationary mean, and h from Poisson's equation."""
+        h = self._inverse @ gains
+        h += self._inverse @ (gains - self._system @ h)
+        mean, h[0] = float(h[0]), 0.0
+        return mean, h
+
+    def _extreme(self, gains: Array, rounding: Array, rises: Array, side: Side) -> float:
+        tails = self._source.moves.tails
+        drift = np.bincount(tails, self._chances * rises)
+        # A drift sums one term for each move.
+        sizes = np.bincount(tails, self._chances * np.abs(rises))
+        rounding = rounding + (np.bincount(tails) + 8) * EPS * sizes
+        return float(
+            (gains + drift - rounding).min()
+            if side == "lower"
+            else (gains + drift + rounding).max()
+        )
+
     def bound(self, trees: tuple[Tree, Tree], side: Side) -> Bound:
         """For any h, the stationary mean of f lies between the extremes of f + Ph − h.
 
@@ -149,21 +179,11 @@ class Process:
         other: Side = "upper" if side == "lower" else "lower"
         noise, noise_slopes, noise_error = self._views[1].losses(trees[1], other)
         gains = output - noise
-        h = self._inverse @ gains
-        h += self._inverse @ (gains - self._system @ h)
-        mean, h[0] = float(h[0]), 0.0
+        mean, h = self._potential(gains)
         rises = h[moves.heads] - h[moves.tails]
-        drift = np.bincount(moves.tails, self._chances * rises)
-        sizes = np.bincount(moves.tails, self._chances * np.abs(rises))
-        # A drift sums one term for each move. An entropy's relative error in the chances becomes an
-        # absolute one under the logarithm: the 2.
-        fan = np.bincount(moves.tails) + 8
-        rounding = error * (2 + output) + noise_error * (2 + noise) + fan * EPS * sizes
-        proven = (
-            (gains + drift - rounding).min()
-            if side == "lower"
-            else (gains + drift + rounding).max()
-        )
+        # An entropy's relative error in the chances becomes an absolute one under the logarithm.
+        rounding = error * (2 + output) + noise_error * (2 + noise)
+        proven = self._extreme(gains, rounding, rises, side)
 
         slopes += self.law[moves.tails] * rises - noise_slopes
         allowed = source.allowed
@@ -173,4 +193,4 @@ class Process:
         centered = gradient - gradient.sum(axis=1, keepdims=True) / allowed.sum(
             axis=1, keepdims=True
         )
-        return Bound(float(proven), mean, np.where(allowed, centered, 0.0))
+        return Bound(proven, mean, np.where(allowed, centered, 0.0))

@@ -71,6 +71,19 @@ class Observer:
         return View(self, chances, law)
 
 
+def fits(observer: Observer, tree: Tree) -> bool:
+    """Whether each batch extends windows that are there, none twice, and all stay within bounds."""
+    count = 1
+    for batch in tree.batches:
+        is_list = type(batch) is np.ndarray and batch.dtype == np.intp and batch.ndim == 1
+        if not (is_list and batch.size and 0 <= batch.min() <= batch.max() < count):
+            return False
+        count += observer._symbols * len(batch)
+    extended = np.concatenate([np.zeros(0, np.intp), *tree.batches])
+    small = count == 1 or count * math.prod(observer._root_shape) <= MOST_ENTRIES
+    return small and len(np.unique(extended)) == len(extended)
+
+
 class View:
     """An observer at one input. Arrays of windows are [output, case, window, state]."""
 

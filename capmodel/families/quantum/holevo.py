@@ -60,7 +60,12 @@ class Mixture:
         return np.asarray((packed * np.sqrt(differences).ravel()).T)
 
     def upper(
-        self, matrices: Operators, own_entropies: Array, budgets: Budgets, prices: Array
+        self,
+        matrices: Operators,
+        own_entropies: Array,
+        budgets: Budgets,
+        prices: Array,
+        complete: bool = False,
     ) -> tuple[float, Array]:
         """The bound at this σ, scaled to a trace of 1; and all the prices."""
         size = len(self._values)
@@ -68,7 +73,7 @@ class Mixture:
         # summed against a state of trace 1: below 16·d^1.5·u of its largest eigenvalue's size.
         rounding = entropy_error(size, 0) + 8 * size**1.5 * EPS * (1 + np.abs(self._logs).max())
         gains = self.divergences(matrices, own_entropies) + math.log(self._values.sum()) + rounding
-        return priced_maximum(budgets, gains, prices)
+        return priced_maximum(budgets, gains, prices, complete)
 
     def lower(self) -> float:
         """For weights that sum to 1."""

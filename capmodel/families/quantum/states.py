@@ -11,7 +11,7 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import Array, entropies
 from capmodel.base.labels import Labels, axes_of, labels_along
 from capmodel.base.machine import require_memory
-from capmodel.base.validation import ROW_SUM_TOLERANCE, times
+from capmodel.base.validation import ROW_SUM_TOLERANCE, freeze, times
 
 # Real where all the states are, which is four times as fast.
 Operators: TypeAlias = NDArray[Any]
@@ -24,6 +24,7 @@ class States:
     basis: Operators | None  # of the smaller space in which the matrices are written
     inputs: Labels
     outputs: Labels = None
+    given: tuple[Operators, ...] = ()
 
 
 def read_states(given: Any) -> States:
@@ -42,7 +43,9 @@ def read_states(given: Any) -> States:
                 f"State {n} has the dimension {len(state)} and state 0 has {len(states[0])}; give "
                 "them all the same."
             )
-    basis = None
+    basis, kept = None, tuple(x if x.imag.any() else x.real.copy() for x in states)
+    for state in kept:
+        freeze(state)
     if all(state.ndim == 1 for state in states) and len(states) < len(states[0]):
         basis, coordinates = np.linalg.qr(np.transpose(states))
         states = list(coordinates.T)
@@ -55,7 +58,11 @@ def read_states(given: Any) -> States:
     matrices, values = zip(*map(_density, states, range(count)), strict=True)
     stacked = np.array(matrices)
     return States(
-        stacked if stacked.imag.any() else stacked.real.copy(), np.array(values), basis, labels
+        stacked if stacked.imag.any() else stacked.real.copy(),
+        np.array(values),
+        basis,
+        labels,
+        given=kept,
     )
 
 
