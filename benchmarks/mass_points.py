@@ -1,4 +1,4 @@
-"""Continuous inputs: the exchange method, beside the thesis's smoothing scheme."""
+"""Continuous inputs: the exchange method, beside Sutter's smoothing scheme."""
 
 import functools
 
@@ -6,7 +6,7 @@ from measure import duration, header, median_time, row
 
 from capmodel import continuous
 
-THESIS = 15_000_000
+A_PRIORI = 15_000_000
 
 
 def continuous_inputs():
@@ -18,8 +18,8 @@ def continuous_inputs():
     for title, gap, iterations, seconds in (
         ("`exchange`", exact.gap, exact.iterations, ours),
         ("`smoothing`, stopped once its gap is proven", rough.gap, rough.iterations, theirs),
-        # Table 5.3: the thesis fixes the count in advance. This is not run, but scaled.
-        ("The same, for the thesis's count", 6.6e-3, THESIS, theirs * THESIS / rough.iterations),
+        # Table 5.3: Sutter fixes the count in advance. This is not run, but scaled.
+        ("The same, for Sutter's count", 6.6e-3, A_PRIORI, theirs * A_PRIORI / rough.iterations),
     ):
         row(title, f"{gap:.1e}", f"{iterations:,}", duration(seconds), f"{seconds / ours:,.0f}×")
 

@@ -15,12 +15,12 @@ _SECONDS = 60
 
 def maximum_entropy():
     """The a priori count is run by taking away the method's early stop."""
-    thesis = [(1 - LN2) / LN2, (2 * LN2 - 1) / (2 * LN2), (5 - 6 * LN2) / (6 * LN2)]
+    moments_of_example = [(1 - LN2) / LN2, (2 * LN2 - 1) / (2 * LN2), (5 - 6 * LN2) / (6 * LN2)]
     beta = np.cumprod((2 + np.arange(5)) / (7 + np.arange(5)))
     header("To 1e-3", "Newton", "Fast gradient, stopped once proven", "At its a priori count")
     for title, moments, tolerance in (
-        ("Example 6.3.9, ±0.01", thesis, 0.01),
-        ("Example 6.3.9, ±0.005", thesis, 0.005),
+        ("Example 6.3.9, ±0.01", moments_of_example, 0.01),
+        ("Example 6.3.9, ±0.005", moments_of_example, 0.005),
         ("Five moments of Beta(2, 5), ±0.001", beta, 0.001),
     ):
         solve = functools.partial(cm.maxent.solve, moments, support=(0, 1), tolerance=tolerance)

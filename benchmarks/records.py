@@ -40,7 +40,7 @@ RECORDS = {
         0.1541128994,
     ),
     "erasure-0.9-no-11": (
-        Problem(cm.channels.bec(0.9), forbidden=["11"], order=10, memory=12),
+        Problem(cm.channels.bec(0.9), forbidden=["11"], order=10, memory=11),
         1e-9,
         0.0923091587,
         0.0923121314,

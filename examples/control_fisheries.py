@@ -1,4 +1,4 @@
-"""The fishery of Sutter's thesis, §4.5.2 and Figure 4.4.
+"""The fishery of Sutter (2017), §4.5.2 and Figure 4.4.
 
 Of a stock s, the amount a is left to spawn, and grows by Ricker's law. The catch z earns
 3·((z + ½)^⅓ − (½)^⅓), and a reward is a negative cost. Value iteration on 2,000 states gives an

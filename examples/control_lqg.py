@@ -1,4 +1,4 @@
-"""The truncated linear–quadratic regulator of Sutter's thesis, §4.5.1 and Figure 4.2.
+"""The truncated linear–quadratic regulator of Sutter (2017), §4.5.1 and Figure 4.2.
 
 The state moves to 0.8·s + 0.5·a + noise, within ±10, and a step costs s² + a²/2. Without the
 truncation Riccati's equation gives the least average cost, 1.5611. More functions come nearer to

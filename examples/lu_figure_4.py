@@ -2,7 +2,7 @@
 
 The SNR is 1 dB. With no jammer the noise is 1. With one it is ½, and the jammer has the other half
 of the N channels' noise to spend. That costs the users much of what the lower noise gave them.
-But they end above the baselines, unlike in the paper: the jammer's signal fades too, and they
+But they end above the baselines, unlike in Lu et al.: the jammer's signal fades too, and they
 move to where it is weak.
 """
 

@@ -1,4 +1,4 @@
-"""Moment closure by maximum entropy for 2M ⇌ D, as in §6.6 and Figure 6.2 of Sutter's thesis.
+"""Moment closure by maximum entropy for 2M ⇌ D, as in §6.6 and Figure 6.2 of Sutter (2017).
 
 The equation of each moment of the monomer count M holds the next higher one. The closure takes that
 from the distribution of most entropy with the lower ones, to within 0.01. With ten monomers the
@@ -27,7 +27,7 @@ def generator(k1, k2):
 
 def closed(rates, order):
     powers = counts[:, None] ** np.arange(order + 2)
-    # d⟨Mᵏ⟩/dt is the mean of a polynomial of degree k + 1: the thesis's matrices A and B.
+    # d⟨Mᵏ⟩/dt is the mean of a polynomial of degree k + 1: Sutter's matrices A and B.
     coefficients = np.linalg.lstsq(powers, rates @ powers[:, 1:-1])[0]
 
     def slope(_, moments):

@@ -1,6 +1,6 @@
-"""The Poisson channel with a dark current of 1, as in Figure 5.3 of Sutter's thesis.
+"""The Poisson channel with a dark current of 1, as in Figure 5.3 of Sutter (2017).
 
-Left: the capacity rises from 0.113756 bits at a peak of 0 dB to 1.564112 at 14 dB. The thesis's two
+Left: the capacity rises from 0.113756 bits at a peak of 0 dB to 1.564112 at 14 dB. Sutter's two
 bounds are some 5e-3 bits apart, and ours 1e-6, so one line shows both. Lapidoth and Moser's bound
 lies below. Right: the best input has two mass points at first, and gains more as the peak grows.
 """

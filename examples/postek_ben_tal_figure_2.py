@@ -1,7 +1,7 @@
 """Postek and Ben-Tal's §4.2 and §4.3, and their Figure 2, on 50×50 channels.
 
 Left: five uncertainties pull the rows of a random channel towards uniform, by up to Γ. Capacity
-falls with Γ, and is lower still when the likeliest inputs are made costly. The paper's draw is not
+falls with Γ, and is lower still when the likeliest inputs are made costly. The authors' draw is not
 published, so this is another.
 
 Right: one uncertainty moves noise to four neighbours, in the first W rows the other way. It costs

@@ -1,8 +1,8 @@
 """Wu, Han, Anantharam and Marcus, §IV-B1: the Gilbert–Elliott channel with no two ones in a row.
 
-Algorithm IV.2, on the rates with ever longer windows, takes the steps of the paper's Figure 1. The
+Algorithm IV.2, on the rates with ever longer windows, takes the steps of Wu et al.'s Figure 1. The
 paper gives no constants; the default ones reproduce it. Without the constraint the capacity is
-0.4802996 nats, where the paper has 0.474806.
+0.4802996 nats, where Wu et al. have 0.474806.
 """
 
 from capmodel import memory

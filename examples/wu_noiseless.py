@@ -1,7 +1,7 @@
 """Wu, Han, Anantharam and Marcus, §III-B2: the output is 1 just when the last two inputs are 0.
 
 Each order of the input gains on the one before, and order 2 reaches the Shannon capacity: that of
-the sequences without 101. The paper's 0.4292892 nats for order 0 lacks a term; it is 0.5463745.
+the sequences without 101. Wu et al.'s 0.4292892 nats for order 0 lacks a term; it is 0.5463745.
 """
 
 import numpy as np

@@ -24,19 +24,47 @@ _ONE_INPUT = "input {} {} often: its divergence is"
 
 @dataclass(frozen=True, eq=False, repr=False)
 class InputCheck(Report):
-    """How good one input distribution is."""
+    """How good one input distribution is.
 
-    ok: bool  # it is within budget, and within tol of capacity
-    lower: float  # lower ≤ the rate that it guarantees ≤ upper
+    Attributes
+    ----------
+    ok : bool
+        Whether it is allowed, and within ``tol`` of the capacity. ``bool(check)`` is the same.
+    lower, upper : float
+        Bounds on the rate that it guarantees over the whole set.
+    shortfall : float
+        At least the capacity less that rate.
+    capacity : Result
+        That of the problem.
+    units : {"bits", "nats"}
+        Those of all the figures.
+    divergences : array
+        Each D(Qₙ‖pQ) at the worst channel, less price × (cost − budget). Only a budget that is
+        spent has a price, and the prices are those that make the largest entry least.
+    underused : tuple
+        The inputs whose divergence is above the rate, against the KKT conditions.
+    overused : tuple
+        The inputs in use whose divergence is below it. Both are empty if the input is ok or is not
+        allowed.
+    reasons : tuple of str
+        Why it is not ok, and the likely cause where the numbers show one.
+    proven : bool
+        False if a bound rests on a solver's tolerance.
+    inputs : tuple or None
+        The labels.
+    """
+
+    ok: bool
+    lower: float
     upper: float
-    shortfall: float  # at least the capacity less that rate
+    shortfall: float
     capacity: Result
     units: Units
-    divergences: Array  # D(Qₙ‖pQ) at the worst channel, less the best prices' charge
-    underused: tuple[Hashable, ...]  # the inputs whose divergence is above the rate
-    overused: tuple[Hashable, ...]  # the inputs in use whose divergence is below it
+    divergences: Array
+    underused: tuple[Hashable, ...]
+    overused: tuple[Hashable, ...]
     reasons: tuple[str, ...]
-    proven: bool  # False if a bound rests on a solver's tolerance
+    proven: bool
     inputs: Labels
 
     def __bool__(self) -> bool:
@@ -57,11 +85,38 @@ class InputCheck(Report):
 def check_input(
     problem: ProblemLike, p: ArrayLike | Result, *, tol: float = 1e-6, units: Units = "bits"
 ) -> InputCheck:
-    """The rate that the input distribution ``p`` guarantees, and how far that is below capacity.
+    """Find the rate that an input distribution guarantees, and how far that is below the capacity.
 
-    By Eisenberg's conditions, p is optimal just if no input's divergence D(Qₙ‖pQ) exceeds the rate;
-    those in use then equal it. If p is over ``tol`` short, the inputs that break this are named.
+    By the KKT conditions, p is optimal just if no input's divergence D(Qₙ‖pQ) exceeds the rate, and
+    those in use then equal it. The inputs that break this are named.
 
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+    p : array or Result
+        The input distribution, which may be a row or a column. Its sum may be 1e-6 from 1, and it
+        may be 1e-7 from an input within budget, in the 1-norm.
+    tol : float
+        How far below the capacity its rate may be, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    InputCheck
+
+    Raises
+    ------
+    ModelError
+        If ``p`` is no distribution on the inputs. One that is over budget is reported, not refused.
+
+    References
+    ----------
+    Eisenberg, *On channel capacity* (1963).
+
+    Examples
+    --------
     >>> check = check_input([[1, 0], [0.5, 0.5]], [0.5, 0.5])
     >>> round(check.lower, 4), round(check.shortfall, 4), check.underused, check.overused
     (0.3113, 0.0106, (0,), (1,))

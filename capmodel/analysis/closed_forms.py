@@ -48,10 +48,28 @@ def _matrix(channel: Any) -> Array:
 
 
 def robust_bsc(low: float, high: float, *, units: Units = "bits") -> float:
-    """The capacity of a binary symmetric channel whose crossover lies between ``low`` and ``high``.
+    """The capacity of a binary symmetric channel whose crossover lies in an interval.
 
-    It is log 2 − H(β), at the β of the interval that is nearest to one half.
+    Parameters
+    ----------
+    low : float
+        The least crossover.
+    high : float
+        The greatest.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
 
+    Returns
+    -------
+    float
+        log 2 − H(β), at the β of the interval that is nearest to one half.
+
+    References
+    ----------
+    Postek and Ben-Tal, Proposition 4.
+
+    Examples
+    --------
     >>> round(robust_bsc(0.15, 0.45), 6)
     0.007226
     """
@@ -68,8 +86,23 @@ def _from_uniform(row: Array, units: Units) -> float:
 
 
 def is_weakly_symmetric(channel: ChannelLike) -> bool:
-    """Whether the rows are permutations of each other, and the columns have equal sums.
+    """Whether the rows are permutations of each other and the columns have equal sums, to 1e-12.
 
+    Parameters
+    ----------
+    channel : Channel or matrix
+        The channel, with a row for each input.
+
+    Returns
+    -------
+    bool
+
+    References
+    ----------
+    Postek and Ben-Tal, Definition 1.
+
+    Examples
+    --------
     >>> is_weakly_symmetric([[1 / 3, 1 / 6, 1 / 2], [1 / 3, 1 / 2, 1 / 6]])
     True
     """
@@ -79,7 +112,33 @@ def is_weakly_symmetric(channel: ChannelLike) -> bool:
 
 
 def weakly_symmetric(channel: ChannelLike, *, units: Units = "bits") -> float:
-    """The capacity log M − H(row) of a weakly symmetric channel; the uniform input reaches it."""
+    """The capacity log M − H(row) of a weakly symmetric channel, which the uniform input reaches.
+
+    Parameters
+    ----------
+    channel : Channel or matrix
+        The channel, with a row for each input.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ModelError
+        If the channel is not weakly symmetric.
+
+    References
+    ----------
+    Postek and Ben-Tal, Proposition 3.
+
+    Examples
+    --------
+    >>> round(weakly_symmetric([[0.89, 0.11], [0.11, 0.89]]), 6)
+    0.500084
+    """
     return _from_uniform(_symmetric(channel)[0], units)
 
 
@@ -93,10 +152,35 @@ def _symmetric(channel: Any) -> Array:
 
 
 def symmetric_kl(channel: ChannelLike, radius: float, *, units: Units = "bits") -> float:
-    """The capacity of ``KLBall(channel, radius)`` around a symmetric channel, in one variable.
+    """The capacity of a KL ball around a symmetric channel, by a search in one variable.
 
-    The worst row is ∝ row^β, with the β in [0, 1] at which it is ``radius`` from the given one.
+    The worst row is proportional to row^β, with the β in [0, 1] at which it is ``radius`` from the
+    given one.
 
+    Parameters
+    ----------
+    channel : Channel or matrix
+        The channel, with a row for each input.
+    radius : float
+        That of the ball, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    float
+
+    Raises
+    ------
+    ModelError
+        If the worst rows are not weakly symmetric.
+
+    References
+    ----------
+    Postek and Ben-Tal, §2.3.2.
+
+    Examples
+    --------
     >>> round(symmetric_kl([[0.7, 0.2, 0.1], [0.1, 0.7, 0.2], [0.2, 0.1, 0.7]], 0.05), 6)
     0.199774
     """
@@ -121,11 +205,28 @@ def symmetric_kl(channel: ChannelLike, radius: float, *, units: Units = "bits") 
 
 
 def uniform_bound(channels: ChannelLike | UncertaintySet, *, units: Units = "bits") -> float:
-    """Corollary 1's upper bound: min over the set of maxₙ D(Qₙ‖the mean of Q's rows).
+    """An upper bound on the capacity: min over the set of maxₙ D(Qₙ‖the mean of Q's rows).
 
     It is evaluated at a member, so it holds whatever the solver does. It is the capacity if the
     uniform input is optimal, as it is where all members are weakly symmetric.
 
+    Parameters
+    ----------
+    channels : Channel, matrix or UncertaintySet
+        What is known of the channel.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Postek and Ben-Tal, Corollary 1.
+
+    Examples
+    --------
     >>> round(uniform_bound([[1, 0], [0.5, 0.5]]), 4)
     0.415
     """
@@ -165,11 +266,28 @@ def _flattest(model: Model) -> Array:
 
 
 def input_from_output(channel: ChannelLike, output_distribution: ArrayLike) -> Array:
-    """The best input among those that give this output; for the optimal output, an optimal input.
+    """The best input among those that give an output distribution.
 
-    The optimal output is unique. Among the inputs that give it, a linear program finds the one
-    whose rows have the least mean entropy.
+    The optimal output is unique, and for it this is an optimal input. A linear program finds the
+    one whose rows have the least mean entropy.
 
+    Parameters
+    ----------
+    channel : Channel or matrix
+        The channel, with a row for each input.
+    output_distribution : array
+        The output to give.
+
+    Returns
+    -------
+    array
+
+    References
+    ----------
+    Eisenberg, *On channel capacity*, Theorem 2 and (8).
+
+    Examples
+    --------
     >>> input_from_output([[1, 0], [0.5, 0.5], [0, 1]], [0.5, 0.5]).round(6).tolist()
     [0.5, 0.0, 0.5]
     """
@@ -196,8 +314,25 @@ def input_from_output(channel: ChannelLike, output_distribution: ArrayLike) -> A
 
 
 def two_outputs(channel: ChannelLike, *, units: Units = "bits") -> Result:
-    """The capacity of a channel with two outputs, by Eisenberg's method of finitely many steps.
+    """The capacity of a channel with two outputs, in at most one step for each input.
 
+    Parameters
+    ----------
+    channel : Channel or matrix
+        The channel, with a row for each input.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    Result
+
+    References
+    ----------
+    Eisenberg, *On channel capacity*, (9) and (10).
+
+    Examples
+    --------
     >>> result = two_outputs([[1 / 2, 1 / 2], [1 / 3, 2 / 3], [3 / 8, 5 / 8]], units="nats")
     >>> round(result.value, 8), result.engine
     (0.01436394, 'eisenberg')

@@ -58,9 +58,25 @@ class Row:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CrossCheck:
-    """``lower`` and ``upper`` are the best bounds that any engine proved."""
+    """The answers of every engine, and of your solvers, side by side. It prints as a table.
 
-    ok: bool  # at least two finished, and all that ran agree
+    Attributes
+    ----------
+    ok : bool
+        Whether at least two finished, and all that ran agree. ``bool(check)`` is the same.
+    lower, upper : float
+        The best bounds that any engine proved.
+    units : {"bits", "nats"}
+        Those of the bounds.
+    rows : tuple
+        One for each engine or solver, with ``name``, ``status``, ``lower``, ``upper``,
+        ``iterations``, ``seconds``, ``agrees``, ``reason`` and ``result``. ``agrees`` is None if it
+        gave no answer that could be judged.
+    reasons : tuple of str
+        Why it is not ok.
+    """
+
+    ok: bool
     lower: float
     upper: float
     units: Units
@@ -110,15 +126,33 @@ def cross_check(
     units: Units = "bits",
     time_limit: float | None = SECONDS_EACH,
 ) -> CrossCheck:
-    """Run (P), (D) and every other engine on ``problem``, each for up to ``time_limit`` seconds.
+    """Run (P), (D) and every other engine on one problem, and judge your own solvers by them.
 
-    Each of ``solvers`` is called with the problem, and returns the capacity in ``units``, a tuple
-    (lower, upper), an input distribution, a pair of the capacity and that, a pair (p, Q) or
-    (p, ξ) as in ``check_iterates``, or a ``Result``. It
-    agrees if it is within ``tol`` of what the engines prove, and no wider than ten times ``tol``.
-    An answer in another form counts as a failure of that solver, not as a disagreement. A solver
-    may also be an ``engines.Engine``, which is run to ``tol``.
+    An engine that is unavailable or fails is a row with its reason, and does not count. A solver of
+    yours agrees if it is within ``tol`` of what the engines prove, and is no wider than ten times
+    ``tol``. If it raises, or answers in another form than those below, the check is not ok.
 
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+    solvers : callable or Engine, or a list or a dict of them
+        A function is called with the ``Problem``, and has no time limit. It returns the capacity; a
+        tuple (lower, upper); an input distribution; a tuple (capacity, p), (p, Q), (p, ξ) or
+        (capacity, p, Q); or a result, which ``verify`` must pass. An engine is run to ``tol``.
+    tol : float
+        How far an answer may be from the engines' bracket, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds for each engine.
+
+    Returns
+    -------
+    CrossCheck
+
+    Examples
+    --------
     >>> check = cross_check(Problem([[1, 0], [0.5, 0.5]]), {"mine": lambda problem: 0.5})
     >>> check.ok, [row.name for row in check.rows if row.agrees is False]
     (False, ['mine'])

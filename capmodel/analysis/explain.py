@@ -106,6 +106,11 @@ def explain(problem: ProblemLike) -> Explanation:
     -------
     Explanation
 
+    References
+    ----------
+    Postek and Ben-Tal, *Computing the channel capacity of a communication system affected by
+    uncertain transition probabilities*.
+
     Examples
     --------
     >>> explain([[1, 0], [0.5, 0.5]]).dual

@@ -33,6 +33,11 @@ def shannon_limit(points: ArrayLike, rate: float, *, units: Units = "bits") -> f
     rate : float
         Per symbol, above 0 and below the logarithm of the number of points.
     units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    float
 
     Examples
     --------
@@ -74,6 +79,11 @@ def bit_metric_rate(
     p : array or Result, optional
         The input distribution, which is uniform by default.
     units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    float
 
     Examples
     --------

@@ -36,6 +36,7 @@ def mutual_information(
     p : array or Result, optional
         The input distribution, which is uniform by default.
     units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
 
     Returns
     -------

@@ -42,6 +42,8 @@ class Sensitivity(Report):
         the slope in a common or shared radius. An intersection has a row of these for each part.
     units : str
         Of the capacity; the slopes are per unit of probability or of radius.
+    inputs, outputs : tuple or None
+        The labels.
     """
 
     entries: Array

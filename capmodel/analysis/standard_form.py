@@ -71,6 +71,7 @@ class StandardForm(Report):
         tol : float
             The gap within which the result's ``status`` is "optimal".
         units : {"bits", "nats"}
+            The units of the result, and of any ``tol``.
 
         Returns
         -------
@@ -139,7 +140,9 @@ def standard_form(problem: ProblemLike, form: Form = "primal") -> StandardForm:
     Parameters
     ----------
     problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
     form : {"primal", "dual"}
+        The program (P), or (D).
 
     Returns
     -------

@@ -40,16 +40,35 @@ _FAMILY_SLACK = 2e-11
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Verification(Report):
-    """What a certificate proves. ``lower`` and ``upper`` hold also where the result is wrong."""
+    """What a certificate proves.
+
+    Attributes
+    ----------
+    ok : bool
+        Whether it proves all that the result claims. ``bool(report)`` is the same.
+    lower, upper : float
+        The bounds that it proves, which hold also where the result is wrong.
+    units : {"bits", "nats"}
+        Those of the result.
+    rigorous : bool
+        Whether ball arithmetic was asked for.
+    reasons : tuple of str
+        Why it is not ok.
+    notes : tuple of str
+        Anything but proof that a bound rests on.
+    not_covered : str
+        Under ``rigorous``, a sentence on a bound that was evaluated in floating point all the same;
+        or else empty.
+    """
 
     ok: bool
     lower: float
     upper: float
     units: Units
     rigorous: bool
-    reasons: tuple[str, ...]  # why it is not ok
-    notes: tuple[str, ...]  # anything but proof that a bound rests on
-    not_covered: str = ""  # under rigorous, a sentence on what ball arithmetic does not cover
+    reasons: tuple[str, ...]
+    notes: tuple[str, ...]
+    not_covered: str = ""
 
     def __bool__(self) -> bool:
         return self.ok
@@ -68,12 +87,34 @@ class Verification(Report):
 
 
 def verify(problem: AnyProblem, result: Bracket, *, rigorous: bool = False) -> Verification:
-    """Evaluate both bounds of ``result`` again, from its certificate and ``problem`` alone.
+    """Evaluate both bounds of a result again, from its certificate and its problem alone.
 
-    It is ok if they are as tight as the result claims, its input is within budget, its channel is
-    in the set, and its fields are its certificate's. With ``rigorous`` the bounds are evaluated in
-    exact rationals and ball arithmetic, and so are a theorem; that needs the extra ``rigorous``.
+    The report is ok if they are as tight as the result claims, its input is within budget, its
+    channel is in the set, and its fields are its certificate's. How the run went, as told by
+    ``status``, ``history`` and ``notes``, is not checked.
 
+    Parameters
+    ----------
+    problem : Problem of any family, Channel, matrix or UncertaintySet
+        What was solved.
+    result : Bracket
+        What ``solve`` returned for it, or ``load``.
+    rigorous : bool
+        Whether to use exact rationals and ball arithmetic, which makes the bounds a theorem. It
+        needs the extra ``rigorous``.
+
+    Returns
+    -------
+    Verification
+        A wrong result is a report, and no error.
+
+    Raises
+    ------
+    ModelError
+        If the result has no certificate, or ball arithmetic does not cover the problem.
+
+    Examples
+    --------
     >>> from capmodel import KLBall, solve
     >>> problem = Problem(KLBall([[0.9, 0.1], [0.2, 0.8]], 0.01))
     >>> verify(problem, solve(problem)).ok

@@ -18,7 +18,12 @@ class EngineError(CapmodelError):
 class BatchError(CapmodelError):
     """Some of many problems failed.
 
-    ``results`` has each problem's result, or None; ``errors`` has each failure, by position.
+    Attributes
+    ----------
+    results : list
+        Each problem's result, or None where it failed.
+    errors : dict
+        Each failure, by the position of its problem.
     """
 
     def __init__(self, results: list[Any], errors: dict[int, Exception]) -> None:

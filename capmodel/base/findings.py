@@ -32,6 +32,11 @@ class Findings:
         self.same("upper", result.upper, upper)
         self.same("gap", result.gap, upper - lower)
 
+    def labels(self, result: Bracket, **own: Any) -> None:
+        for side, labels in own.items():
+            if getattr(result, side) != labels:
+                self.reasons.append(f"The result is not this problem's: its {side} are others.")
+
     def same(self, name: str, claimed: Any, stored: Any) -> None:
         fits = np.shape(claimed) == np.shape(stored)
         if not (fits and np.allclose(claimed, stored, rtol=1e-13, atol=1e-14)):

@@ -113,8 +113,8 @@ def sums_by(index: Indices, values: Array | Indices, length: int = 0) -> Array:
 def continuity_bound(distance: float, outputs: int) -> float:
     """The most nats by which capacity moves if no row moves further in total variation.
 
-    Each of the two entropies in H(pQ) − Σ pₙ·H(Qₙ) obeys the Fannes–Audenaert inequality. The
-    thesis's (5.33) measures rows in the 2-norm, and fails where there are many outputs.
+    Each of the two entropies in H(pQ) − Σ pₙ·H(Qₙ) obeys the Fannes–Audenaert inequality.
+    Sutter's (5.33) measures rows in the 2-norm, and fails where there are many outputs.
     """
     distance = min(distance, 1 - 1 / outputs)
     binary = float(entropies(np.array([distance, 1 - distance])))

@@ -74,13 +74,30 @@ def solve_many(
     executor: Executor | None = None,
     **options: Unpack[SolveOptions],
 ) -> Series[Any]:
-    """The result of each problem, in order. A channel or a set stands for its ``Problem``.
+    """Solve many problems, on an executor or, if they are small and alike, together as arrays.
 
-    ``executor`` is any from ``concurrent.futures``, or a Dask client or its ``get_executor()``;
-    without one, the problems are solved here, and small ones of one shape and kind together.
-    ``options`` are those of ``solve``, for each problem. If any fail, the rest are still solved,
-    and a ``BatchError`` holds their results.
+    Parameters
+    ----------
+    problems : iterable
+        Problems of any family, channels or sets.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        By default they are solved in this process.
+    **options
+        The ``engine``, ``tol``, ``units``, ``time_limit`` and ``progress`` of ``solve``, for each
+        problem. There is no bar by default.
 
+    Returns
+    -------
+    list of Result
+        They are in order. The list prints as a table, and has ``to_frame``.
+
+    Raises
+    ------
+    BatchError
+        If some fail. The others are still solved, and it holds their results.
+
+    Examples
+    --------
     >>> [round(result.value, 3) for result in solve_many([[[1, 0], [0, 1]], [[1, 0], [0.5, 0.5]]])]
     [1.0, 0.322]
     """
@@ -110,10 +127,30 @@ def sweep(
 def sweep(
     build: Callable[[Value], AnyProblem], values: Iterable[Value], **options: Unpack[SolveOptions]
 ) -> Series[Any]:
-    """The result of ``build(value)`` for each value, each solve starting from the one before.
+    """Solve a problem for each of some values, each solve starting from the one before.
 
-    ``build`` returns a ``Problem``, a channel or a set. Failures are as in ``solve_many``.
+    Parameters
+    ----------
+    build : callable
+        A function from a value to a problem of any family, a channel or a set.
+    values : iterable
+        The values.
+    **options
+        The ``engine``, ``tol``, ``units``, ``time_limit`` and ``progress`` of ``solve``, for each
+        problem.
 
+    Returns
+    -------
+    list of Result
+        They are in order. The list prints as a table, and has ``to_frame``.
+
+    Raises
+    ------
+    BatchError
+        If some fail. The others are still solved, and it holds their results.
+
+    Examples
+    --------
     >>> from capmodel import Ball
     >>> results = sweep(lambda radius: Ball([[1, 0], [0, 1]], radius, norm=1), [0, 0.22, 1])
     >>> [round(result.value, 2) for result in results]
@@ -136,10 +173,35 @@ def cost_curve(
     costs: Iterable[Cost] | Cost = (),
     **options: Unpack[SolveOptions],
 ) -> Series[Result]:
-    """The capacity under ``Cost(per_input, budget)`` and any other ``costs``, for each budget.
+    """Bracket the capacity–cost function, each solve starting from the one before.
 
-    Each result's ``prices[0]`` is the curve's slope there.
+    Parameters
+    ----------
+    channels : Channel, matrix or UncertaintySet
+        What is known of the channel.
+    per_input : array
+        What each input costs.
+    budgets : array
+        The limits on its mean.
+    costs : Cost or iterable of Cost
+        Further limits, which stay fixed.
+    **options
+        The ``engine``, ``tol``, ``units``, ``time_limit`` and ``progress`` of ``solve``, for each
+        problem.
 
+    Returns
+    -------
+    list of Result
+        One for each budget, whose ``prices[0]`` is the curve's slope there. The list prints as a
+        table, and has ``to_frame``.
+
+    Raises
+    ------
+    BatchError
+        If some fail. It holds the results of the others.
+
+    Examples
+    --------
     >>> [round(r.value, 3) for r in cost_curve([[1, 0], [0, 1]], [0, 1], [0, 0.11, 0.5])]
     [0.0, 0.5, 1.0]
     """

@@ -59,14 +59,46 @@ def solve(
     progress: bool | Callable[[Snapshot], object] | None = None,
     start: Bracket | None = None,
 ) -> Bracket:
-    """Bracket the capacity of ``problem``, or of a channel or a set.
+    """Bracket the optimum of a problem.
 
-    ``engine`` is a name or an object from ``capmodel.engines``. ``tol`` is the gap to reach, in
-    ``units``: by default 1e-8 for interior-point engines and 1e-4 for first-order ones.
-    ``time_limit``, in seconds, is checked between iterations. ``progress`` shows a bar on long
-    runs (by default only in a terminal), or is a function that receives each ``history`` entry.
-    ``start`` is the result of a similar problem with the same inputs, to start from.
+    Parameters
+    ----------
+    problem : Problem of any family, Channel, matrix or UncertaintySet
+        A channel or a set stands for its problem with no costs.
+    engine : str or Engine
+        "auto", "newton", "first-order", "mirror-prox", "blahut-arimoto", "smoothing", "clarabel",
+        "scs" or "mosek"; or an object from ``capmodel.engines``. A further family takes the engines
+        of its own ``capacity``.
+    tol : float, optional
+        The gap to reach, in ``units``. By default it is 1e-8; 1e-6 for a ``Family``, a continuous
+        input, or a set that only conic engines take; and 1e-4 for first-order engines and the
+        largest models.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far. It is checked between
+        iterations, but not while CVXPY compiles.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+    start : Result, optional
+        That of a similar problem with the same inputs, to start from.
 
+    Returns
+    -------
+    Bracket
+        A ``Result`` for discrete memoryless channels, and otherwise the family's own. If the gap
+        stays above ``tol``, there is a ``ConvergenceWarning``, and the bounds still hold.
+
+    Raises
+    ------
+    ModelError
+        If the problem is not well formed, or the engine cannot take it.
+    EngineError
+        If the engine is not installed, or has no licence.
+
+    Examples
+    --------
     >>> import math
     >>> result = solve(Problem([[1, 0], [0.5, 0.5]]))
     >>> result.lower <= math.log2(1.25) <= result.upper, result.status
@@ -92,8 +124,43 @@ def capacity(
     progress: bool | Callable[[Snapshot], object] | None = None,
     start: Result | None = None,
 ) -> Result:
-    """``solve`` on ``Problem(channels, costs=costs, constraints=constraints)``, with its options.
+    """Bracket the capacity of a channel, or the worst-case capacity of a set of channels.
 
+    It is ``solve`` on ``Problem(channels, costs=costs, constraints=constraints)``.
+
+    Parameters
+    ----------
+    channels : Channel, matrix or UncertaintySet
+        What is known of the channel.
+    costs : Cost or iterable of Cost
+        Limits on the input's mean cost.
+    constraints : callable, optional
+        A function from the input distribution, as a CVXPY vector, to a list of convex constraints.
+    engine : str or Engine
+        As in ``solve``.
+    tol : float, optional
+        The gap to reach, in ``units``; by default as in ``solve``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+    start : Result, optional
+        That of a similar problem with the same inputs, to start from.
+
+    Returns
+    -------
+    Result
+
+    Raises
+    ------
+    ModelError
+        If the problem is not well formed. The message names the cause and the remedy.
+
+    Examples
+    --------
     >>> round(capacity([[0.6, 0.4, 0], [0, 0.4, 0.6]]).value, 6)
     0.6
     """

@@ -39,7 +39,18 @@ class RunContext(Protocol):
         """Whether the gap is within a default that is wider than ``tol``, the aim."""
 
     def worst_case(self, p: ArrayLike) -> Matrix:
-        """A member of the set that is worst for the input ``p``; sparse if the set is."""
+        """A member of the set that is worst for an input.
+
+        Parameters
+        ----------
+        p : array
+            The input distribution.
+
+        Returns
+        -------
+        matrix
+            It is sparse if the set is.
+        """
 
     @property
     def guess(self) -> Proposal | None:
@@ -50,7 +61,13 @@ class RunContext(Protocol):
         """Of the time limit; infinite if there is none."""
 
     def note(self, text: str) -> None:
-        """Add to the result's notes."""
+        """Add to the result's notes.
+
+        Parameters
+        ----------
+        text : str
+            A sentence.
+        """
 
     def pulse(self) -> None:
         """Keep the progress bar moving during a long step."""
@@ -100,10 +117,34 @@ class Engine(ABC):
 
     @abstractmethod
     def iterates(self, problem: Problem, context: RunContext) -> Iterable[ArrayLike]:
-        """Input distributions, as many as you like. One that is over budget is moved within."""
+        """Yield input distributions, as many as you like.
+
+        Parameters
+        ----------
+        problem : Problem
+            What is to be solved.
+        context : RunContext
+            What the run knows so far.
+
+        Returns
+        -------
+        iterable of array
+            One that is over budget is moved within it.
+        """
 
     def check(self, problem: Problem) -> None:  # noqa: B027
-        """Raise a ``ModelError`` for a problem that the method cannot take; by default none."""
+        """Refuse a problem that the method cannot take; by default none.
+
+        Parameters
+        ----------
+        problem : Problem
+            What is to be solved.
+
+        Raises
+        ------
+        ModelError
+            With the reason.
+        """
 
 
 class BuiltInEngine(Engine):

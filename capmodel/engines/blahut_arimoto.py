@@ -10,7 +10,20 @@ from .base import Iterative, RunContext, Steps, first_order_set, require_one_cha
 
 @dataclass(frozen=True, kw_only=True)
 class BlahutArimoto(Iterative):
-    """pₙ ← pₙ·exp(D(Qₙ‖pQ) − λ·costₙ), normalised, with the prices λ that keep p within budget."""
+    """The Blahut–Arimoto iteration for one channel, as a baseline.
+
+    Each step multiplies pₙ by exp(D(Qₙ‖pQ) − μ·costₙ), with the prices μ that keep p within budget.
+
+    Parameters
+    ----------
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    Examples
+    --------
+    >>> BlahutArimoto(max_iterations=100).name
+    'blahut-arimoto'
+    """
 
     max_iterations: int = 1_000_000
 

@@ -32,11 +32,21 @@ _QUICK = 400
 
 @dataclass(frozen=True)
 class Conic(BuiltInEngine):
-    """Clarabel, SCS or MOSEK on the "primal" form (P) or the "dual" form (D).
+    """A general conic solver, on the program (P) or (D).
 
-    A solve that misses ``tol`` is repeated with tighter settings; with ``form="auto"`` the other
-    form is tried too. ``max_iterations`` limits each solve.
+    A solve that misses ``tol`` is repeated with tighter settings.
 
+    Parameters
+    ----------
+    solver : {"clarabel", "scs", "mosek"}
+        MOSEK needs its extra and a licence.
+    form : {"auto", "primal", "dual"}
+        "auto" tries (D), and then (P).
+    max_iterations : int, optional
+        The limit for each solve.
+
+    Examples
+    --------
     >>> Conic("clarabel", form="dual").name
     'clarabel'
     """

@@ -24,7 +24,18 @@ _MOST_SETBACKS = 5
 
 @dataclass(frozen=True, kw_only=True)
 class FirstOrder(Iterative):
-    """The fastest first-order method, for one channel or one built-in set."""
+    """An accelerated Blahut–Arimoto method, for one large channel or one built-in set.
+
+    Parameters
+    ----------
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    Examples
+    --------
+    >>> FirstOrder().default_tol
+    0.0001
+    """
 
     max_iterations: int = 100_000
 

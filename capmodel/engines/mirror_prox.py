@@ -2,7 +2,7 @@
 
     min over (point, λ) of max over p of I(p, Q(point)) − λ·(pᵀ·excess)
 
-The set supplies the prox for its point: the paper's three set-ups for parameters, and relative
+The set supplies the prox for its point: their three set-ups for parameters, and relative
 entropy for the rows of a row-wise set. p has the shifted entropy, and λ a Euclidean prox on [0, Λ].
 """
 
@@ -21,7 +21,7 @@ from capmodel.model.proposal import Proposal
 
 from .base import Iterative, RunContext, Step, Steps, first_order_set
 
-# The paper's Remark 3: the step grows by this factor after at most two inner iterations, and
+# Their Remark 3: the step grows by this factor after at most two inner iterations, and
 # shrinks by it otherwise.
 _STEP_FACTOR = 1.5
 _MOST_INNER_ITERATIONS = 3
@@ -30,7 +30,23 @@ _LONGEST_STEP = 1e8
 
 @dataclass(frozen=True, kw_only=True)
 class MirrorProx(Iterative):
-    """The paper's first-order method, for one channel or one built-in set."""
+    """Nemirovski's mirror-prox method, for one channel or one built-in set.
+
+    Parameters
+    ----------
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    References
+    ----------
+    Postek and Ben-Tal, *Computing the channel capacity of a communication system affected by
+    uncertain transition probabilities*, §3.
+
+    Examples
+    --------
+    >>> MirrorProx().default_tol
+    0.0001
+    """
 
     max_iterations: int = 100_000
 
@@ -86,7 +102,7 @@ class _Saddle:
         self.inputs = Simplex(len(self.excess))
         # The field is Lipschitz only away from zeros of Q and q, so it is taken a little inside.
         self.inset = min(1e-3 * tol, 1e-6)
-        # The paper's Proposition 7, with the Slater point as the cheapest input.
+        # Postek and Ben-Tal's Proposition 7, with the Slater point as the cheapest input.
         saving = -(model.budgets.slater_point[self.usable] @ self.excess)
         self.highest_prices = np.log(len(self.excess) + 1) / np.maximum(saving, 1e-12)
         # So weighted, a price couples to p as strongly as the point does.

@@ -57,7 +57,18 @@ _FEW_INPUTS = 64
 
 @dataclass(frozen=True, kw_only=True)
 class Newton(Iterative):
-    """The structure-exploiting interior-point method, for one channel or one built-in set."""
+    """An interior-point method on (D) that uses its structure, for one channel or one built-in set.
+
+    Parameters
+    ----------
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    Examples
+    --------
+    >>> Newton().default_tol
+    1e-08
+    """
 
     max_iterations: int = 500
 

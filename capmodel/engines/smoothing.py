@@ -1,6 +1,6 @@
 """Sutter's Algorithm 1: Nesterov's fast gradient method on the smoothed dual of one channel.
 
-In bits, as in the thesis, with r the rows' entropies and q ∝ 2^(−λ):
+In bits, as in Sutter (2017), with r the rows' entropies and q ∝ 2^(−λ):
 
     min over ‖λ‖ ≤ R of  log Σ 2^(−λ) + max over p of p·(Qλ − r) + ν·H(p).
 
@@ -43,12 +43,24 @@ class Guarantee:
 
 @dataclass(frozen=True, kw_only=True)
 class Smoothing(Iterative):
-    """The thesis's method, for one channel. It is slow, but its work is known in advance.
+    """Nesterov's fast gradient method on the smoothed dual, for one channel.
 
-    It stops when the certified gap reaches ``tol``, and at the latest after the iterations that
-    ``guarantee`` names. ``perturbation`` is added to each zero; by default it is as large as
-    leaves room for ``tol``.
+    It is slow, but its work is known in advance. It stops when the proven gap reaches ``tol``, and
+    at the latest after the iterations that ``guarantee`` names.
 
+    Parameters
+    ----------
+    perturbation : float, optional
+        What each zero is raised to; by default as much as takes a twentieth of ``tol``.
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    References
+    ----------
+    Sutter et al., *Efficient approximation of channel capacities* (2015).
+
+    Examples
+    --------
     >>> Smoothing().guarantee(Problem([[0.9, 0.1], [0.2, 0.8]]), tol=0.01).iterations
     1883
     """
@@ -71,7 +83,23 @@ class Smoothing(Iterative):
     def guarantee(
         self, problem: Problem, *, tol: float = FIRST_ORDER_TOL, units: Units = "bits"
     ) -> Guarantee:
-        """The a priori count of iterations for a gap of ``tol``, and what raising zeros does."""
+        """The count of iterations that reaches a gap in any case.
+
+        Parameters
+        ----------
+        problem : Problem
+            That of one channel.
+        tol : float
+            The gap to reach, in ``units``.
+        units : {"bits", "nats"}
+            The units of the result, and of any ``tol``.
+
+        Returns
+        -------
+        object
+            Its ``iterations`` are for the channel with its zeros raised, whose capacity is within
+            its ``perturbation_bound`` of yours.
+        """
         unit = nats_per(units)
         plan = self._plan(model_of(problem), gap_to_reach(tol) * unit)
         return Guarantee(plan.iterations, plan.channel.epsilon, plan.channel.bound / unit)
@@ -138,5 +166,5 @@ def _iterate(plan: _Plan, budgets: Budgets, tol: float) -> Iterator[Step]:
 
 
 def _proposals(budgets: Budgets, total: Array, y: Array, prices: Array) -> list[Proposal]:
-    """The thesis's (5.29): the weighted average of the inputs, and the last dual point."""
+    """Sutter's (5.29): the weighted average of the inputs, and the last dual point."""
     return [Proposal(budgets.spread(total / total.sum()), softmax(-_LN2 * y), prices)]

@@ -24,10 +24,17 @@ def estimate(
     estimates : Estimate, list or dict
         A dict gives their names. Otherwise they are named by their methods.
     ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> cm.plot.estimate(cm.estimate([[90, 10], [20, 80]])).get_xlabel()
+    'capacity (bits)'
     """
     named = isinstance(estimates, Mapping)
     given: Any = estimates.values() if isinstance(estimates, Mapping) else estimates

@@ -31,12 +31,22 @@ def export(file: FilePath, problem: ProblemLike, *, form: Form = "primal") -> No
         If it ends in ``.npz`` or ``.mat``, it gets the arrays of ``standard_form``. Any other gets
         text in the Conic Benchmark Format, whose optimal value is the capacity in nats.
     problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
     form : {"primal", "dual"}
+        The program (P), or (D).
 
     Raises
     ------
     ModelError
         As ``standard_form`` does, or if the file cannot be written.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     export(path := pathlib.Path(folder, "z.cbf"), [[1, 0], [0.5, 0.5]])
+    ...     print(path.read_text().splitlines()[0])
+    # (P) from capmodel. Its optimal value is the capacity in nats.
     """
     writable(file)
     writer = {".npz": _write_npz, ".mat": _write_mat}.get(Path(file).suffix.lower())

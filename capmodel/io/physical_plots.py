@@ -39,6 +39,17 @@ def constellation(
     p : array or Result, optional
         The input distribution, which is uniform by default.
     ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from capmodel.modulation import qam
+    >>> constellation(qam(16)).get_xlabel()
+    'in-phase'
     """
     x: Any = read_points(points)
     chances = np.full(len(x), 1 / len(x))
@@ -79,12 +90,25 @@ def rate(
 
     Parameters
     ----------
-    problem : Problem or Family
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
     result : Result
         What ``solve`` returned for it.
     ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
     over : str or pair of str, optional
         The parameters to draw; by default the first two. The others stay at their worst.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> family = cm.channels.bsc(cm.Between(0.1, 0.2))
+    >>> rate(family, cm.solve(family)).get_ylabel()
+    'rate (bits)'
     """
     require_result_of(problem := as_problem(problem), result)
     if not isinstance(family := problem.channels, Family):

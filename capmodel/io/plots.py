@@ -87,10 +87,29 @@ def above(ax: Any, handles: Sequence[Any], names: Iterable[Any], columns: int) -
 
 
 def inputs(problem: ProblemLike, result: Result, ax: "Axes | None" = None) -> "Axes":
-    """The input distribution as bars, and each input's divergence against the capacity line.
+    """Draw the input distribution, and each input's divergence against the capacity.
 
-    At an optimum the inputs in use are on the line and the others below it. With costs, each
-    divergence is less price × (cost − budget), summed over the costs.
+    These are the KKT conditions: at an optimum the inputs in use are on the line, and the others
+    below it. With costs, each divergence is less price × (cost − budget).
+
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+    result : Result
+        What ``solve`` returned for the problem.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from capmodel import solve
+    >>> inputs(z := [[1, 0], [0.5, 0.5]], solve(z)).get_ylabel()
+    'probability'
     """
     require_result_of(problem := as_problem(problem), result)
     model = model_of(solved_problem(problem, result))
@@ -133,9 +152,30 @@ def inputs(problem: ProblemLike, result: Result, ax: "Axes | None" = None) -> "A
 def worst_case(
     problem: ProblemLike, result: Result, axes: "Sequence[Axes] | None" = None
 ) -> "Sequence[Axes]":
-    """The nominal channel, the worst case and, given a third of the ``axes``, their difference.
+    """Draw the nominal channel, the worst case, and their difference.
 
     The nominal channel is a ball's centre, the mean of a list, or a member well inside the set.
+    Beyond 600 rows or columns, blocks are averaged.
+
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+    result : Result
+        What ``solve`` returned for the problem.
+    axes : sequence of matplotlib.axes.Axes, optional
+        Three, or two to leave out the difference; by default in a new figure.
+
+    Returns
+    -------
+    sequence of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> box = cm.Box.around(cm.channels.bsc(0.1), absolute=0.05)
+    >>> [ax.get_title() for ax in worst_case(box, cm.solve(box))]
+    ['nominal', 'worst case', 'worst case − nominal']
     """
     require_result_of(problem := as_problem(problem), result)
     if is_elsewhere(model_of(problem)):
@@ -191,10 +231,30 @@ def curve(
     xlabel: str = "",
     label: str | None = None,
 ) -> "Axes":
-    """Capacity against a radius, a budget or any other ``values``, with each bracket as a band.
+    """Draw the capacity against a radius, a budget or any number, with the brackets as a band.
 
-    For estimates the band is their intervals. Give a ``label`` to each of several curves on the
-    same axes.
+    Parameters
+    ----------
+    values : array
+        The numbers along the x axis.
+    results : iterable of Bracket or Estimate
+        One for each. For estimates the band is their intervals.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    xlabel : str
+        What the numbers are.
+    label : str, optional
+        The curve's name in the legend, for several curves on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> curve([0.1, 0.2], cm.sweep(cm.channels.bsc, [0.1, 0.2]), xlabel="crossover").get_ylabel()
+    'capacity (bits)'
     """
     x, listed = (
         real_array(values, "values", 1),
@@ -221,7 +281,27 @@ def curve(
 def rate_distortion(
     results: Iterable[RateDistortion], ax: "Axes | None" = None, *, label: str | None = None
 ) -> "Axes":
-    """The rate against the limit on distortion, with each bracket as a band."""
+    """Draw the rate against the limit on distortion, with the brackets as a band.
+
+    Parameters
+    ----------
+    results : iterable of RateDistortion
+        What ``rate_distortion_curve`` returned.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
+    label : str, optional
+        The curve's name in the legend, for several curves on the same axes.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from capmodel import rate_distortion_curve
+    >>> rate_distortion(rate_distortion_curve([0.5, 0.5], [[0, 1], [1, 0]])).get_ylabel()
+    'rate (bits)'
+    """
     listed = list(results) if isinstance(results, Iterable) else []
     if not listed or not all(isinstance(result, RateDistortion) for result in listed):
         raise ModelError("There is no curve to draw; give what rate_distortion_curve returned.")

@@ -50,15 +50,33 @@ class ChannelHints(FileHints, total=False):
 
 
 def read_channel(file: File, *, normalize: bool = False, **hints: Unpack[ChannelHints]) -> Channel:
-    """The channel in a CSV, TSV, text, xlsx, npy, npz, mat, Matrix Market or JSON file.
+    """Read a channel from a CSV, TSV, text, xlsx, npy, npz, mat, Matrix Market or JSON file.
 
-    ``file`` is a path, "-" for standard input, or an open file. Rows are inputs, unless
-    ``transpose=True``. ``normalize`` divides each row by its sum. Labels, titles and totals are
-    recognised; where a file is ambiguous, the error names the hint that settles it: ``key``,
-    ``range``, ``header``, ``index``, ``totals``, ``fill_missing``, ``decimal``, ``delimiter``,
-    ``encoding``. A file with a row for each pair takes ``input``, ``output``, ``count``, ``where``
-    and ``layout``, as in ``read_counts``; here ``count`` may also name probabilities.
+    Rows are inputs. Labels, titles and totals are recognised.
 
+    Parameters
+    ----------
+    file : path or open file
+        "-" is standard input.
+    normalize : bool
+        Whether to divide each row by its sum.
+    **hints
+        What settles a file that could mean two things: ``key``, ``range``, ``header``, ``index``,
+        ``totals``, ``transpose``, ``fill_missing``, ``decimal``, ``delimiter`` and ``encoding``. A
+        file with a row for each pair takes ``input``, ``output``, ``count``, ``where`` and
+        ``layout``, as in ``read_counts``; here ``count`` may also name probabilities.
+
+    Returns
+    -------
+    Channel
+
+    Raises
+    ------
+    ModelError
+        If the file is ambiguous, with the hint that settles it; or if it holds no channel.
+
+    Examples
+    --------
     >>> import io
     >>> read_channel(io.StringIO("sent;low;high\\noff;90%;10%\\non;0,2;0,8")).outputs
     ('low', 'high')
@@ -70,9 +88,31 @@ def read_channel(file: File, *, normalize: bool = False, **hints: Unpack[Channel
 def read_channels(
     file: File | Sequence[File], *, normalize: bool = False, **hints: Unpack[ChannelHints]
 ) -> list[Channel]:
-    """The same for several matrices, to make ``Scenarios`` or a ``Hull`` of.
+    """Read several channels, to make ``Scenarios`` or a ``Hull`` of.
 
-    They are a stack, the tables of a text or a sheet, the files in a zip, or a list of files.
+    Parameters
+    ----------
+    file : path, open file, or list of them
+        A stack of matrices, the tables of a text or a sheet, or the files in a zip.
+    normalize : bool
+        Whether to divide each row by its sum.
+    **hints
+        As in ``read_channel``.
+
+    Returns
+    -------
+    list of Channel
+
+    Raises
+    ------
+    ModelError
+        As ``read_channel`` does.
+
+    Examples
+    --------
+    >>> import io
+    >>> len(read_channels(io.StringIO("[[[1, 0], [0, 1]], [[0.9, 0.1], [0.1, 0.9]]]")))
+    2
     """
     with remarking() as remarks:
         reader = ChannelReader.checked(normalize, dict(hints), remarks)
@@ -92,14 +132,40 @@ def read_counts(
     layout: Layout | None = None,
     **hints: Unpack[FileHints],
 ) -> Counts:
-    """Counts from a table of them, from a log of samples, or from a column of samples an input.
+    """Read counts from a table of them, a log of samples, or a column of samples for each input.
 
-    For a log, ``input`` and ``output`` are columns, by name or by number from 1; a list of
-    columns makes their tuple the label. ``count`` is one that says how often the row occurred.
-    ``where`` maps columns to the value, or the list of values, to keep. ``bins`` and ``seed`` are
-    as in ``tabulate``. ``layout`` is "counts", "log" or "wide", where that is in doubt. ``file``
-    and ``hints`` are as in ``read_channel``.
+    Parameters
+    ----------
+    file : path or open file
+        As in ``read_channel``.
+    input : str, int or list of them, optional
+        A log's column of inputs, by name or by number from 1. Several make their tuple the label.
+    output : str, int or list of them, optional
+        The same for the outputs.
+    count : str or int, optional
+        The column that says how often each row occurred.
+    where : dict, optional
+        For some columns, the value, or the list of values, of the rows to keep.
+    bins : int or array, optional
+        For real outputs, as in ``tabulate``.
+    seed : int
+        As in ``tabulate``.
+    layout : {"counts", "log", "wide"}, optional
+        Which of the three the file is, where that is in doubt.
+    **hints
+        As in ``read_channel``.
 
+    Returns
+    -------
+    Counts
+
+    Raises
+    ------
+    ModelError
+        As ``read_channel`` does.
+
+    Examples
+    --------
     >>> import io
     >>> read_counts(io.StringIO("x,y\\na,0\\na,1\\nb,1"), input="x", output="y").matrix.tolist()
     [[1, 1], [0, 1]]

@@ -48,10 +48,17 @@ def convergence(
         solved again to show them; give a large one a function as its ``progress``. A solver's
         iterates are drawn beside our engines, with a cross on each that is infeasible.
     ax : matplotlib.axes.Axes, optional
+        Where to draw; by default in a new figure.
 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> from capmodel import solve
+    >>> convergence(solve([[1, 0], [0.5, 0.5]])).get_xlabel()
+    'iterations'
     """
     given: Any = results if isinstance(results, Iterable) else [results]
     named = list(given.items() if isinstance(given, Mapping) else ((None, x) for x in given))

@@ -22,11 +22,33 @@ from .toml_problem import is_toml, parse_toml
 
 
 def save(file: FilePath, problem: AnyProblem | Estimate, result: Bracket | None = None) -> None:
-    """Write ``problem``, and its ``result`` with the certificate, to the path ``file`` as JSON.
+    """Write a problem, with its result and certificate, to a JSON file.
 
-    In place of a problem it takes an ``Estimate``. Every number is kept exactly.
-    The file is written whole or not at all. A problem that is code, such as a ``ConvexSet``, is
-    refused; it says so when it is printed, and saving it alone tells before any solve.
+    Every number is kept exactly, and the file is written whole or not at all.
+
+    Parameters
+    ----------
+    file : path
+        Where to write.
+    problem : Problem of any family, Channel, set or Estimate
+        An ``Estimate`` is saved alone.
+    result : Bracket, optional
+        What ``solve`` returned for it.
+
+    Raises
+    ------
+    ModelError
+        If the problem is code, as a ``ConvexSet`` is. Saving the problem alone tells that before
+        any solve.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> from capmodel import solve
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(path := pathlib.Path(folder, "z.json"), z := [[1, 0], [0.5, 0.5]], solve(z))
+    ...     print(f"{load(path)[1]:.4f}")
+    0.3219
     """
     if isinstance(problem, Bracket) and not hasattr(problem, "certificate"):
         require_result(problem)
@@ -35,9 +57,30 @@ def save(file: FilePath, problem: AnyProblem | Estimate, result: Bracket | None 
 
 
 def load(file: File) -> tuple[Problem, Result | None] | Any:
-    """The problem and the result that ``save`` wrote; or a TOML file's problem, and None.
+    """Read what ``save`` wrote, or the problem that a TOML file declares.
 
-    A saved ``Estimate`` comes back alone. The bounds are taken as they stand in the file.
+    The bounds are taken as they stand in the file; ``verify`` checks them.
+
+    Parameters
+    ----------
+    file : path or open file
+        It may be compressed.
+
+    Returns
+    -------
+    problem, result
+        The result is None for a TOML file, or if none was saved. A saved ``Estimate`` comes back
+        alone.
+
+    Raises
+    ------
+    ModelError
+        If the file is damaged, of a newer format, or neither of the two kinds.
+
+    Examples
+    --------
+    >>> import io
+    >>> load(io.StringIO('[channel]\\nkind = "bsc"\\np = 0.1'))
     """
     with remarking() as remarks:
         source = open_source(file)

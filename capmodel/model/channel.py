@@ -34,13 +34,28 @@ _MOST_SHOWN = 10
 
 
 class Channel(Immutable):
-    """A matrix whose entry [n, m] is the probability of output m given input n.
+    """A discrete memoryless channel, whose entry [n, m] is the chance of output m given input n.
 
-    ``matrix`` may be nested lists, an array, a SciPy sparse matrix, which stays sparse, or a data
-    frame, whose labels are kept. These are copied. A ``numpy.memmap`` or a ``dask.array`` stays
-    where it is, and must not change. ``inputs`` and ``outputs`` name the rows and the columns.
     For two channels, ``a @ b`` is their cascade, in which the output of ``a`` is sent over ``b``.
 
+    Parameters
+    ----------
+    matrix : array_like
+        Nested lists, an array, a SciPy sparse matrix, which stays sparse, or a data frame or
+        ``DataArray``, whose labels are kept. These are copied. A ``numpy.memmap`` or a
+        ``dask.array`` stays where it is, and must not change.
+    inputs : iterable, optional
+        The labels of the inputs.
+    outputs : iterable, optional
+        The labels of the outputs.
+
+    Raises
+    ------
+    ModelError
+        If an entry is negative or not finite, or a row's sum is more than 1e-6 from 1.
+
+    Examples
+    --------
     >>> Channel([[0.9, 0.1], [0.2, 0.8]], inputs=["off", "on"])
     <Channel 2×2>
          0    1
@@ -73,11 +88,30 @@ class Channel(Immutable):
         inputs: Iterable[Hashable] | None = None,
         outputs: Iterable[Hashable] | None = None,
     ) -> "Channel":
-        """The channel Q of a SciPy ``LinearOperator``, whose matvec is Q·v and rmatvec is pᵀQ.
+        """The channel Q of a SciPy ``LinearOperator``, whose entries are never formed.
 
-        ``row_entropies`` holds H(Qₙ) for each input, in ``units``. The row sums and a few rows
-        are checked; the rest is taken on trust, as a result's ``notes`` say.
+        The row sums and a few rows are checked. The rest is taken on trust, as a result's ``notes``
+        say.
 
+        Parameters
+        ----------
+        operator : scipy.sparse.linalg.LinearOperator
+            Its matvec is Q·v, and its rmatvec is pᵀQ.
+        row_entropies : array
+            H(Qₙ) for each input.
+        units : {"bits", "nats"}
+            Those of ``row_entropies``.
+        inputs : iterable, optional
+            The labels of the inputs.
+        outputs : iterable, optional
+            The labels of the outputs.
+
+        Returns
+        -------
+        Channel
+
+        Examples
+        --------
         >>> from scipy.sparse.linalg import aslinearoperator
         >>> Channel.from_operator(aslinearoperator(np.array([[1, 0], [0.5, 0.5]])), [0, 1])
         <Channel 2×2>

@@ -13,9 +13,18 @@ ROUNDING_ERRORS = 8
 class Cost(Immutable):
     """The limit Σₙ pₙ·per_input[n] ≤ budget on the input distribution p.
 
-    Costs go by position, and may have any sign and scale. A cost that differs from the budget by
-    at most 8 rounding errors of it, a share of 1.8e-15, counts as equal to the budget.
+    A cost that differs from the budget by at most 8 rounding errors of it, a share of 1.8e-15,
+    counts as equal to the budget.
 
+    Parameters
+    ----------
+    per_input : array
+        What each input costs, by position, with any sign and scale.
+    budget : float
+        The most that the mean cost may be.
+
+    Examples
+    --------
     >>> Cost([0, 1], budget=0.3)
     Cost([0., 1.], budget=0.3)
     """

@@ -26,8 +26,20 @@ def bsc(p: float) -> Channel: ...
 def bsc(p: Between) -> Family: ...
 @builder
 def bsc(p: float | Between) -> Channel | Family:
-    """The binary symmetric channel, which flips a bit with probability ``p``.
+    """The binary symmetric channel.
 
+    Parameters
+    ----------
+    p : float or Between
+        The chance that a bit is flipped.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
     >>> bsc(0.25).matrix.tolist()
     [[0.75, 0.25], [0.25, 0.75]]
     """
@@ -40,7 +52,26 @@ def bec(p: float) -> Channel: ...
 def bec(p: Between) -> Family: ...
 @builder
 def bec(p: float | Between) -> Channel | Family:
-    """The binary erasure channel, with outputs 0, 1 and "?", the last with probability ``p``."""
+    """The binary erasure channel, whose outputs are 0, 1 and "?".
+
+    Parameters
+    ----------
+    p : float or Between
+        The chance of an erasure.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
+    >>> bec(0.25)
+    <Channel 2×3>
+       0     1     ?
+    0  0.75  0     0.25
+    1  0     0.75  0.25
+    """
     return erasure(2, p)
 
 
@@ -50,7 +81,23 @@ def z(p: float) -> Channel: ...
 def z(p: Between) -> Family: ...
 @builder
 def z(p: float | Between) -> Channel | Family:
-    """The Z channel: a 0 always arrives, and a 1 turns into 0 with probability ``p``."""
+    """The Z channel, on which a 0 always arrives.
+
+    Parameters
+    ----------
+    p : float or Between
+        The chance that a 1 turns into 0.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
+    >>> z(0.25).matrix.tolist()
+    [[1.0, 0.0], [0.25, 0.75]]
+    """
     if isinstance(p, Between):
         return called_family("z", p=p)
     p = probability(p, "p")
@@ -63,7 +110,25 @@ def symmetric(size: int, p: float) -> Channel: ...
 def symmetric(size: int, p: Between) -> Family: ...
 @builder
 def symmetric(size: int, p: float | Between) -> Channel | Family:
-    """With probability ``p``, one of ``size`` symbols turns into another, each equally likely."""
+    """The symmetric channel, on which a symbol may turn into any other, each equally likely.
+
+    Parameters
+    ----------
+    size : int
+        The number of symbols.
+    p : float or Between
+        The chance of an error.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
+    >>> symmetric(3, 0.2).matrix[0].tolist()
+    [0.8, 0.1, 0.1]
+    """
     if isinstance(p, Between):
         return called_family("symmetric", size=size, p=p)
     size, p = alphabet(size, 2), probability(p, "p")
@@ -78,7 +143,25 @@ def erasure(size: int, p: float) -> Channel: ...
 def erasure(size: int, p: Between) -> Family: ...
 @builder
 def erasure(size: int, p: float | Between) -> Channel | Family:
-    """With probability ``p``, one of ``size`` symbols turns into the last output, "?"."""
+    """The erasure channel, on which a symbol may turn into the last output, "?".
+
+    Parameters
+    ----------
+    size : int
+        The number of symbols.
+    p : float or Between
+        The chance of an erasure.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
+    >>> erasure(3, 0.25).outputs
+    (0, 1, 2, '?')
+    """
     if isinstance(p, Between):
         return called_family("erasure", size=size, p=p)
     size, p = alphabet(size, 1), probability(p, "p")
@@ -88,7 +171,22 @@ def erasure(size: int, p: float | Between) -> Channel | Family:
 
 @builder
 def noiseless(size: int) -> Channel:
-    """Each of ``size`` symbols arrives unchanged."""
+    """The channel on which each symbol arrives unchanged.
+
+    Parameters
+    ----------
+    size : int
+        The number of symbols.
+
+    Returns
+    -------
+    Channel
+
+    Examples
+    --------
+    >>> noiseless(2).matrix.tolist()
+    [[1.0, 0.0], [0.0, 1.0]]
+    """
     return Channel(np.eye(alphabet(size, 1)))
 
 
@@ -98,7 +196,25 @@ def typewriter(size: int, p: float = 0.5) -> Channel: ...
 def typewriter(size: int, p: Between) -> Family: ...
 @builder
 def typewriter(size: int, p: float | Between = 0.5) -> Channel | Family:
-    """The noisy typewriter: with probability ``p``, a symbol turns into the next, cyclically."""
+    """The noisy typewriter, on which a symbol may turn into the next, cyclically.
+
+    Parameters
+    ----------
+    size : int
+        The number of symbols.
+    p : float or Between
+        The chance of that.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``p`` is a range.
+
+    Examples
+    --------
+    >>> typewriter(4).matrix[3].tolist()
+    [0.5, 0.0, 0.0, 0.5]
+    """
     if isinstance(p, Between):
         return called_family("typewriter", size=size, p=p)
     identity, p = np.eye(alphabet(size, 2)), probability(p, "p")
@@ -107,10 +223,23 @@ def typewriter(size: int, p: float | Between = 0.5) -> Channel | Family:
 
 @builder
 def deletion(length: int, kept: int) -> Channel:
-    """Of a word of ``length`` bits, a uniformly chosen ``kept`` arrive, in order.
+    """The channel on which a fixed number of a word's bits are lost, at uniformly chosen places.
 
-    Beyond 4,096 entries, its matrix is sparse wherever that takes less memory.
+    Parameters
+    ----------
+    length : int
+        The bits that are sent.
+    kept : int
+        Those that arrive, in their order.
 
+    Returns
+    -------
+    Channel
+        Beyond 4,096 entries, its ``matrix`` is sparse wherever that takes less memory.
+        ``np.asarray(channel)`` is always dense.
+
+    Examples
+    --------
     >>> channel = deletion(2, 1)
     >>> channel.inputs[1], channel.matrix[1].tolist()
     ('01', [0.5, 0.5])

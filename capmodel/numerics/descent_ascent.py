@@ -1,6 +1,6 @@
 """The iterations behind ``minmax``: projected gradient steps on each block of x, then one on y.
 
-The paper needs β above both the curvature in x and ρ·L², where L couples x and y, and 1/ρ above
+Lu et al. need β above both the curvature in x and ρ·L², where L couples x and y, and 1/ρ above
 the curvature in y. Each is measured here along the step that was tried, from the change in the
 gradient, and a step that fails its test is shortened. No value of f is needed.
 """
@@ -151,7 +151,7 @@ def alternate(game: Game, x: Array, y: Array) -> Iterator[Iterate]:
 def perturb(game: Game, x: Array, y: Array, metric: Metric | None = None) -> Iterator[Iterate]:
     """Method (10), without end, with ρ = ∞: y is the perturbed best response.
 
-    So x descends a smooth function, which lets it use Nesterov's momentum. The paper's γ·‖y‖²/2
+    So x descends a smooth function, which lets it use Nesterov's momentum. Lu et al.'s γ·‖y‖²/2
     leaves a residual of about γ, and allows steps of about γ². Here, once it is most of the
     residual, it is centred on the present y, and γ falls only if that gains little.
     A ``metric`` scales the steps of x, and its part of the residual.

@@ -14,10 +14,32 @@ __all__ = ["dual", "primal"]
 
 
 def primal(problem: ProblemLike) -> "cvxpy.Problem":
-    """(P), a ``cvxpy.Problem`` that maximises over the input; its value is the capacity in nats.
+    """The program (P), the robust counterpart, which maximises over the input.
 
-    Name a solver when you solve it. Its figure is the solver's, not a proven bound.
+    Name a solver when you solve it, since CVXPY prefers an installed MOSEK even without a licence.
 
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+
+    Returns
+    -------
+    cvxpy.Problem
+        Its optimal value is the capacity in nats. A solver's figure for it is no proven bound.
+
+    Raises
+    ------
+    ModelError
+        For a ``Family``, or a set of your own with no ``support``.
+
+    References
+    ----------
+    Postek and Ben-Tal, *Computing the channel capacity of a communication system affected by
+    uncertain transition probabilities*.
+
+    Examples
+    --------
     >>> program = primal([[1, 0], [0, 1]])
     >>> round(float(program.solve(solver="CLARABEL")), 4)
     0.6931
@@ -28,8 +50,32 @@ def primal(problem: ProblemLike) -> "cvxpy.Problem":
 
 
 def dual(problem: ProblemLike) -> "cvxpy.Problem":
-    """(D), a ``cvxpy.Problem`` that minimises over the output distribution and the channel.
+    """The program (D), which minimises over the output distribution and the channel.
 
+    Parameters
+    ----------
+    problem : Problem, Channel, matrix or UncertaintySet
+        The problem. A channel or a set stands for its problem with no costs.
+
+    Returns
+    -------
+    cvxpy.Problem
+        Its optimal value is the capacity in nats. A solver's figure for it is no proven bound.
+
+    Raises
+    ------
+    ModelError
+        For a ``Family``, which has no conic program.
+
+    References
+    ----------
+    Postek and Ben-Tal, *Computing the channel capacity of a communication system affected by
+    uncertain transition probabilities*.
+
+    Eisenberg, *On channel capacity* (1963).
+
+    Examples
+    --------
     >>> round(float(dual([[1, 0], [0, 1]]).solve(solver="CLARABEL")), 4)
     0.6931
     """

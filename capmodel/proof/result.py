@@ -30,19 +30,57 @@ _MOST_COLUMNS = 1_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """A bracket on the capacity. ``input_distribution`` guarantees ``lower``, the ``value``."""
+    """A ``Bracket`` on the capacity of discrete memoryless channels.
+
+    Only the bounds are proven. The capacity is flat near its optimum, so the distributions are good
+    to about the square root of the gap, and they need not be unique.
+
+    Attributes
+    ----------
+    value : float
+        The rate that ``input_distribution`` guarantees, which is ``lower``.
+    lower, upper, gap : float
+        lower ≤ capacity ≤ upper, however the run ended; and their difference.
+    units : {"bits", "nats"}
+        Those of the bounds, of ``prices`` and of ``history``.
+    status : str
+        It is "optimal" if ``gap`` is at most ``tol``, and otherwise names why the run stopped.
+    input_distribution : array
+        An input within all budgets and constraints, with exact zeros for the inputs not in use.
+    worst_case : matrix
+        The member that proves ``upper``. For ``Scenarios`` or a ``Family`` it is the worst scenario
+        for the input. It is sparse for a sparse model, and stays out of memory if the channel does.
+    output_distribution : array
+        The output distribution that goes with it.
+    worst_parameters : dict or None
+        For a ``Family``, the parameters of ``worst_case``.
+    worst_scenario : int or None
+        For ``Scenarios``, the position of ``worst_case``.
+    prices : array
+        For each cost, the capacity gained per unit of budget: its Lagrange multiplier.
+    certificate : object
+        The data behind each bound, in nats, which ``verify`` evaluates. Its ``lower`` has ``nats``,
+        ``input_distribution``, ``scores``, ``split``, ``multipliers``, ``auxiliaries``, ``cells``
+        and ``proven``. Its ``upper`` has ``nats``, ``channel``, ``parameters``,
+        ``output_distribution``, ``prices``, ``multipliers``, ``scenarios``, ``mixtures`` and
+        ``proven``.
+    inputs, outputs : tuple or None
+        The channel's labels.
+    engine, iterations, seconds, history, notes, proven
+        As in ``Bracket``.
+    """
 
     units: Units
     status: Status
     input_distribution: Array
     output_distribution: Array
-    worst_case: Any  # an array; or sparse, or the channel as it was given, if that is not in memory
-    prices: Array  # for each cost, the capacity gained per unit of budget
+    worst_case: Any
+    prices: Array
     certificate: Certificate
     inputs: Labels
     outputs: Labels
-    worst_parameters: dict[str, float] | None = None  # for a Family, those of ``worst_case``
-    worst_scenario: int | None = None  # for Scenarios, the position of ``worst_case``
+    worst_parameters: dict[str, float] | None = None
+    worst_scenario: int | None = None
     _solved: Solved | None = None
 
     def _lines(self) -> list[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""The papers' special results against the engines, and the corrections to what they print."""
+"""Published special results against the engines, and the corrections to them."""
 
 import math
 

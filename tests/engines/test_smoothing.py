@@ -22,7 +22,7 @@ def raised(matrix, epsilon):
     ("tol", "iterations"), [(1, 27_797), (0.1, 273_447), (0.01, 2_729_860), (0.001, 27_294_000)]
 )
 def test_a_priori_counts_of_table_5_1(tol, iterations):
-    """They depend on the shape and on the least entry alone, which the thesis gives to 5 digits."""
+    """They depend on the shape and on the least entry alone, which Sutter gives to 5 digits."""
     matrix = np.full((10_000, 100), 0.01)
     matrix[0, :2] = 1.0742e-8, 0.02 - 1.0742e-8
     guarantee = Smoothing().guarantee(cm.Problem(matrix), tol=tol)
@@ -45,7 +45,7 @@ def test_perturbations_of_table_5_2(epsilon, width):
 
 
 def test_the_perturbation_bound_holds_with_many_outputs():
-    """Here the thesis's own (5.33) gives less than the true change."""
+    """Here Sutter's own (5.33) gives less than the true change."""
     outputs, epsilon = 10_000, 2e-7
     matrix = np.kron(np.eye(2), np.full(outputs // 2, 2 / outputs))
     change = 1 - cm.capacity(raised(matrix, epsilon), engine="newton").lower

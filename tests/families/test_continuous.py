@@ -44,8 +44,8 @@ REFERENCE = [
     (Binomial(2), (), 1.0874628),
     (Binomial(4), (), 1.3723010),
 ]
-# Table 5.3 of Sutter's thesis, from 0 to 14 dB: I(p̂, W), F + G and the truncation error.
-THESIS = [
+# Table 5.3 of Sutter (2017), from 0 to 14 dB: I(p̂, W), F + G and the truncation error.
+SUTTER = [
     (0.1105, 0.1144, 9.3e-4),
     (0.1583, 0.1626, 9.7e-4),
     (0.2206, 0.2263, 4.8e-4),
@@ -78,7 +78,7 @@ def test_reference_values(channel, costs, bits):
 
 @pytest.mark.parametrize("decibels", range(15))
 def test_table_5_3(decibels):
-    peak, (lower, upper, truncation) = 10 ** (decibels / 10), THESIS[decibels]
+    peak, (lower, upper, truncation) = 10 ** (decibels / 10), SUTTER[decibels]
     result = capacity(Poisson(peak, 1))
     assert lapidoth_moser(peak, 1) < lower - truncation < result.lower
     assert result.upper < min(upper + truncation, result.lower + 1e-6)
@@ -295,7 +295,7 @@ def test_small_units_print():
     assert "-3e-15: 0.353" in str(capacity(Gaussian(3e-15, 1e-15)))
 
 
-def test_the_thesis_scheme():
+def test_sutters_scheme():
     result = capacity(Poisson(10**0.5, 1), engine="smoothing", tol=1e-2)
     assert (holds(result, 0.5114962), result.status, result.engine) == (
         True,

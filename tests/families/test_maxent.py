@@ -15,7 +15,7 @@ from capmodel.families.maxent.interval import LEBESGUE, NODES
 from capmodel.maxent import solve
 
 LN2 = math.log(2)
-THESIS = [(1 - LN2) / LN2, (2 * LN2 - 1) / (2 * LN2), (5 - 6 * LN2) / (6 * LN2)]
+SUTTER = [(1 - LN2) / LN2, (2 * LN2 - 1) / (2 * LN2), (5 - 6 * LN2) / (6 * LN2)]
 DIE = [1, 2, 3, 4, 5, 6]
 
 
@@ -31,18 +31,18 @@ def overlap(*results):
 @pytest.mark.parametrize(("u", "bits"), [(0.01, -0.0194227), (0.005, -0.0237599)])
 @pytest.mark.parametrize("engine", ["auto", "clarabel", "scs", "fast-gradient"])
 def test_example_6_3_9(u, bits, engine):
-    result = solve(THESIS, support=(0, 1), tolerance=u, engine=engine)
+    result = solve(SUTTER, support=(0, 1), tolerance=u, engine=engine)
     assert (result.status, result.proven, result.value) == ("optimal", True, result.upper)
     assert result.lower - 5e-8 <= -bits <= result.upper + 5e-8
     assert result.entropy == pytest.approx(bits, abs=1e-3 if engine == "fast-gradient" else 5e-8)
 
 
-def test_the_a_priori_count_is_near_the_thesiss():
-    result = solve(THESIS, support=(0, 1), tolerance=0.01, engine="fast-gradient", tol=1e-3)
+def test_the_a_priori_count_is_near_sutters():
+    result = solve(SUTTER, support=(0, 1), tolerance=0.01, engine="fast-gradient", tol=1e-3)
     guarantee = result.guarantee
     assert guarantee.iterations == pytest.approx(74_423, rel=0.1)
     assert result.iterations < guarantee.iterations
-    assert solve(THESIS, support=(0, 1)).lower < guarantee.divergence < 0.032
+    assert solve(SUTTER, support=(0, 1)).lower < guarantee.divergence < 0.032
     assert 0.009 < guarantee.margin <= 0.01
     assert "a priori" in str(result)
 
@@ -120,12 +120,12 @@ def test_the_routes_agree_with_a_general_solver(seed, domain, tolerance):
 
 
 def test_a_ball_lies_between_two_boxes():
-    wide, narrow = (solve(THESIS, support=(0, 1), tolerance=u) for u in (0.01, 0.01 / 3**0.5))
-    ball = solve(THESIS, support=(0, 1), tolerance=0.01, domain="ball")
+    wide, narrow = (solve(SUTTER, support=(0, 1), tolerance=u) for u in (0.01, 0.01 / 3**0.5))
+    ball = solve(SUTTER, support=(0, 1), tolerance=0.01, domain="ball")
     assert wide.upper < ball.lower < ball.upper < narrow.lower
-    assert np.linalg.norm(ball.moments - THESIS) == pytest.approx(0.01)
-    loose = solve(THESIS, support=(0, 1), tolerance=[0, 1, 1])
-    assert overlap(loose, solve(THESIS[:1], support=(0, 1)))
+    assert np.linalg.norm(ball.moments - SUTTER) == pytest.approx(0.01)
+    loose = solve(SUTTER, support=(0, 1), tolerance=[0, 1, 1])
+    assert overlap(loose, solve(SUTTER[:1], support=(0, 1)))
 
 
 def test_a_users_functions_give_estimates():
@@ -186,7 +186,7 @@ def test_the_edge_of_the_possible_moments(moments, support, bits):
 
 def test_a_run_that_stops_short_has_no_upper_bound_yet():
     with pytest.warns(cm.ConvergenceWarning, match="time_limit"):
-        result = solve(THESIS, support=(0, 1), time_limit=0)
+        result = solve(SUTTER, support=(0, 1), time_limit=0)
     assert (result.lower, result.upper, "inf" in str(result)) == (0, math.inf, True)
 
 

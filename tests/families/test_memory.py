@@ -126,7 +126,7 @@ def test_a_symmetric_minimum_is_left():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("engine", ["III.3", "IV.2", memory.PacedAscent(first=3, beta=0.8)])
-def test_the_papers_algorithms_are_engines(engine):
+def test_the_algorithms_of_wu_et_al_are_engines(engine):
     result = capacity(
         BURSTS, forbidden="11", engine=engine, units="nats", memory=0, start=no_11(0.2)
     )

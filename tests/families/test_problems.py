@@ -302,3 +302,49 @@ def test_rate_distortion_in_ball_arithmetic(seed, share):
         assert report.ok, report
     assert result.lower <= report.upper
     assert report.lower <= result.upper
+
+
+@pytest.mark.parametrize("offset", [0, 1e3, 1e6, 1e9, 1e12])
+def test_shrunk_rows_do_not_hide_a_distortion_over_the_limit(offset):
+    problem = cm.RateDistortionProblem([0.5, 0.5], offset + 1 - np.eye(2), offset + 0.125)
+    result = cm.solve(problem, tol=0.01)
+    assert cm.verify(problem, result).ok
+    forged = cm.channels.bsc(min(0.125 + 1e-9 + 8e-13 * offset, 0.5)).matrix * (1 - 9e-13)
+    upper = replace(result.certificate.upper, test_channel=forged)
+    report = cm.verify(
+        problem, replace(result, certificate=replace(result.certificate, upper=upper))
+    )
+    assert report.upper == pytest.approx(1)
+    assert "above the limit" in report.reasons[0]
+
+
+@pytest.mark.parametrize("offset", [1e14, 1e15])
+def test_distortions_that_rounding_blurs_are_not_called_proven(offset):
+    problem = cm.RateDistortionProblem([0.5, 0.5], offset + 1 - np.eye(2), offset + 0.25)
+    result = cm.solve(problem)
+    assert not result.proven
+    assert "counts as rounding" in result.notes[0]
+    assert cm.verify(problem, result, rigorous=True).notes == result.notes
+
+
+@pytest.mark.parametrize(
+    ("problem", "changes"),
+    [
+        (quantum.Problem({"a": [1, 0], "b": [0, 1]}), {"inputs": ("b", "a")}),
+        (quantum.Problem([[1, 0], [0, 1]], costs=cm.Cost([0, 1], 0.1)), {"prices": np.ones(2)}),
+        (memory.Problem(np.eye(2), forbidden=["11"]), {"inputs": ()}),
+        (cm.RateDistortionProblem([0.5, 0.5], 1 - np.eye(2), 0.1), {"outputs": ("x", "y")}),
+        (continuous.Problem(continuous.Poisson(2)), {"weights": np.ones(2)}),
+    ],
+)
+def test_false_labels_prices_and_weights_fail(problem, changes):
+    report = cm.verify(problem, replace(cm.solve(problem), **changes))
+    assert [next(iter(changes)) in reason for reason in report.reasons] == [True]
+
+
+def test_a_graph_beside_the_noiseless_bound_fails():
+    result = cm.solve(problem := memory.Problem(np.eye(2), forbidden=["11"]))
+    upper = replace(result.certificate.upper, graph=np.zeros(0, dtype=int))
+    assert not cm.verify(
+        problem, replace(result, certificate=replace(result.certificate, upper=upper))
+    )

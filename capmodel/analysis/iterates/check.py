@@ -152,8 +152,8 @@ def check_iterates(
         What the solver was given.
     iterates : list, array, data frame or generator
         Up to 200,000 inputs p, or pairs (p, Q) or (p, ξ). ξ holds the parameters of an affine set
-        or a Family, or the weights of a hull or of scenarios. A row of an array may hold p and
-        then Q, row by row, or ξ.
+        or a Family, or the weights of a hull or of scenarios. A row of an array may hold p and then
+        Q, row by row, or ξ.
     tol : float
         How near to the optimum the last iterate must be, in ``units``.
     units : {"bits", "nats"}

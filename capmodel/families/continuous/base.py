@@ -107,10 +107,25 @@ def inputs_of(channel: ContinuousChannel, points: Any, name: str) -> Array:
 
 
 def discretize(channel: ContinuousChannel, points: ArrayLike = 101) -> Channel:
-    """An ordinary ``Channel`` on these inputs, or on that many evenly spaced; they are its labels.
+    """An ordinary channel on some of a continuous channel's inputs.
 
-    Far outputs are merged, and real ones binned, so its capacity is at most the original's.
+    Far Poisson counts are merged, and a real output is binned at σ/8, so its capacity is at most
+    the original's.
 
+    Parameters
+    ----------
+    channel : continuous channel
+        The original.
+    points : int or array
+        A number of evenly spaced inputs, or a list of them.
+
+    Returns
+    -------
+    Channel
+        The inputs are its labels.
+
+    Examples
+    --------
     >>> from capmodel.continuous import Binomial
     >>> discretize(Binomial(2), 3).matrix.round(9).tolist()
     [[1.0, 0.0, 0.0], [0.25, 0.5, 0.25], [0.0, 0.0, 1.0]]

@@ -50,8 +50,17 @@ class Limit(Immutable, ABC):
 
 
 class Moment(Limit):
-    """The limit E|x|^``order`` ≤ ``budget``: on the mean for order 1, and the power for order 2.
+    """The limit E|x|^order ≤ budget on a continuous input.
 
+    Parameters
+    ----------
+    order : float
+        It is 1 for the mean, and 2 for the power.
+    budget : float
+        The most that the moment may be.
+
+    Examples
+    --------
     >>> Moment(2, budget=1)
     Moment(2.0, budget=1.0)
     """
@@ -89,10 +98,24 @@ class Moment(Limit):
 
 
 class Cost(Limit):
-    """The limit E[``function``(x)] ≤ ``budget``.
+    """The limit E[function(x)] ≤ budget on a continuous input.
 
-    The upper bound is proven if you bound its derivatives: ``curvature`` the second, or
-    ``lipschitz`` the first.
+    Parameters
+    ----------
+    function : callable
+        It gives the cost of one input x.
+    budget : float
+        The most that the mean cost may be.
+    curvature : float, optional
+        A bound on the size of the second derivative over the whole interval. It makes the upper
+        bound a proof, and is much faster than ``lipschitz``.
+    lipschitz : float, optional
+        A bound on the size of the first derivative, which serves likewise.
+
+    Examples
+    --------
+    >>> Cost(abs, budget=1, lipschitz=1)
+    Cost(abs, budget=1.0)
     """
 
     function: Callable[[float], Any]

@@ -98,8 +98,17 @@ class _Counting(ContinuousChannel):
 
 
 class Poisson(_Counting):
-    """The count is Poisson with the mean x + ``dark_current``, for an input 0 ≤ x ≤ ``peak``.
+    """The photon counter, whose count is Poisson with the mean x + dark_current.
 
+    Parameters
+    ----------
+    peak : float
+        The largest input; the least is 0.
+    dark_current : float
+        The mean count with no input. With ``peak`` it may reach 5,000.
+
+    Examples
+    --------
     >>> Poisson(10, dark_current=1)
     Poisson(10.0, dark_current=1.0)
     """
@@ -157,7 +166,18 @@ class Poisson(_Counting):
 
 
 class Binomial(_Counting):
-    """The number of successes in ``trials`` trials, for a chance of success 0 ≤ x ≤ 1."""
+    """The number of successes in some trials, where the input 0 ≤ x ≤ 1 is the chance of each.
+
+    Parameters
+    ----------
+    trials : int
+        Their number, up to 5,000.
+
+    Examples
+    --------
+    >>> Binomial(3).high
+    1.0
+    """
 
     trials: int
 
@@ -185,10 +205,29 @@ class Binomial(_Counting):
 
 
 def lapidoth_moser(peak: ArrayLike, dark_current: ArrayLike = 0, *, units: Units = "bits") -> float:
-    """Lapidoth and Moser's lower bound on the capacity of ``Poisson(peak, dark_current)``.
+    """Lapidoth and Moser's closed-form lower bound on the capacity of a Poisson channel.
 
-    It is their Theorem 4, as Sutter's thesis gives it in (5.67), and is negative at small peaks.
+    Parameters
+    ----------
+    peak : float
+        The largest input.
+    dark_current : float
+        The mean count with no input.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
 
+    Returns
+    -------
+    float
+        It is negative at small peaks.
+
+    References
+    ----------
+    Their Theorem 4, as (5.67) of Sutter, *Convex programming in optimal control and information
+    theory*.
+
+    Examples
+    --------
     >>> round(lapidoth_moser(10**1.4, 1), 4)
     1.022
     """

@@ -29,7 +29,20 @@ _LOG_ROOT = math.log(2 * math.pi) / 2
 
 
 class Gaussian(ContinuousChannel):
-    """The output is x plus Gaussian noise of standard deviation ``sigma``, for |x| ≤ ``peak``."""
+    """The channel that adds Gaussian noise to an input with |x| ≤ peak.
+
+    Parameters
+    ----------
+    peak : float
+        The largest amplitude, up to 100 times ``sigma``.
+    sigma : float
+        The standard deviation of the noise.
+
+    Examples
+    --------
+    >>> Gaussian(2).low
+    -2.0
+    """
 
     peak: float
     sigma: float

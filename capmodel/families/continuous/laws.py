@@ -79,7 +79,22 @@ class _Smooth(ContinuousChannel):
 
 
 class QuantizedGaussian(_Smooth):
-    """The cell of ``thresholds`` in which x plus Gaussian noise lies, for |x| ≤ ``peak``."""
+    """The channel that adds Gaussian noise to an input with |x| ≤ peak, and quantises the sum.
+
+    Parameters
+    ----------
+    thresholds : array
+        The edges between the outputs, rising: fewer than 5,000, within 10⁹ times ``sigma``.
+    peak : float
+        The largest amplitude.
+    sigma : float
+        The standard deviation of the noise.
+
+    Examples
+    --------
+    >>> QuantizedGaussian([0], peak=1).high
+    1.0
+    """
 
     thresholds: Array
     peak: float
@@ -114,11 +129,32 @@ class QuantizedGaussian(_Smooth):
 
 
 class Law(_Smooth):
-    """A channel of your own: ``function(x)`` is the outputs' distribution, for low ≤ x ≤ high.
+    """A channel of your own, with a continuous input and finitely many outputs.
 
-    The upper bound is proven if you give ``curvature`` ≥ |W″(y|x)| or ``lipschitz`` ≥ |W′(y|x)|,
-    for every output y and input x; the first is much the faster. Without either it is an estimate.
+    Without ``curvature`` or ``lipschitz``, which bound the derivatives of each output's chance, the
+    upper value is an estimate.
 
+    Parameters
+    ----------
+    function : callable
+        It gives the list of the outputs' chances, up to 5,000 of them, for one input x.
+    low : float
+        The least input.
+    high : float
+        The greatest.
+    curvature : float, optional
+        A bound on the size of the second derivative over the whole interval. It makes the upper
+        bound a proof, and is much faster than ``lipschitz``.
+    lipschitz : float, optional
+        A bound on the size of the first derivative, which serves likewise.
+
+    Raises
+    ------
+    ModelError
+        If the function returns no distribution, or a grid refutes a constant.
+
+    Examples
+    --------
     >>> Law(lambda x: [1 - x * x, x * x], 0, 1, curvature=2)
     <Law on [0, 1] with 2 outputs>
     """

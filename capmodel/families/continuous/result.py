@@ -11,12 +11,26 @@ from .certificate import Certificate
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """A bracket lower ≤ capacity ≤ upper over the whole interval, however the run ended."""
+    """A ``Bracket`` on the capacity over a whole interval of inputs.
 
-    points: Array  # the inputs in use, in rising order; they guarantee value, which is lower
+    Attributes
+    ----------
+    points : array
+        The mass points, in rising order.
+    probabilities : array
+        Theirs. This input guarantees ``lower``.
+    prices : array
+        For each cost, about the capacity gained per unit of budget.
+    weights : array
+        For each channel of a list, its share in the worst case.
+    certificate : object
+        What ``verify`` evaluates.
+    """
+
+    points: Array
     probabilities: Array
-    prices: Array  # for each cost, the capacity gained per unit of budget
-    weights: Array  # for each channel of a list, its share in the worst case
+    prices: Array
+    weights: Array
     certificate: Certificate | None = None
 
     def _lines(self) -> list[tuple[str, str]]:

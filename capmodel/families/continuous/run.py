@@ -54,7 +54,7 @@ class Run:
         return "iteration_limit"
 
     def smoothing(self) -> Status:
-        """The thesis's integrals become sums over a grid, on which it is the discrete engine."""
+        """Sutter's integrals become sums over a grid, on which it is the discrete engine."""
         if len(self.model.channels) > 1:
             raise ModelError(
                 'The engine "smoothing" takes one channel, not a list; use "exchange".'

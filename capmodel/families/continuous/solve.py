@@ -24,12 +24,47 @@ def capacity(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """Bracket the capacity of ``channel`` over every input of its interval, within ``costs``.
+    """Bracket the capacity of a channel over every input of its interval.
 
-    For a list of channels on one interval, it is the capacity when the channel is any one of them.
-    ``start`` is the first support: a list of inputs, or a number of evenly spaced ones. The engine
-    "smoothing" is the scheme of Sutter's thesis, which is slow and spreads its input over a grid.
+    It is ``solve`` on a ``continuous.Problem``.
 
+    Parameters
+    ----------
+    channel : continuous channel, or list of them
+        Several on one interval stand for a channel that is any one of them.
+    costs : Moment or Cost, or iterable of them
+        Limits on the input's mean cost.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    engine : {"auto", "exchange", "smoothing"}
+        The default moves, adds and merges mass points. "smoothing" is slow, and spreads its input
+        over a grid.
+    start : int or array, optional
+        The first support: a number of evenly spaced inputs, or a list of them.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    continuous.Result
+
+    Raises
+    ------
+    ModelError
+        If no input meets the budgets. That is judged on a fine grid, at each cost's minima, and at
+        ``start``.
+
+    References
+    ----------
+    Sutter et al., *Efficient approximation of channel capacities* (2015).
+
+    Examples
+    --------
     >>> import math
     >>> from capmodel.continuous import Binomial
     >>> result = capacity(Binomial(2))

@@ -34,7 +34,7 @@ class Fourier(Basis):
     """cos(π·k·t)/(π·‖k‖₁) for the lowest frequencies k; in several dimensions, products of them.
 
     The states cover the middle of t's range from 0 to 1. So the value function need not be
-    periodic, nor flat at the box's ends. Each has a slope of at most 1, as the thesis asks.
+    periodic, nor flat at the box's ends. Each has a slope of at most 1, as Sutter asks.
     """
 
     natural = 10.0

@@ -23,18 +23,31 @@ _PROBES = 61
 
 
 class Process(Immutable):
-    """Each step, an action costs ``cost(s, a)`` and moves the state s at random.
+    """A Markov decision process on continuous spaces, whose cost is to be least.
 
-    ``states`` and ``actions`` are boxes (low, high), of numbers or of corners. The functions take
-    arrays with a row for each of n pairs. Give the law or else a simulator:
+    Its functions take n pairs of a state and an action at once, in arrays of the shape [n] where a
+    box's ends are numbers, and otherwise [n, coordinate].
 
-    - ``transition(s, a)`` returns the m possible next states of each pair, [n, m], and their
-      probabilities, [n, m] or [m]. For continuous noise, use the nodes of a quadrature rule.
-    - ``simulator(s, a, rng)`` returns one next state for each pair, drawn with that generator.
+    Parameters
+    ----------
+    states : (low, high)
+        The box of the states, with numbers or corners as its ends.
+    actions : (low, high)
+        That of the actions.
+    cost : callable
+        ``cost(s, a)`` is finite for each pair. For a reward, give its negative.
+    transition : callable, optional
+        ``transition(s, a)`` returns the m possible next states, [n, m] or [n, m, coordinate], and
+        their chances, [n, m] or [m]. Continuous noise goes in as a quadrature rule.
+    simulator : callable, optional
+        In place of that, ``simulator(s, a, rng)`` draws one next state for each pair.
+    discount : float, optional
+        The factor for a discounted total. By default the average cost counts.
+    start : array, optional
+        The first state, for a discounted total and for simulations; by default uniform on the box.
 
-    The aim is the least average cost; or, with a ``discount``, the least discounted total from the
-    state ``start``, which by default is uniform on the box.
-
+    Examples
+    --------
     >>> Process((0, 1), (0, 1), lambda s, a: s + a, simulator=lambda s, a, rng: rng.random(len(s)))
     <Process with a simulator: 1 state coordinate, 1 action coordinate, average cost>
     """

@@ -13,32 +13,72 @@ from .policy import Greedy
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """``value`` is an estimate of the least cost, in the cost's own units.
+    """An estimate of a process's least cost, as a ``Bracket`` whose ``units`` are "cost".
 
-    ``lower`` and ``upper`` bound the true process, and are infinite without ``lipschitz``.
+    Attributes
+    ----------
+    value : float
+        The estimate. Too few samples raise it, and too few functions lower it.
+    lower, upper : float
+        Bounds on the true process, if ``lipschitz`` is right. Without it they are infinite.
+    program_lower, program_upper : float
+        A proven bracket on the sampled program, and not on the process. With a ``transition``, the
+        upper end also bounds the program on all pairs in this basis.
+    coefficients : array
+        Those of the value function in the basis.
+    norm_bound : float
+        The limit on their 2-norm.
+    violation : float or None
+        With the probability ``confidence``, the most of all pairs at which the program's solution
+        breaks Bellman's inequality. It needs a conic engine, a ``transition``, and a unique
+        solution.
+    confidence : float
+        That probability.
+    simulated, standard_error : float or None
+        The simulated cost of ``policy``, whose expectation no optimum exceeds. An average leaves
+        out the first fifth of each of 64 chains, and is biased if they mix more slowly.
     """
 
-    # A proven bracket on the sampled program. With a law, its upper end also bounds the program on
-    # all pairs in this basis. Neither end bounds the process.
     program_lower: float
     program_upper: float
-    coefficients: Array  # of the basis functions
+    coefficients: Array
     norm_bound: float
-    # With the probability ``confidence``, the most of all pairs that the program's solution breaks.
     violation: float | None
     confidence: float
-    simulated: float | None  # the policy's cost, whose expectation no optimum exceeds
+    simulated: float | None
     standard_error: float | None
     _greedy: Greedy
 
     def value_function(self, states: ArrayLike) -> Array | float:
-        """The discounted cost from a state or an array of them; for the average cost, the bias."""
+        """The discounted cost from some states; for the average cost, the bias.
+
+        Parameters
+        ----------
+        states : array
+            One state, or an array of them.
+
+        Returns
+        -------
+        float or array
+        """
         points, shape = self._greedy.dynamics.states.read(states, "states")
         values = self._greedy.values(points) + self._greedy.dynamics.discounted * self.value
         return values.reshape(shape)[()]
 
     def policy(self, states: ArrayLike) -> Array | float:
-        """The greedy action, for a state or an array of them."""
+        """The action that is greedy for the value function, by a local search.
+
+        With a simulator it interpolates a table of about 256 states.
+
+        Parameters
+        ----------
+        states : array
+            One state, or an array of them.
+
+        Returns
+        -------
+        float or array
+        """
         dynamics = self._greedy.dynamics
         points, shape = dynamics.states.read(states, "states")
         with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""The scenario program of Sutter's thesis, §4.3, by a conic solver on the pairs that matter."""
+"""The scenario program of Sutter (2017), §4.3, by a conic solver on the pairs that matter."""
 
 import math
 
@@ -59,10 +59,27 @@ def violation_of(samples: int, basis: int, confidence: float) -> float:
 
 
 def sample_size(basis: int, violation: float, confidence: float = 0.95) -> int:
-    """The samples after which, with ``confidence``, at most that share of all pairs is violated.
+    """How many samples make it likely that few pairs break Bellman's inequality.
 
-    ``basis`` counts the functions. This is (3.9) of Sutter's thesis, after Campi and Garatti.
+    Parameters
+    ----------
+    basis : int
+        The number of basis functions.
+    violation : float
+        The share of all pairs that may break it.
+    confidence : float
+        The probability that no more do.
 
+    Returns
+    -------
+    int
+
+    References
+    ----------
+    Mohajerin Esfahani, Sutter, Kuhn and Lygeros, *From infinite to finite programs* (2018).
+
+    Examples
+    --------
     >>> sample_size(10, 0.01)
     1693
     """

@@ -1,9 +1,9 @@
-"""The entropy-smoothed fast gradient method of Sutter's thesis, §4.4, on the sampled pairs.
+"""The entropy-smoothed fast gradient method of Sutter (2017), §4.4, on the sampled pairs.
 
 The least of cost + drift·α is softened to −η·log mean exp(−(cost + drift·α)/η), whose gradient is
 the mean drift under a Gibbs distribution. α and that distribution give the bounds (3.15).
 
-The thesis fixes η and the step in advance, which takes millions of iterations. Here η falls in
+Sutter fixes η and the step in advance, which takes millions of iterations. Here η falls in
 stages, each stage measures steps by the drifts' covariance at its start, and they backtrack.
 """
 

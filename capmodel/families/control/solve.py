@@ -44,15 +44,56 @@ def solve(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """Estimate the least cost of ``process``, with a value function and its greedy policy.
+    """Estimate the least cost of a process, by approximate linear programming.
 
-    ``basis`` is a number of Fourier functions or a list of your own, whose coefficients have a norm
-    of at most ``norm_bound``. Bellman's inequality is imposed at ``samples`` random pairs of a
-    state and an action; ``refine`` adds those that a search finds violated. A simulator runs
-    ``draws`` times for each. The policy is simulated for ``steps``; 0 skips that. ``lipschitz``,
-    the constants of the cost and of the transition, gives bounds on the true process. ``engine``
-    is "clarabel", "scs", "mosek" or "fast-gradient", and ``tol`` the gap of the finite program.
+    Parameters
+    ----------
+    process : Process
+        The states, actions, cost and law.
+    basis : int or list of callable
+        That many cosines, of which the first is half a wave across a little more than the box; or
+        your own functions, up to 1,000.
+    samples : int
+        The random pairs of a state and an action at which Bellman's inequality is imposed.
+    norm_bound : float, optional
+        A limit on the coefficients' 2-norm; by default ten times the costs' range. With at least 50
+        samples for each function, that default is raised tenfold, up to four times, while it binds.
+    refine : bool
+        Whether to add the greedy pairs that break the inequality. That is far more accurate, and
+        gives up the result's ``violation``.
+    draws : int
+        A simulator's runs for each pair. They start from one seed, so the value errs by about
+        1/√draws.
+    steps : int
+        Those of the policy's simulation, and 16 times as many with a simulator; 0 skips it.
+    confidence : float
+        That of the result's ``violation``.
+    lipschitz : (float, float), optional
+        The constants of the cost and of the transition, in the Wasserstein distance, per largest
+        change of a coordinate. They give bounds on the true process.
+    seed : int
+        It draws the samples and the simulations.
+    engine : {"auto", "clarabel", "scs", "mosek", "fast-gradient"}
+        The conic ones add violated samples in rounds.
+    tol : float, optional
+        The gap of the finite program: by default 1e-6 of the costs' range, 1e-5 for "fast-gradient"
+        and 1e-4 for SCS.
+    time_limit : float, optional
+        The seconds after which it stops. The first evaluation of the samples is not cut short.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
 
+    Returns
+    -------
+    control.Result
+
+    References
+    ----------
+    Mohajerin Esfahani, Sutter, Kuhn and Lygeros, *From infinite to finite programs* (2018).
+
+    Examples
+    --------
     >>> def drift(s, a):  # to the action, or half way there
     ...     return np.stack([a, (s + a) / 2], axis=1), [0.5, 0.5]
     >>> process = Process((0, 1), (0, 1), lambda s, a: 1 + (s - a) ** 2 + s, transition=drift)

@@ -41,12 +41,15 @@ def audit(
     mean = model.mean(channel)
     forbidden = scaled.allowed is not None and rows[~scaled.allowed].any()
     spent = float(scaled.p @ row_dot(rows, scaled.distortion))
-    # At the limit itself, the scaled one is short by the allowance for the least distortion.
-    if not mean <= limit and (forbidden or spent > 1 + sum(rows.shape) * EPS):
+    # The mean itself would round away a small excess over a large least distortion.
+    used = np.flatnonzero(rows.any(axis=0))
+    constant = len(used) == 1 and model.constants[used[0]] <= limit
+    if not constant and (forbidden or spent > 1 + sum(rows.shape) * EPS):
         found.upper = most
         found.reasons.append(
-            f"The test channel's distortion is {mean:.9g}, above the limit {limit:.9g}."
+            f"The test channel's distortion, {mean:.9g}, is above the limit {limit:.9g}."
         )
+    found.notes += [] if constant else model.caveats(limit, scaled)
     if rigorous:
         require_extra("flint", "rigorous", "A rigorous check")
         from .exact import exact_bounds
@@ -57,6 +60,7 @@ def audit(
     found.same("test_channel", result.test_channel, channel)
     found.same("output_distribution", result.output_distribution, model.p @ channel)
     found.same("distortion", result.distortion, mean)
+    found.labels(result, **model.labels)
     if result.limit != limit:
         found.reasons.append("The result is not this problem's: its limit is another.")
     return found

@@ -85,6 +85,18 @@ class Source:
         own = np.where(allowed, excess, 0.0)
         return Scaled(p, own, None if allowed.all() else allowed, limit_error, 2 * room)
 
+    def caveats(self, limit: float, scaled: Scaled) -> list[str]:
+        """Whether ``scaled`` took a sizeable share of the distortions' range for rounding."""
+        minima, own = self._minima[self.occurs, None], self.distortion[self.occurs]
+        own = np.where(np.isfinite(own), own, minima)
+        lost = max((own - snapped(own, minima)).max(), 0 if scaled.unit else limit - self.least)
+        if not 0 < 1e-6 * (own / 2 - minima / 2).max() < lost:
+            return []
+        return [
+            f"The distortions are so large that a difference of {lost:.2g} counts as rounding; "
+            "take their common part off them and off the limit."
+        ]
+
     def can_trade(self) -> bool:
         """Whether any symbol has an allowed reproduction that is worse than its best."""
         own, minima = self.distortion[self.occurs], self._minima[self.occurs, None]

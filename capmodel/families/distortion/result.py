@@ -31,13 +31,32 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RateDistortion(Bracket):
-    """A bracket on R(limit). ``test_channel`` achieves ``value``, which is ``upper``."""
+    """A ``Bracket`` on the rate–distortion function at one limit.
+
+    Attributes
+    ----------
+    limit : float
+        The most that the mean distortion may be.
+    distortion : float
+        The test channel's mean distortion, which is within the limit.
+    test_channel : array
+        By [symbol, reproduction]. It achieves ``value``, which is ``upper``.
+    output_distribution : array
+        That of the reproduction.
+    price : float
+        The rate saved per unit of distortion. It is infinite at the least distortion, unless no
+        rate can be saved.
+    inputs, outputs : tuple or None
+        The labels of the symbols and of the reproductions.
+    certificate : object
+        What ``verify`` evaluates.
+    """
 
     limit: float
-    distortion: float  # the test channel's mean, which is within the limit
-    test_channel: Array  # [symbol, reproduction]
+    distortion: float
+    test_channel: Array
     output_distribution: Array
-    price: float  # the rate saved per unit of distortion; infinite at the least distortion
+    price: float
     inputs: Labels
     outputs: Labels
     certificate: Certificate | None = None

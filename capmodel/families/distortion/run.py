@@ -26,6 +26,8 @@ def solved(model: Source, limit: float, engine: str, tracker: BoundTracker) -> R
         tracker.record(name)
     else:
         scaled = model.scaled(limit)
+        for caveat in model.caveats(limit, scaled):
+            tracker.mark_unproven(caveat)
         tracker.offer_upper(most_information(min(scaled.distortion.shape), "nats"))
         if name == "newton":
             _newton(scaled, tracker)

@@ -32,11 +32,42 @@ def rate_distortion(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> RateDistortion:
-    """Bracket the least I(source; reproduction) with a mean distortion of at most ``limit``.
+    """Bracket the least I(source; reproduction) with a mean distortion within a limit.
 
-    ``distortion[i, j]`` is that of reproducing the symbol i as j; infinity forbids it. ``engine``
-    is "newton", or for small cases "clarabel", "scs" or "mosek".
+    It is ``solve`` on a ``RateDistortionProblem``.
 
+    Parameters
+    ----------
+    source : array
+        The probability of each symbol.
+    distortion : matrix
+        At [i, j], that of reproducing the symbol i as j. Infinity forbids it. A data frame keeps
+        its labels.
+    limit : float
+        The most that the mean distortion may be.
+    engine : {"auto", "newton", "clarabel", "scs", "mosek"}
+        The default is Newton's method; the others suit small cases.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    RateDistortion
+
+    Raises
+    ------
+    ModelError
+        If ``limit`` is below the least possible distortion by more than rounding.
+
+    Examples
+    --------
     >>> result = rate_distortion([0.5, 0.5], [[0, 1], [1, 0]], 0.11)
     >>> round(result.value, 6), result.test_channel.round(6).tolist()
     (0.500084, [[0.89, 0.11], [0.11, 0.89]])
@@ -56,10 +87,33 @@ def rate_distortion_curve(
     units: Units = "bits",
     time_limit: float | None = None,
 ) -> Series[RateDistortion]:
-    """R at each of ``limits``: by default 33, from the least distortion to where R stops falling.
+    """Bracket the rate–distortion function at several limits.
 
-    ``time_limit`` is for each point. ``plot.rate_distortion`` draws the results.
+    Parameters
+    ----------
+    source : array
+        The probability of each symbol.
+    distortion : matrix
+        At [i, j], that of reproducing the symbol i as j. Infinity forbids it. A data frame keeps
+        its labels.
+    limits : array, optional
+        By default there are 33, from the least distortion to where the rate stops falling.
+    engine : str
+        As in ``rate_distortion``.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds for each limit.
 
+    Returns
+    -------
+    list of RateDistortion
+        The list prints as a table, and has ``to_frame``. ``plot.rate_distortion`` draws it.
+
+    Examples
+    --------
     >>> [round(r.value, 6) for r in rate_distortion_curve([0.5, 0.5], [[0, 1], [1, 0]], [0, 0.5])]
     [1.0, 0.0]
     """

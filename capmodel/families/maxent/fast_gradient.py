@@ -1,4 +1,4 @@
-"""The doubly smoothed fast gradient method of Sutter's thesis, §6.3, in the user's own features.
+"""The doubly smoothed fast gradient method of Sutter (2017), §6.3, in the user's own features.
 
 A Slater point, with the divergence C and moments δ inside the allowed ones, bounds the multipliers
 by C/δ. That fixes both smoothings and, by Theorem 6.3.5, the iterations that reach ε. Corollary

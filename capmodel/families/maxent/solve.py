@@ -50,15 +50,55 @@ def solve(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """Bracket the least D(μ‖reference), where μ's means of ``features`` are near ``moments``.
+    """Find the distribution nearest to a reference, among those whose moments are near given ones.
 
-    ``support`` is a list or an array of points, or a tuple (low, high) of numbers or of corners.
-    ``tolerance``, one number or one for each moment, gives the half-widths of a "box" or a "ball".
-    ``features`` is a function of an array of points, a list of them, or a table with a row for each
-    point; by default x, x², …. ``reference`` is a function for the density, up to a factor, or the
-    points' probabilities; by default uniform. ``engine`` is "newton", "fast-gradient", "clarabel",
-    "scs" or "mosek". ``seed`` scrambles the sample of a box in several dimensions.
+    Parameters
+    ----------
+    moments : array
+        The measured means of the features.
+    support : list, array or tuple
+        A list or an array of points; or a tuple (low, high) of numbers, for an interval, or of
+        corners, for a box.
+    tolerance : float or array
+        How far the moments may be off: one number, or one for each.
+    reference : callable or array, optional
+        Its density up to a factor, or the points' probabilities; by default uniform.
+    features : callable, list of callable or array, optional
+        A function of an array of points, a list of them, or a table with a row for each point. By
+        default they are x, x², …; in several dimensions each coordinate, then each square, and so
+        on.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    domain : {"box", "ball"}
+        Whether ``tolerance`` gives the half-widths of a box or the semi-axes of a ball.
+    engine : {"auto", "newton", "fast-gradient", "clarabel", "scs", "mosek"}
+        The default is Newton's method.
+    tol : float, optional
+        The gap to reach: by default 1e-8; 1e-6 for your own functions on an interval; and 1e-4 for
+        "fast-gradient", SCS and boxes.
+    seed : int
+        It scrambles the sample of a box.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
 
+    Returns
+    -------
+    maxent.Result
+
+    Raises
+    ------
+    ModelError
+        If no distribution has such moments.
+
+    References
+    ----------
+    Sutter et al., *Generalized maximum entropy estimation* (2019).
+
+    Examples
+    --------
     >>> die = solve([4.5], support=[1, 2, 3, 4, 5, 6])
     >>> die.distribution.round(3).tolist(), round(die.entropy, 4)
     ([0.054, 0.079, 0.114, 0.165, 0.24, 0.347], 2.3279)

@@ -104,7 +104,6 @@ def _weighted_intervals(counts: Array, risk: float) -> tuple[Array, Array]:
     The shares sum to 1, and favour the entries that matter. Any lower bound on x gives a share
     that is small enough.
     """
-
     outputs: int = counts.shape[1]
 
     def share(least: Array | float) -> Array | float:

@@ -24,8 +24,26 @@ MOST_ENTRIES = 2**24
 
 
 class Counts(Immutable, Report):
-    """A table whose entry [n, m] is how many samples of input n gave output m.
+    """A table of how often each input gave each output.
 
+    Parameters
+    ----------
+    matrix : array_like
+        Whole numbers, with a row for each input. A data frame keeps its labels.
+    inputs : iterable, optional
+        The labels of the inputs.
+    outputs : iterable, optional
+        The labels of the outputs.
+
+    Attributes
+    ----------
+    edges : array or None
+        Those of the bins, if the outputs are binned numbers.
+    notes : tuple of str
+        How the table was made, where that bears on an interval.
+
+    Examples
+    --------
     >>> Counts([[90, 10], [20, 80]], inputs=["off", "on"]).matrix.sum(axis=1).tolist()
     [100, 100]
     """

@@ -63,9 +63,10 @@ def estimate(
     costs : Cost or iterable of Cost
         Limits on the input's mean cost.
     method : {"tight", "sharp", "clopper-pearson"}
-        "sharp" bounds the capacity itself, and on large tables is several times narrower.
-        The others bound every entry, and give that ``confidence_set``.
+        "sharp" bounds the capacity itself, and on large tables is several times narrower. The
+        others bound every entry, and give that ``confidence_set``.
     units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
     time_limit : float, optional
         In seconds. A run that it cuts short gives a wider interval, which still holds.
     seed : int

@@ -79,6 +79,7 @@ def estimate_samples(
     costs : Cost or iterable of Cost
         Limits on the input, with a cost for each label in their order.
     units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
     time_limit : float, optional
         In seconds. A run that it cuts short gives a wider interval, which still holds.
 

@@ -31,7 +31,9 @@ class Estimate(Report, Tabular):
         A figure that is no bound. For counts it is the plug-in, the capacity of the frequencies,
         which is biased upward. For samples it is the rate seen on those that were held out.
     lower, upper : float
-        The ends of the interval, in ``units``.
+        The ends of the interval.
+    units : {"bits", "nats"}
+        Those of the three figures.
     confidence : float
         The least probability that the interval holds.
     input_distribution : array

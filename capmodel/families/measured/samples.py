@@ -40,13 +40,29 @@ def tabulate(
     bins: ArrayLike | None = None,
     seed: int = 0,
 ) -> Counts:
-    """Count the pairs (inputs[i], outputs[i]). Labels are sorted, or a categorical's own.
+    """Count how often each input gave each output.
 
-    Real outputs need ``bins``: a list of rising edges, fixed before the data were seen, or a
-    number of bins. Bins fitted to the samples that they count would void an interval's guarantee,
-    so for a number, some samples are drawn with ``seed``, give equally filled bins, and are left
-    out. An interval is then the binned channel's: only its lower end bounds the original.
+    With bins, an interval is the binned channel's, and only its lower end bounds the original.
 
+    Parameters
+    ----------
+    inputs : array
+        The input of each sample. Labels are sorted; a categorical gives its own, seen or not.
+    outputs : array
+        The output of each.
+    bins : int or array, optional
+        Real outputs need it. A list gives rising edges, which must be fixed before the data are
+        seen. A number gives equally filled bins; the samples that place their edges are left out of
+        the counts.
+    seed : int
+        It draws those samples.
+
+    Returns
+    -------
+    Counts
+
+    Examples
+    --------
     >>> tabulate(["a", "a", "b"], [0.2, 0.7, 0.9], bins=[0, 0.5, 1]).matrix.tolist()
     [[1, 1], [0, 1]]
     """

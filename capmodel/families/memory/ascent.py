@@ -1,7 +1,7 @@
 """The two gradient methods of Wu, Han, Anantharam and Marcus, for a limit f = lim fₖ.
 
 Step k goes along the gradient of one function of the sequence, and backtracks on the next. The
-constants are those of the paper's (4): each fₖ, with two derivatives, is within N·ρᵏ of f.
+constants are those of Wu et al.'s (4): each fₖ, with two derivatives, is within N·ρᵏ of f.
 """
 
 import functools
@@ -114,8 +114,34 @@ def _require_below(value: Any, name: str, most: float) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ConcaveAscent(Ascent):
-    """Algorithm III.3, for a strongly concave limit. A step may miss Armijo's gain by fₖ's error.
+    """Algorithm III.3 of Wu et al., for a strongly concave limit of functions fₖ.
 
+    A step may miss Armijo's gain by the error of fₖ.
+
+    Parameters
+    ----------
+    first : int
+        The first index k₀.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    alpha : float
+        The share of the linear gain that a step must reach.
+    beta : float
+        The factor by which a step that fails is shortened.
+    error : float
+        The N for which each fₖ, with two derivatives, is within N·ρᵏ of the limit.
+    decay : float
+        That ρ.
+    bound : float
+        The M that bounds each fₖ and two derivatives.
+
+    References
+    ----------
+    Wu, Han, Anantharam and Marcus, *A deterministic algorithm for the capacity of finite-state
+    channels*.
+
+    Examples
+    --------
     >>> def functions(k, x):
     ...     return -((x - 1 + 0.1**k) ** 2), -2 * (x - 1 + 0.1**k)
     >>> *_, last = ConcaveAscent(max_iterations=10).iterates(functions, 0.0)
@@ -143,7 +169,40 @@ class ConcaveAscent(Ascent):
 
 @dataclass(frozen=True, kw_only=True)
 class PacedAscent(Ascent):
-    """Algorithm IV.2, which needs no concavity. The gradient may not shrink faster than ρ^(k/3)."""
+    """Algorithm IV.2 of Wu et al., for a limit of functions fₖ that need not be concave.
+
+    The gradient may not shrink faster than ρ^(k/3).
+
+    Parameters
+    ----------
+    first : int
+        The first index k₀.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    alpha : float
+        The share of the linear gain that a step must reach.
+    beta : float
+        The factor by which a step that fails is shortened.
+    error : float
+        The N for which each fₖ, with two derivatives, is within N·ρᵏ of the limit.
+    decay : float
+        That ρ.
+    margin : float
+        The constant b of that limit.
+
+    References
+    ----------
+    Wu, Han, Anantharam and Marcus, *A deterministic algorithm for the capacity of finite-state
+    channels*.
+
+    Examples
+    --------
+    >>> steps = PacedAscent(max_iterations=40).iterates(
+    ...     lambda k, x: (-((x - 1 + 0.1**k) ** 2), -2 * (x - 1 + 0.1**k)), 0.2
+    ... )
+    >>> round(float([*steps][-1].point), 3)
+    1.0
+    """
 
     name: ClassVar[str] = "IV.2"
     margin: float = 0.5  # b

@@ -47,6 +47,7 @@ def audit(
         found.upper = exact_upper(channel, constraint, above)
         found.not_covered = _LOWER_IN_DOUBLES
     found.compare(result, below.nats, above.nats)
+    found.labels(result, inputs=channel.inputs)
     chain, own = result.chain, below.chain
     found.same("chain", chain.probabilities, own.probabilities)
     found.same("chain", chain._automaton.successors, own._automaton.successors)
@@ -96,6 +97,8 @@ _NO_TREE = "The certificate's windows are no tree of this channel."
 
 def _upper(channel: FiniteStateChannel, constraint: Automaton, proof: UpperProof) -> float:
     kernel, (inputs, outputs) = channel.kernel, channel.shape
+    if proof.bound in ("outputs", "noiseless"):
+        require(proof.graph is None, "The certificate has a graph that its bound does not use.")
     if proof.bound == "outputs":
         return most_information(outputs, "nats")
     if proof.bound == "noiseless":

@@ -24,11 +24,23 @@ _MOST_INPUTS, _MOST_OUTPUTS = 4, 64
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeedbackEstimate(Report):
-    """An estimate of the capacity with feedback. Only ``lower`` and ``upper`` are proven."""
+    """An estimate of the capacity with feedback. Only ``lower`` and ``upper`` are proven.
 
-    value: float  # the policy's rate in simulation, which errs low
+    Attributes
+    ----------
+    value, standard_error : float
+        The policy's simulated rate, which errs low.
+    program_value : float
+        The linear program's value. Too few functions raise it, and too few samples lower it.
+    lower, upper : float
+        The bounds of ``feedback_capacity``.
+    units : {"bits", "nats"}
+        Those of all of these.
+    """
+
+    value: float
     standard_error: float
-    program_value: float  # the linear program's, which may err either way
+    program_value: float
     lower: float
     upper: float
     units: Units
@@ -38,7 +50,18 @@ class FeedbackEstimate(Report):
         return self.value
 
     def policy(self, beliefs: ArrayLike) -> Array:
-        """The chances [..., state, input], at the decoder's belief that the state is 1."""
+        """The chances of the next input.
+
+        Parameters
+        ----------
+        beliefs : array
+            The decoder's belief that the state is 1, or an array of them.
+
+        Returns
+        -------
+        array
+            By [..., state, input].
+        """
         return _inputs(np.asarray(self._solved.policy(beliefs)))
 
     def _lines(self) -> list[tuple[str, str]]:
@@ -61,10 +84,32 @@ def feedback_estimate(
     seed: int = 0,
     units: Units = "bits",
 ) -> FeedbackEstimate:
-    """Estimate a two-state unifilar channel's capacity with feedback, and a policy on beliefs.
+    """Estimate the capacity with feedback of a two-state unifilar channel, as a decision process.
 
-    ``basis``, ``samples`` and ``seed`` go to ``control.solve``. The result also has the proven
-    bounds of ``feedback_capacity``.
+    It takes several seconds, and up to 4 inputs and 64 outputs.
+
+    Parameters
+    ----------
+    channel : FiniteStateChannel or kernel
+        The channel.
+    basis : int
+        The number of cosines for the value function on the decoder's belief.
+    samples : int
+        The pairs at which Bellman's inequality is imposed.
+    seed : int
+        It draws those, and the simulation.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    FeedbackEstimate
+
+    Examples
+    --------
+    >>> from capmodel.memory import trapdoor
+    >>> round(feedback_estimate(trapdoor(), basis=6, samples=300).upper, 4)
+    0.6942
     """
     channel, unit = as_finite_state(channel), nats_per(units)
     inputs, outputs = channel.shape

@@ -19,11 +19,30 @@ _MOST_SHOWN = 4
 
 
 class MarkovChain(Immutable):
-    """An input whose next symbol depends on the last ``order`` ones.
+    """An input whose next symbol depends on the last few.
 
-    ``transition_matrix[w, x]`` is the chance of input x after the word w. The words are in
-    lexicographic order, so N inputs have N**order rows. One row, or a flat list, is i.i.d.
+    Parameters
+    ----------
+    transition_matrix : matrix
+        At [w, x], the chance of the input x after the word w. The words are in lexicographic order,
+        so N inputs have N**order rows. One row, or a flat list, is i.i.d.
 
+    Attributes
+    ----------
+    order : int
+        How many symbols it remembers.
+    contexts : tuple
+        The ends of the past that recur, as positions of inputs.
+    probabilities : array
+        By [context, next input]. With ``contexts`` it is the short form of the matrix.
+
+    Raises
+    ------
+    ModelError
+        If the chain can get stuck in either of two sets of words.
+
+    Examples
+    --------
     >>> chain = MarkovChain([[0.6, 0.4], [1, 0]])
     >>> chain.order, chain.contexts
     (1, ((0,), (1,)))

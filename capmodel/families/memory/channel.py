@@ -18,8 +18,25 @@ MOST_STATES = 1024
 
 
 class FiniteStateChannel(Immutable):
-    """``kernel[s, x, y, s_next]`` is the chance of output y and state s_next, from s with input x.
+    """A channel whose law depends on a state.
 
+    Parameters
+    ----------
+    kernel : array
+        ``kernel[s, x, y, s_next]`` is the chance of the output y and the state s_next, from the
+        state s with the input x.
+    inputs : iterable, optional
+        The labels of the inputs.
+    outputs : iterable, optional
+        The labels of the outputs.
+
+    Raises
+    ------
+    ModelError
+        If the chances for some state and input do not sum to 1.
+
+    Examples
+    --------
     >>> FiniteStateChannel([[[[0.9], [0.1]], [[0.2], [0.8]]]])
     <FiniteStateChannel 2×2 with 1 state>
     """

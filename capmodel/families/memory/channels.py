@@ -20,8 +20,25 @@ def gilbert_elliott(
 ) -> FiniteStateChannel:
     """A binary symmetric channel that is good (state 0) or bad (state 1), whatever is sent.
 
-    ``p_good`` is the chance of turning good after a bad use, and ``p_bad`` of turning bad after a
-    good one. A bit is flipped with the chance ``error_good`` or ``error_bad``.
+    Parameters
+    ----------
+    p_good : float
+        The chance of turning good after a bad use.
+    p_bad : float
+        That of turning bad after a good one.
+    error_good : float
+        The chance that a bit is flipped in the good state.
+    error_bad : float
+        The same in the bad state.
+
+    Returns
+    -------
+    FiniteStateChannel
+
+    Examples
+    --------
+    >>> gilbert_elliott(0.1, 0.01, 1e-3, 0.5).unifilar
+    False
     """
     good, bad = probability(p_good, "p_good"), probability(p_bad, "p_bad")
     errors = probability(error_good, "error_good"), probability(error_bad, "error_bad")
@@ -31,7 +48,22 @@ def gilbert_elliott(
 
 
 def post(alpha: float) -> FiniteStateChannel:
-    """The previous output is the state. An input that differs from it flips with chance alpha."""
+    """The POST channel, whose state is its previous output.
+
+    Parameters
+    ----------
+    alpha : float
+        The chance that an input which differs from the state is flipped.
+
+    Returns
+    -------
+    FiniteStateChannel
+
+    Examples
+    --------
+    >>> post(0.25).kernel[0, 1].sum(axis=1).tolist()
+    [0.25, 0.75]
+    """
     alpha = probability(alpha, "alpha")
     law = np.array([[[1, 0], [alpha, 1 - alpha]], [[1 - alpha, alpha], [0, 1]]])
     _, _, y = np.indices(law.shape)
@@ -39,13 +71,35 @@ def post(alpha: float) -> FiniteStateChannel:
 
 
 def trapdoor() -> FiniteStateChannel:
-    """The input joins the bit in a box. Either leaves, by a fair coin; the other is the state."""
+    """The trapdoor channel: the input joins the bit in a box, and either leaves by a fair coin.
+
+    Returns
+    -------
+    FiniteStateChannel
+        Its state is the bit that stays.
+
+    Examples
+    --------
+    >>> trapdoor()
+    <FiniteStateChannel 2×2 with 2 states>
+    """
     s, x, y = np.indices((2, 2, 2))
     return _unifilar(0.5 * (y == s) + 0.5 * (y == x), s ^ x ^ y)
 
 
 def ising() -> FiniteStateChannel:
-    """The output is the input or the one before it, which is the state, by a fair coin."""
+    """The Ising channel, whose output is the input or the one before it, by a fair coin.
+
+    Returns
+    -------
+    FiniteStateChannel
+        Its state is the last input.
+
+    Examples
+    --------
+    >>> ising()
+    <FiniteStateChannel 2×2 with 2 states>
+    """
     s, x, y = np.indices((2, 2, 2))
     return _unifilar(0.5 * (y == s) + 0.5 * (y == x), x)
 
@@ -80,12 +134,29 @@ def intersymbol(
     thresholds: ArrayLike | None = None,
     levels: ArrayLike = (-1, 1),
 ) -> FiniteStateChannel:
-    """Σ taps[i]·levels[the input i uses ago], plus Gaussian noise, in a cell of ``thresholds``.
+    """A channel with intersymbol interference, Gaussian noise and a quantised output.
 
-    By default they lie midway between the noiseless sums, which then name the outputs. A sum that
-    equals a threshold counts as above it. The state is the earlier inputs, the latest as its last
-    digit.
+    Before the noise it gives Σ taps[i]·levels[the input i uses ago]. The state is the earlier
+    inputs, with the latest as its last digit.
 
+    Parameters
+    ----------
+    taps : array
+        The filter.
+    sigma : float
+        The standard deviation of the noise.
+    thresholds : array, optional
+        The edges between the outputs; a sum at an edge counts as above it. By default they lie
+        midway between the noiseless sums, which then name the outputs.
+    levels : array
+        The amplitude of each input.
+
+    Returns
+    -------
+    FiniteStateChannel
+
+    Examples
+    --------
     >>> intersymbol([1, -1]).outputs
     (-2.0, 0.0, 2.0)
     """

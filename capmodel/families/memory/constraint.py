@@ -28,8 +28,21 @@ class TooLargeError(ModelError):
 
 
 def run_length(d: int, k: int | float | None = None) -> tuple[str, ...]:
-    """The forbidden words that keep at least ``d`` and at most ``k`` zeros between two ones.
+    """The forbidden words of a (d, k) run-length limit.
 
+    Parameters
+    ----------
+    d : int
+        The fewest zeros between two ones.
+    k : int, optional
+        The most; by default any number.
+
+    Returns
+    -------
+    tuple of str
+
+    Examples
+    --------
     >>> run_length(1), run_length(2, 3)
     (('11',), ('11', '101', '0000'))
     """

@@ -14,6 +14,8 @@ def declared(tables: Any) -> Problem:
     def channel_of(table: Any) -> Any:
         if not tables.is_ours(table):
             return tables.memoryless(table)
+        for key in table.keys() & {"order", "forbidden", "run_length", "memory"}:
+            raise ModelError(f"The key {key!r} belongs in a table [memory]; move it there.")
         kind = table["kind"]
         return tables.call(
             FiniteStateChannel if kind == "finite_state" else getattr(channels, kind), table

@@ -50,12 +50,47 @@ def feedback_capacity(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> FeedbackResult:
-    """Bracket the capacity of a unifilar channel with feedback, its first state known to both ends.
+    """Bracket the capacity with feedback of a unifilar channel, whose first state both ends know.
 
-    ``upper`` is the Q-graph bound: on the last ``memory`` outputs, or on your ``graph``, whose
-    entry [node, y] is the next node, or by default on the best graph found. ``lower`` is the
-    proven rate of the best policy found.
+    ``upper`` is the Q-graph bound, by default on the best graph found. ``lower`` is the proven rate
+    of the best policy found.
 
+    Parameters
+    ----------
+    channel : FiniteStateChannel, kernel, Channel or matrix
+        Its state, input and output must fix the next state.
+    forbidden : iterable of words
+        The words that are never sent: text with a character to a symbol, or lists of symbols.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    tol : float
+        The gap to reach, in ``units``.
+    memory : int, optional
+        Take the graph of so many last outputs.
+    graph : array, optional
+        Take your own, whose entry [node, y] is the next node.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    memory.FeedbackResult
+
+    Raises
+    ------
+    ModelError
+        If the channel is not unifilar.
+
+    References
+    ----------
+    Sabag, Permuter and Pfister, *A single-letter upper bound on the feedback capacity of unifilar
+    finite-state channels*.
+
+    Examples
+    --------
     >>> from capmodel.memory import trapdoor
     >>> result = feedback_capacity(trapdoor())
     >>> result.lower <= math.log2((1 + 5**0.5) / 2) <= result.upper, result.status

@@ -94,7 +94,7 @@ def _lifted(start: MarkovChain, part: Automaton) -> list[Array]:
 def follow(
     engine: Ascent, source: Source, start: Array, tracker: BoundTracker
 ) -> tuple[Array, Ending]:
-    """The paper's setting: θ is each row less its first entry, and fₖ has windows of k − 1."""
+    """As in Wu et al.: θ is each row less its first entry, and fₖ has windows of k − 1."""
     allowed = source.allowed
     firsts = np.arange(len(allowed)), allowed.argmax(axis=1)
     free = allowed.copy()

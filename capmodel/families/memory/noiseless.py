@@ -29,10 +29,26 @@ def noiseless_capacity(
     tol: float = 1e-8,
     units: Units = "bits",
 ) -> Result:
-    """The growth rate of the sequences with no ``forbidden`` word, and their max-entropy chain.
+    """Bracket the growth rate of the sequences with no forbidden word.
 
-    ``inputs`` is the number of symbols, or their labels.
+    Parameters
+    ----------
+    forbidden : iterable of words
+        The words that are never sent: text with a character to a symbol, or lists of symbols.
+    inputs : int or iterable
+        The number of symbols, or their labels.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
 
+    Returns
+    -------
+    memory.Result
+        Its ``chain`` is the one of most entropy.
+
+    Examples
+    --------
     >>> result = noiseless_capacity(["11"])
     >>> round(result.value, 6), result.transition_matrix.round(3).tolist()
     (0.694242, [[0.618, 0.382], [1.0, 0.0]])

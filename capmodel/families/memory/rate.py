@@ -24,11 +24,37 @@ def information_rate(
     depth: int | None = None,
     time_limit: float | None = None,
 ) -> Rate:
-    """Bracket lim I(Xⁿ; Yⁿ)/n for the Markov input ``chain``, a matrix or a ``MarkovChain``.
+    """Bracket the information rate lim I(Xⁿ; Yⁿ)/n of one Markov input.
 
     The bounds are conditional entropies given windows of the past, which grow until the gap is
-    ``tol``. With a ``depth``, every window has that many symbols instead, whatever gap that leaves.
+    ``tol``.
 
+    Parameters
+    ----------
+    channel : FiniteStateChannel, kernel, Channel or matrix
+        The channel.
+    chain : MarkovChain, matrix or memory.Result
+        The input.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    depth : int, optional
+        Give every window so many symbols instead, whatever gap that leaves.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+
+    Returns
+    -------
+    memory.Rate
+
+    Raises
+    ------
+    ModelError
+        If the channel never forgets its first state under this input.
+
+    Examples
+    --------
     >>> rate = information_rate([[1, 0], [0, 1]], [[0.5, 0.5], [1, 0]])
     >>> rate.lower <= 2 / 3 <= rate.upper, rate.gradient.round(4).tolist()
     (True, [[0.2222, -0.2222], [0.0, 0.0]])

@@ -23,9 +23,16 @@ _NAMES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rate(Bracket):
-    """A bracket on one Markov input's information rate."""
+    """A ``Bracket`` on the information rate of one Markov input.
 
-    # Of lower and of upper, in the chain's matrix. Each row sums to 0, and is 0 where that is.
+    Attributes
+    ----------
+    gradient : array
+        That of ``lower`` in the chain's matrix, along changes that keep its row sums and its zeros.
+    upper_gradient : array
+        The same of ``upper``.
+    """
+
     gradient: Array
     upper_gradient: Array
 
@@ -35,11 +42,25 @@ class Rate(Bracket):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """A bracket on the Shannon capacity. ``chain`` achieves ``lower``, and may not be the best."""
+    """A ``Bracket`` on the Shannon capacity of a channel with memory, from any first state.
+
+    Attributes
+    ----------
+    chain : MarkovChain
+        The input that achieves ``lower``. It is a local maximum, and may not be the best.
+    bound : {"dual", "feedback", "noiseless", "outputs"}
+        What gives ``upper``.
+    memory : int or None
+        How many outputs that bound's test distribution remembers.
+    inputs : tuple or None
+        The labels.
+    certificate : object
+        What ``verify`` evaluates. A result of ``noiseless_capacity`` has none.
+    """
 
     chain: MarkovChain
-    bound: BoundName  # what gives upper
-    memory: int | None  # how many outputs its test distribution remembers
+    bound: BoundName
+    memory: int | None
     inputs: Labels
     certificate: Certificate | None = None
 
@@ -58,15 +79,28 @@ class Result(Bracket):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FeedbackResult(Bracket):
-    """A bracket on the capacity with feedback. A graph gives the next node, [node, output]."""
+    """A ``Bracket`` on the capacity with feedback. A graph gives the next node, by [node, output].
 
-    bound: Literal["q-graph", "noiseless", "outputs"]  # what gives upper
-    graph: Indices | None  # that of a Q-graph bound
-    # The chances of the next input, [context, state, node of policy_graph, input], which achieve
-    # lower. They are 0 where the three never occur together.
+    Attributes
+    ----------
+    bound : {"q-graph", "noiseless", "outputs"}
+        What gives ``upper``.
+    graph : array or None
+        That of a Q-graph bound.
+    policy : array
+        The chances of the next input, by [context, state, node, input], which achieve ``lower``.
+        They are 0 where the three never occur together.
+    policy_graph : array
+        The graph whose nodes those are.
+    contexts : tuple
+        What the constraint must remember of the inputs.
+    """
+
+    bound: Literal["q-graph", "noiseless", "outputs"]
+    graph: Indices | None
     policy: Array
     policy_graph: Indices
-    contexts: tuple[Word, ...]  # what the constraint must remember of the inputs
+    contexts: tuple[Word, ...]
 
     def _lines(self) -> list[tuple[str, str]]:
         nodes = "" if self.graph is None else f", on {counted(len(self.graph), 'node')}"

@@ -28,17 +28,52 @@ def capacity(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """Bracket the Shannon capacity of ``channel``, on inputs with no ``forbidden`` word.
+    """Bracket the Shannon capacity of a finite-state channel, on inputs with no forbidden word.
 
-    ``lower`` is the proven rate of the best input found that remembers ``order`` symbols, and more
-    where the constraint needs it. It is a local maximum; the status "stationary" says that a gap
-    remains there, which a higher order may close. ``upper`` holds for all inputs. Its test
-    distribution remembers ``memory`` outputs; by default, as many as pay.
+    It is ``solve`` on a ``memory.Problem``. The status "stationary" says that a gap remains at a
+    local maximum, which a higher order or a longer memory may narrow.
 
-    ``engine`` is "l-bfgs", or an algorithm of Wu et al.: "III.3", "IV.2" or an object with their
-    settings. "clarabel" and "first-order" choose the upper bound's engine instead.
-    ``start`` is a chain, or an earlier result, to climb from.
+    Parameters
+    ----------
+    channel : FiniteStateChannel, kernel, Channel or matrix
+        A memoryless channel is the case of one state.
+    order : int
+        How many symbols the Markov input remembers; it takes more where the constraint needs them.
+    forbidden : iterable of words
+        The words that are never sent: text with a character to a symbol, or lists of symbols.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    tol : float
+        The gap to reach, in ``units``.
+    memory : int, optional
+        How many outputs the upper bound's test distribution remembers; by default, as many as pay.
+    engine : str, ConcaveAscent or PacedAscent
+        "l-bfgs", the default, "III.3" and "IV.2" choose the lower bound's method. "clarabel" and
+        "first-order" choose the upper bound's instead.
+    start : MarkovChain, matrix or memory.Result, optional
+        The input to climb from.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
 
+    Returns
+    -------
+    memory.Result
+
+    Raises
+    ------
+    ModelError
+        If the channel never forgets its first state, or ``order`` or ``memory`` is past its limit.
+
+    References
+    ----------
+    Wu, Han, Anantharam and Marcus, *A deterministic algorithm for the capacity of finite-state
+    channels*.
+
+    Examples
+    --------
     >>> from capmodel.channels import bec
     >>> result = capacity(bec(0.1), order=4, forbidden=["11"], units="nats")
     >>> round(result.value, 7), result.status, result.bound

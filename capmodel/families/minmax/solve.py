@@ -26,11 +26,23 @@ _FURTHEST = 1e9
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Point(Report):
-    """Where a method ended. Being stationary does not make it a global solution."""
+    """Where a min–max method ended. Being stationary does not make it a global solution.
+
+    Attributes
+    ----------
+    x, y : array
+        The last point.
+    residual : float
+        The norm of (x − Pₓ(x − ∇ₓf), y − Pᵧ(y + ∇ᵧf)), with P the projections.
+    status : {"stationary", "iteration_limit"}
+        Whether the residual reached ``stationarity``.
+    iterations : int
+        How many it took.
+    """
 
     x: Array
     y: Array
-    residual: float  # the norm of (x − Pₓ(x − ∇ₓf), y − Pᵧ(y + ∇ᵧf)), the paper's (13)
+    residual: float
     status: Literal["stationary", "iteration_limit"]
     iterations: int
 
@@ -54,12 +66,39 @@ def alternating(
     stationarity: float = 1e-6,
     max_iterations: int = 100_000,
 ) -> Point:
-    """Method (8), for an f that is strongly concave in y, from the point ``x``, ``y``.
+    """Seek min over x of max over y of a smooth f that is strongly concave in y.
 
-    Both gradients take (x, y). ``x`` is a vector, or a matrix whose rows are blocks that step in
-    turn. ``project_x`` maps a block to the nearest allowed one, and may be a list with a function
-    for each; None allows all. It stops once the residual is at most ``stationarity``.
+    Parameters
+    ----------
+    gradient_x : callable
+        The gradient in x, as a function of (x, y).
+    gradient_y : callable
+        The same in y.
+    x : array
+        The first x: a vector, or a matrix whose rows are blocks that step in turn.
+    y : array
+        The first y.
+    project_x : callable or list of callable, optional
+        It maps a block of x to the nearest allowed one; or one function for each block. By default
+        all is allowed.
+    project_y : callable, optional
+        The same for y.
+    stationarity : float
+        The residual at which it stops.
+    max_iterations : int
+        Where the run stops if it has not converged.
 
+    Returns
+    -------
+    Point
+
+    References
+    ----------
+    Method (8) of Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max
+    problems*.
+
+    Examples
+    --------
     >>> point = alternating(lambda x, y: y - 1, lambda x, y: x - y, [0.0], [0.0])
     >>> point.x.round(4).tolist(), point.y.round(4).tolist()
     ([1.0], [1.0])
@@ -81,10 +120,41 @@ def perturbed(
     stationarity: float = 1e-6,
     max_iterations: int = 100_000,
 ) -> Point:
-    """Method (10), for f(x, y) = y·values(x). The other arguments are those of ``alternating``.
+    """Seek min over x of max over y of y·values(x).
 
-    With y on the simplex, it minimises the largest of the values:
+    With y on the simplex, that minimises the largest of the values.
 
+    Parameters
+    ----------
+    gradient_x : callable
+        The gradient in x, as a function of (x, y).
+    values : callable
+        A function from x to a vector.
+    x : array
+        The first x: a vector, or a matrix whose rows are blocks that step in turn.
+    y : array
+        The first y.
+    project_x : callable or list of callable, optional
+        It maps a block of x to the nearest allowed one; or one function for each block. By default
+        all is allowed.
+    project_y : callable, optional
+        The same for y.
+    stationarity : float
+        The residual at which it stops.
+    max_iterations : int
+        Where the run stops if it has not converged.
+
+    Returns
+    -------
+    Point
+
+    References
+    ----------
+    Method (10) of Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max
+    problems*.
+
+    Examples
+    --------
     >>> values, slope = lambda x: (x - [0, 2]) ** 2, lambda x, y: [2 * y @ (x - [0, 2])]
     >>> perturbed(slope, values, [5.0], [0.5, 0.5], project_y=onto_simplex).x.round(4).tolist()
     [1.0]
@@ -95,8 +165,19 @@ def perturbed(
 
 
 def onto_simplex(point: ArrayLike) -> Array:
-    """The distribution that is nearest to ``point``.
+    """The distribution that is nearest to a point, which is the usual ``project_y``.
 
+    Parameters
+    ----------
+    point : array
+        Any vector.
+
+    Returns
+    -------
+    array
+
+    Examples
+    --------
     >>> onto_simplex([1.0, 0.5, -3.0]).tolist()
     [0.75, 0.25, 0.0]
     """

@@ -9,13 +9,30 @@ from capmodel.base.information import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """A bracket on the best sum rate, or least rate. ``powers`` guarantee ``lower``."""
+    """A ``Bracket`` on the best sum rate, or on the best least rate.
 
-    powers: Array  # [channel] for one user, [user] on one channel, or else [user, channel]
-    jammer_powers: Array | None  # [channel]
-    rates: Array  # each user's, at those powers
-    level: float | None  # of the water, for one user: its power plus the noise over its gain
-    residual: float | None  # the paper's (13), in shares of the budgets, if a local method ran
+    Attributes
+    ----------
+    powers : array
+        They guarantee ``lower``. They are by [channel], [user] or [user, channel], as the gains
+        were.
+    jammer_powers : array or None
+        By [channel].
+    rates : array
+        Each user's, at those powers.
+    level : float or None
+        For one user, the water level: the power plus the noise over the gain, on each channel in
+        use.
+    residual : float or None
+        For a local method, the length of a projected gradient step of size 1, in nats and in shares
+        of the budgets. For "perturbed", each share is measured on its own scale.
+    """
+
+    powers: Array
+    jammer_powers: Array | None
+    rates: Array
+    level: float | None
+    residual: float | None
 
     def _lines(self) -> list[tuple[str, str]]:
         own = [("powers", numbers(self.powers))]

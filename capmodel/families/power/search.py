@@ -45,7 +45,7 @@ class Found:
 
 
 def sum_rate_game(network: Network) -> Game:
-    """The paper's (6): the users minimise minus the sum rate."""
+    """Lu et al.'s (6): the users minimise minus the sum rate."""
     return Game(
         lambda x, y: -network.slopes(x, y),
         network.damages,
@@ -85,7 +85,7 @@ def by_sum_rate(
 
 
 def by_fairness(network: Network, start: Array, limits: Limits, tracker: BoundTracker) -> Found:
-    """The paper's (5): y weighs the users."""
+    """Lu et al.'s (5): y weighs the users."""
     game = Game(
         lambda x, y: -network.slopes(x, 0.0, y[:, None]),
         lambda x, _: -network.rates(x),

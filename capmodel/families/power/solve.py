@@ -40,8 +40,27 @@ def water_filling(
     tol: float = 1e-8,
     units: Units = "bits",
 ) -> Result:
-    """The powers, at most ``budget`` in all, that maximise Σ log(1 + gain·power/noise).
+    """Find the powers that maximise Σ log(1 + gain·power/noise), by water-filling.
 
+    Parameters
+    ----------
+    gains : array
+        The power gain of each channel.
+    budget : float
+        The total power.
+    noise : float or array
+        The noise power: one number, or one for each channel.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+
+    Returns
+    -------
+    power.Result
+
+    Examples
+    --------
     >>> result = water_filling([1, 2, 0.25], 2)
     >>> result.powers.tolist(), result.level, round(result.value, 6)
     ([0.75, 1.25, 0.0], 1.75, 2.61471)
@@ -73,11 +92,48 @@ def jamming(
 ) -> Result:
     """Bracket the largest sum rate that powers can guarantee against a jammer.
 
-    ``gains`` is a vector for one user, or else [from, to, channel]. ``jammer_gains`` and ``noise``
-    are [user, channel], or less. One user gets the saddle point: by the engine "exact", or by
-    "clarabel", "scs" or "mosek". Several get a stationary point of "alternating", from the powers
-    ``start``, once its residual is at most ``stationarity`` times the rate in nats.
+    One user gets the saddle point, and several get a stationary point.
 
+    Parameters
+    ----------
+    gains : array
+        The power gains: [channel] for one user, [from, to] on one channel, or [from, to, channel].
+    jammer_gains : float or array
+        One number, a vector over the users or the channels, or [user, channel].
+    budget : float or array
+        Each user's total power over the channels: one number, or one for each user.
+    jammer_budget : float
+        The jammer's total power.
+    noise : float or array
+        The noise power: one number, a vector over the users or the channels, or [user, channel].
+    engine : {"auto", "exact", "alternating", "clarabel", "scs", "mosek"}
+        Several users take "alternating" alone.
+    tol : float
+        The gap to reach, in ``units``.
+    start : array, optional
+        The powers at which a local method begins; by default nearly even ones.
+    stationarity : float
+        A local method stops once its residual is at most this share of the rate in nats.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    power.Result
+
+    References
+    ----------
+    Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max problems*.
+
+    Examples
+    --------
     >>> result = jamming([1, 2, 0.5], [1, 0.5, 2], 3, 2)
     >>> round(result.value, 7), result.jammer_powers.round(5).tolist()
     (2.4823072, [0.67537, 1.255, 0.06963])
@@ -115,9 +171,43 @@ def max_min_rate(
 ) -> Result:
     """Bracket the largest rate that all users can have at once.
 
-    ``gains`` is [from, to] on one channel, where the engine "exact" finds the global solution; or
-    [from, to, channel], where "perturbed" finds a stationary point.
+    Parameters
+    ----------
+    gains : array
+        The power gains: [channel] for one user, [from, to] on one channel, or [from, to, channel].
+    budget : float or array
+        Each user's total power over the channels: one number, or one for each user.
+    noise : float or array
+        The noise power: one number, a vector over the users or the channels, or [user, channel].
+    engine : {"auto", "exact", "perturbed"}
+        On one channel "exact" finds the global solution. On several, "perturbed" finds a stationary
+        point.
+    tol : float
+        The gap to reach, in ``units``.
+    start : array, optional
+        The powers at which a local method begins; by default nearly even ones.
+    stationarity : float
+        A local method stops once its residual is at most this share of the rate in nats.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
 
+    Returns
+    -------
+    power.Result
+
+    References
+    ----------
+    Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max problems*.
+
+    Examples
+    --------
     >>> result = max_min_rate([[1, 0.5], [0.5, 4]], 2)
     >>> result.status, result.powers.round(4).tolist(), round(result.value, 6)
     ('optimal', [2.0, 0.7321], 1.301062)
@@ -159,8 +249,42 @@ def wmmse(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """A stationary point of the sum rate with no jammer, by the weighted MMSE method.
+    """Find a stationary point of the sum rate, by the weighted MMSE method.
 
+    Parameters
+    ----------
+    gains : array
+        The power gains: [channel] for one user, [from, to] on one channel, or [from, to, channel].
+    budget : float or array
+        Each user's total power over the channels: one number, or one for each user.
+    noise : float or array
+        The noise power: one number, a vector over the users or the channels, or [user, channel].
+    tol : float
+        The gap to reach, in ``units``.
+    start : array, optional
+        The powers at which a local method begins; by default nearly even ones.
+    stationarity : float
+        A local method stops once its residual is at most this share of the rate in nats.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    power.Result
+
+    References
+    ----------
+    Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max problems*.
+
+    Examples
+    --------
     >>> wmmse([[4, 3], [3, 1]], 1).powers.round(4).tolist()
     [1.0, 0.0]
     """
@@ -187,8 +311,42 @@ def interference_pricing(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """As ``wmmse``, by users who in turn pay for the interference that they cause.
+    """Find a stationary point of the sum rate, by users who pay for the interference they cause.
 
+    Parameters
+    ----------
+    gains : array
+        The power gains: [channel] for one user, [from, to] on one channel, or [from, to, channel].
+    budget : float or array
+        Each user's total power over the channels: one number, or one for each user.
+    noise : float or array
+        The noise power: one number, a vector over the users or the channels, or [user, channel].
+    tol : float
+        The gap to reach, in ``units``.
+    start : array, optional
+        The powers at which a local method begins; by default nearly even ones.
+    stationarity : float
+        A local method stops once its residual is at most this share of the rate in nats.
+    max_iterations : int
+        Where the run stops if it has not converged.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    power.Result
+
+    References
+    ----------
+    Lu, Tsaknakis and Hong, *Block alternating optimization for non-convex min-max problems*.
+
+    Examples
+    --------
     >>> interference_pricing([[4, 0.1], [0.1, 1]], 1).powers.round(4).tolist()
     [1.0, 1.0]
     """

@@ -144,6 +144,9 @@ class Problem(FamilyProblem[Result], family="quantum"):
             # At a kink the price is the slope, and not the multiplier.
             smooth = np.delete(np.arange(len(prices)), kinks(budgets))
             found.same("prices", result.prices[smooth], prices[smooth] / nats_per(result.units))
+        else:
+            found.same("prices", result.prices, prices)
+        found.labels(result, inputs=self.inputs)
         return found
 
     def _data(self) -> dict[str, Any]:

@@ -36,10 +36,22 @@ class Certificate:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Bracket):
-    """A bracket on the classical capacity. ``input_distribution`` achieves ``lower``."""
+    """A ``Bracket`` on the classical capacity of some quantum states.
+
+    Attributes
+    ----------
+    input_distribution : array
+        It achieves ``lower``.
+    prices : array
+        For each cost, the capacity gained per unit of budget.
+    inputs : tuple or None
+        The labels.
+    certificate : object
+        What ``verify`` evaluates.
+    """
 
     input_distribution: Array
-    prices: Array  # for each cost, the capacity gained per unit of budget
+    prices: Array
     inputs: Labels
     certificate: Certificate
     _states: States

@@ -21,10 +21,42 @@ def capacity(
     time_limit: float | None = None,
     progress: bool | Callable[[Snapshot], object] | None = None,
 ) -> Result:
-    """Bracket the largest Holevo information of ``states``, over the inputs within ``costs``.
+    """Bracket the largest Holevo information of some quantum states.
 
-    ``states`` has a density matrix or a state vector for each input, in a list or by label.
+    It is ``solve`` on a ``quantum.Problem``.
 
+    Parameters
+    ----------
+    states : list or dict
+        A density matrix or a state vector for each input, in a list or by label. They may be
+        complex, and of any rank.
+    costs : Cost or iterable of Cost
+        Limits on the input's mean cost.
+    tol : float
+        The gap to reach, in ``units``.
+    units : {"bits", "nats"}
+        The units of the result, and of any ``tol``.
+    time_limit : float, optional
+        The seconds after which the run stops, with the bounds so far.
+    progress : bool or callable, optional
+        Whether a run of over a second shows a bar, which by default it does in a terminal; or a
+        function that receives each entry of ``history``.
+
+    Returns
+    -------
+    quantum.Result
+
+    Raises
+    ------
+    ModelError
+        If a norm, a trace or an eigenvalue is off by more than float32 rounding.
+
+    References
+    ----------
+    Sutter, *Convex programming in optimal control and information theory*, §5.4.
+
+    Examples
+    --------
     >>> round(capacity([[1, 0], [0.5**0.5, 0.5**0.5]]).value, 7)
     0.600876
     """

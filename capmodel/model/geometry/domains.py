@@ -173,7 +173,7 @@ class Simplex(SimpleDomain):
         return _pivoted(x[None])
 
     def prox(self, x: Array, step: Array) -> Array:
-        """The paper's (8), max(0, t·w − δ/n), with t from one sort."""
+        """Postek and Ben-Tal's (8), max(0, t·w − δ/n), with t from one sort."""
         shift = _ENTROPY_SHIFT / self.size
         weights = (x + shift) * np.exp(np.maximum(step.min() - step, -200.0))
         totals = np.cumsum(np.sort(weights)[::-1])

@@ -99,8 +99,8 @@ def looks(*parts: Part) -> Any:
     Parameters
     ----------
     *parts : Channel, matrix or Family
-        They have the same inputs. With a ``Family`` among them the result is one, and with a
-        sparse one it is sparse.
+        They have the same inputs. With a ``Family`` among them the result is one, and with a sparse
+        one it is sparse.
 
     Returns
     -------

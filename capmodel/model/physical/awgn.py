@@ -59,9 +59,9 @@ def awgn(
     sigma : float, optional
         The noise's standard deviation in each real dimension.
     thresholds : array, optional
-        Rising numbers at which each axis is quantised. For complex points the output (i, j) is
-        cell i of the real part and cell j of the imaginary one. Without them the output is
-        real-valued: its bounds include the error of quadrature, and ``matrix`` only samples it.
+        Rising numbers at which each axis is quantised. For complex points the output (i, j) is cell
+        i of the real part and cell j of the imaginary one. Without them the output is real-valued:
+        its bounds include the error of quadrature, and ``matrix`` only samples it.
     gain, phase : float
         The phase is in radians, and needs complex points.
 

@@ -21,6 +21,10 @@ def pam(order: int) -> Array:
     order : int
         The number of points, a power of 2.
 
+    Returns
+    -------
+    array
+
     Examples
     --------
     >>> (pam(4) * 5**0.5).round(9).tolist()
@@ -40,6 +44,10 @@ def qam(order: int) -> NDArray[np.complex128]:
     order : int
         The number of points, a power of 4.
 
+    Returns
+    -------
+    array
+
     Examples
     --------
     >>> (qam(4) * 2**0.5).round(9).tolist()
@@ -56,6 +64,10 @@ def psk(order: int) -> NDArray[np.complex128]:
     ----------
     order : int
         The number of points, a power of 2.
+
+    Returns
+    -------
+    array
 
     Examples
     --------

@@ -102,7 +102,17 @@ class Family(BuiltInSet):
         return dict(self._ranges)
 
     def at(self, /, **parameters: float) -> Channel:
-        """The channel at these parameters, such as a result's ``worst_parameters``."""
+        """The member at these parameters.
+
+        Parameters
+        ----------
+        **parameters : float
+            A value for each range, such as a result's ``worst_parameters``.
+
+        Returns
+        -------
+        Channel
+        """
         for name in parameters.keys() - self._ranges.keys():
             raise ModelError(
                 f"There is no parameter {name!r:.60}{nearest(name, self._ranges)}; use "
@@ -118,7 +128,17 @@ class Family(BuiltInSet):
         return built
 
     def scenarios(self, result: Bracket) -> Scenarios:
-        """The members that matter to ``result``. They alone have its capacity, within its gap."""
+        """The few members that decide a result. They alone have its capacity, within its gap.
+
+        Parameters
+        ----------
+        result : Result
+            What ``solve`` returned for this family.
+
+        Returns
+        -------
+        Scenarios
+        """
         upper: Any = getattr(getattr(result, "certificate", None), "upper", None)
         if np.shape(getattr(upper, "scenarios", ()))[1:] != (len(self._ranges),):
             raise ModelError("The result is not this Family's; give what solve returned for it.")

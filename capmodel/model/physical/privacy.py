@@ -30,6 +30,11 @@ def randomized_response(size: int, epsilon: float | Between) -> Channel | Family
     epsilon : float or Between
         The privacy loss. Over a range, the capacity is the least leakage and not the most.
 
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``epsilon`` is a range.
+
     Examples
     --------
     >>> randomized_response(3, math.log(2)).matrix[0].tolist()
@@ -65,6 +70,11 @@ def geometric(size: int, epsilon: float | Between) -> Channel | Family:
     epsilon : float or Between
         The privacy loss between neighbouring counts. Over a range, the capacity is the least
         leakage and not the most.
+
+    Returns
+    -------
+    Channel or Family
+        A ``Family`` if ``epsilon`` is a range.
 
     Examples
     --------

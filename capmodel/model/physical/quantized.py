@@ -26,8 +26,8 @@ def quantized(distributions: Iterable[Any], thresholds: ArrayLike | Between) -> 
     Parameters
     ----------
     distributions : list
-        One SciPy distribution for each input, such as ``scipy.stats.norm(1, 0.2)``. Its ``loc``
-        and its ``scale`` may each be a ``Between``.
+        One SciPy distribution for each input, such as ``scipy.stats.norm(1, 0.2)``. Its ``loc`` and
+        its ``scale`` may each be a ``Between``.
     thresholds : array
         Rising numbers, any of which may be a ``Between``. A value at one counts as below it.
 

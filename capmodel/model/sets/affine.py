@@ -63,12 +63,31 @@ class Affine(
         "nonnegative": "setting",
     },
 ):
-    """The channels center + Σₛ ξₛ·directions[s], for every ξ in ``domain``.
+    """The channels center + Σₛ ξₛ·directions[s], for every ξ in a domain.
 
-    The domain is "box" (each |ξₛ| ≤ 1), "ball" (‖ξ‖₂ ≤ 1) or "simplex" (ξ ≥ 0 and Σξ = 1).
-    ``nonnegative`` adds ξ ≥ 0. Every member must be a channel. The centre and the directions may
-    each be sparse.
+    Parameters
+    ----------
+    center : Channel or matrix
+        The channel at ξ = 0. It may be sparse.
+    directions : array, or list of matrices
+        One matrix for each parameter, whose rows sum to 0. They may be sparse.
+    domain : {"box", "ball", "simplex"}
+        Each |ξₛ| ≤ 1; ‖ξ‖₂ ≤ 1; or ξ ≥ 0 with Σξ = 1.
+    nonnegative : bool
+        Whether ξ ≥ 0 as well.
 
+    Raises
+    ------
+    ModelError
+        If some member is no channel.
+
+    References
+    ----------
+    Postek and Ben-Tal, *Computing the channel capacity of a communication system affected by
+    uncertain transition probabilities*.
+
+    Examples
+    --------
     >>> Affine([[0.7, 0.3], [0.3, 0.7]], [[[-0.15, 0.15], [0.15, -0.15]]])
     <Affine 2×2, 1 parameter in the box>
     """

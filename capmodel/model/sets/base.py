@@ -66,6 +66,16 @@ class UncertaintySet(ABC):
         The numbers of inputs and of outputs.
     inputs, outputs : iterable, optional
         Their labels.
+
+    Examples
+    --------
+    >>> import capmodel as cm
+    >>> class Anything(cm.UncertaintySet):
+    ...     def constraints(self, Q): return []
+    ...     def repair(self, Q): return Q
+    ...     def minimum(self, weights): return weights.min(axis=1).sum()
+    >>> cm.capacity(Anything((2, 2))).value
+    0.0
     """
 
     shape: tuple[int, int]
@@ -98,15 +108,47 @@ class UncertaintySet(ABC):
 
     @abstractmethod
     def constraints(self, Q: "cvxpy.Expression") -> "list[cvxpy.Constraint]":
-        """The convex constraints under which the channel ``Q``, a CVXPY matrix, is a member."""
+        """The convex constraints under which a channel is a member.
+
+        Parameters
+        ----------
+        Q : cvxpy.Expression
+            A matrix of the set's shape, whose rows are distributions already.
+
+        Returns
+        -------
+        list of cvxpy.Constraint
+        """
 
     @abstractmethod
     def repair(self, Q: Array) -> Array:
-        """A member near the channel ``Q``; that itself, if it is one. This proves ``upper``."""
+        """A member near a channel. This proves ``upper``.
+
+        Parameters
+        ----------
+        Q : array
+            A channel of the set's shape.
+
+        Returns
+        -------
+        array
+            The member, which is ``Q`` itself if that is one.
+        """
 
     @abstractmethod
     def minimum(self, weights: Array) -> float:
-        """The least Σ weights·Q of any member Q, or a bound just below. This proves ``lower``."""
+        """The least Σ weights·Q of any member Q. This proves ``lower``.
+
+        Parameters
+        ----------
+        weights : array
+            A matrix of the set's shape.
+
+        Returns
+        -------
+        float
+            That least value, or a bound just below it.
+        """
 
     def __and__(self, other: "UncertaintySet | ChannelLike") -> "UncertaintySet":
         return _intersection(*self._parts(), *operands(other))

@@ -24,8 +24,22 @@ from .registry import Constructor, Fields
 
 
 class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"}):
-    """The channels Q with lower ≤ Q ≤ upper in every entry. They are sparse if ``upper`` is.
+    """The channels Q with lower ≤ Q ≤ upper in every entry.
 
+    Parameters
+    ----------
+    lower : matrix
+        The least value of each entry.
+    upper : matrix
+        The greatest. If it is sparse, so are the members.
+
+    Raises
+    ------
+    ModelError
+        If no channel lies between the two.
+
+    Examples
+    --------
     >>> Box.around([[1.0, 0.0], [0.5, 0.5]], absolute=0.25).lower.tolist()
     [[0.75, 0.0], [0.25, 0.25]]
     """
@@ -48,10 +62,26 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
     def around(
         cls, center: ChannelLike, *, absolute: MatrixLike = 0, relative: MatrixLike = 0
     ) -> "Box":
-        """Each entry within absolute + relative·center of ``center``, and within [0, 1].
+        """The channels whose entries are within absolute + relative·center of a centre's.
 
-        Either width is one number, or a matrix with one for each entry. A sparse ``center`` stays
-        sparse if ``absolute`` is 0 or a sparse matrix.
+        Parameters
+        ----------
+        center : Channel or matrix
+            The nominal channel. A sparse one stays sparse if ``absolute`` is 0 or a sparse matrix.
+        absolute : float or matrix
+            A width for all entries, or one for each.
+        relative : float or matrix
+            The same as a share of the entry, so that 0.2 is ±20%.
+
+        Returns
+        -------
+        Box
+            Its bounds are also kept within 0 and 1.
+
+        Examples
+        --------
+        >>> Box.around([[0.9, 0.1], [0.2, 0.8]], relative=0.2)
+        <Box 2×2, each entry within 20%>
         """
         by_entry = not (is_one_number(absolute) and is_one_number(relative))
         channel = center_of(center, "a width for each entry" * by_entry)

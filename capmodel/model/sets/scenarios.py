@@ -43,10 +43,17 @@ from .formulas import Formulas, numbered
 
 
 class Scenarios(BuiltInSet, kind="scenarios", fields={"channels": "channels"}):
-    """Exactly one of ``channels``, the same in every use: the compound channel.
+    """Exactly one of some channels, the same in every use: the compound channel.
 
     Its capacity is at least that of their ``Hull``, and can be far more.
 
+    Parameters
+    ----------
+    channels : iterable of Channel or matrix
+        The channels, which have one shape.
+
+    Examples
+    --------
     >>> Scenarios([[[0.9, 0.1], [0.1, 0.9]], [[0.1, 0.9], [0.9, 0.1]]])
     <Scenarios 2×2, one of 2 channels>
     """
