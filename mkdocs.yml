@@ -3,7 +3,7 @@ use_directory_urls: false
 theme:
   name: readthedocs
   highlightjs: false
-  navigation_depth: 2
+  navigation_depth: 3
 extra_css: [site.css]
 hooks: [docs/site_hooks.py]
 exclude_docs: |
@@ -21,8 +21,9 @@ plugins:
         python:
           paths: [.]
           options:
-            extensions: [docs/site_hooks.py:Doctests]
-            docstring_style: null
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: true, warn_missing_types: false}
+            docstring_section_style: list
             merge_init_into_class: true
             separate_signature: true
             show_bases: false
@@ -30,37 +31,38 @@ plugins:
             show_source: false
             filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse|content)$"]
 nav:
-  - capmodel: index.md
-  - Discrete channels:
-      - models.md
-      - physical.md
-      - choosing.md
-      - results.md
-      - measured.md
-      - measured-proof.md
-      - files.md
-      - engines.md
-      - large.md
-      - series.md
-      - checking.md
-      - programs.md
-      - derivation.md
-      - extending.md
-      - special.md
-      - plots.md
-      - command.md
-  - Further families:
-      - families.md
-      - continuous.md
-      - memory.md
-      - maxent.md
-      - rate-distortion.md
-      - quantum.md
-      - power.md
-      - control.md
-  - Reference:
+  - Getting started:
+      - Overview: index.md
+      - A first problem: start.md
       - translation.md
-      - reference.md
-      - performance.md
+  - Guides:
+      - State a robust problem: [physical.md, models.md, choosing.md, results.md]
+      - Use measured data: [measured.md, files.md]
+      - Check a solver: [checking.md, programs.md]
+      - Teach: [teaching.md, plots.md]
+      - Go large: [large.md, series.md, engines.md]
+      - Extend: [extending.md]
+      - Further families:
+          - families.md
+          - continuous.md
+          - memory.md
+          - quantum.md
+          - rate-distortion.md
+          - maxent.md
+          - power.md
+          - control.md
+  - The mathematics:
+      - derivation.md
+      - certificates.md
+      - measured-proof.md
+      - methods.md
+      - special.md
       - corrections.md
+      - bibliography.md
+  - Reference:
+      - reference.md
+      - reference-families.md
+      - command.md
+      - formats.md
+      - performance.md
       - development.md

@@ -147,4 +147,4 @@ def plot(races, path):
 
 def against_peers():
     races = {title: race(title, build()) for title, build in INSTANCES.items()}
-    plot(races, Path(__file__).parent.parent / "docs" / "gap-against-time.png")
+    plot(races, Path(__file__).parent.parent / "docs" / "images" / "gap-against-time.png")

@@ -34,7 +34,7 @@ RECORDS = {
         0.6749674475,
     ),
     "dicode-0.9": (
-        Problem(dicode_erasure(0.9), order=7, memory=9),
+        Problem(dicode_erasure(0.9), order=7, memory=8),
         1e-8,
         0.1541113293,
         0.1541128994,

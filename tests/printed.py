@@ -1,12 +1,14 @@
 """The outputs that the manual shows under its code, and whether they are what the code prints.
 
-Run this file as a script, with or without some pages, to write the outputs that differ anew.
+Run this file as a script, with or without some pages, to write the outputs that differ, and the
+pictures, anew.
 """
 
 import contextlib
 import io
 import os
 import re
+import shutil
 import sys
 import tempfile
 import types
@@ -57,6 +59,12 @@ def outputs(page):
         yield printed.getvalue(), _SHOWN.match(text, block.end())
 
 
+def pictures(page):
+    """The names of those that the page shows and that its code draws."""
+    shown = re.findall(r"images/([\w-]+\.png)\)", page.read_text(encoding="utf-8"))
+    return set(shown) - {"gap-against-time.png"}  # which the benchmarks draw
+
+
 def refresh(page):
     text = page.read_text(encoding="utf-8")
     for printed, shown in reversed(list(outputs(page))):
@@ -65,6 +73,8 @@ def refresh(page):
         except (AssertionError, ValueError):
             text = text[: shown.start(1)] + printed + text[shown.end(1) :]
     page.write_text(text, encoding="utf-8")
+    for name in pictures(page):
+        shutil.copy(name, ROOT / "docs" / "images")
 
 
 if __name__ == "__main__":

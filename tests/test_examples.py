@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from printed import assert_alike, outputs, pages
+from printed import assert_alike, outputs, pages, pictures
 
 from capmodel.cli import main
 
@@ -31,8 +31,8 @@ def test_example(path, capsys, tmp_path, monkeypatch):
 def test_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for printed, shown in outputs(page):
-        if shown is not None:
-            assert_alike(printed, shown[1])
+        assert_alike(printed, shown[1] if shown else "")
+    assert pictures(page) == {path.name for path in tmp_path.glob("*.png")}
 
 
 def test_the_manuals_commands(tmp_path, monkeypatch):

@@ -27,8 +27,9 @@ _LEAST_SCORE = -690.0
 def separable_slopes(
     parts: list[Any], p: Array, scores: Array, worst: Array
 ) -> tuple[Array, Array]:
-    """In nats: the slope in each entry of the centre, for each unit of p; and at [part, n] that in
-    the row's radius.
+    """In nats: the slope in each entry of the centre, for each unit of p, and in each radius.
+
+    The latter is at [part, row].
     """
     statements = [_opened(part, part._statement()) for part in parts]
     whole = functools.reduce(operator.and_, statements)

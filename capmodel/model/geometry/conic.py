@@ -80,7 +80,7 @@ def require_primal(geometry: Shaped) -> None:
         )
 
 
-# Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/performance.md.
+# Peak memory of CVXPY and Clarabel for each entry of a channel; see docs/development.md.
 BYTES_PER_ENTRY = 8_000
 
 

@@ -74,7 +74,9 @@ class Gaussian(Surface):
         return self._on_axes(points, thetas)
 
     def _reach(self, low: Array, high: Array) -> tuple[Array, Array, Array]:
-        """In each cell, the largest |gain|; the largest size of a turned point on each axis; and
+        """Three bounds for each cell.
+
+        They are the largest |gain|, the largest size of a turned point on each axis, and
         how far a mean can be from that at the cell's centre.
         """
         middle, half = (low + high) / 2, (high - low) / 2
