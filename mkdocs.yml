@@ -9,6 +9,7 @@ hooks: [docs/site_hooks.py]
 exclude_docs: |
   site_hooks.py
   __pycache__/
+not_in_nav: examples/*
 validation:
   omitted_files: warn
   anchors: warn
@@ -29,7 +30,7 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse|content)$"]
+            filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse|content|shape)$"]
 nav:
   - Getting started:
       - Overview: index.md

@@ -3,7 +3,7 @@
 python benchmarks/records.py [--folder FOLDER] [NAME ...]
 
 Each is solved, saved, loaded again and verified, with its upper bound in ball arithmetic, which
-needs the extra ``rigorous``. All six take about half an hour and 3 GB; the trapdoor takes minutes.
+needs the extra ``rigorous``. All six take about ten minutes.
 
 The published brackets are those of the repositories Hashirama1337s/certified-trapdoor-channel and
 certified-memory-channels (2026), which were made with AI assistance and are not peer-reviewed.

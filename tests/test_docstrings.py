@@ -63,3 +63,13 @@ def test_each_function_has_an_example_and_says_what_it_returns(name):
     assert "\nExamples\n--------\n>>> " in inspect.getdoc(function)
     if inspect.signature(function).return_annotation is not None:
         assert "\nReturns\n-------\n" in inspect.getdoc(function)
+
+
+@pytest.mark.parametrize("name", NAMES | METHODS)
+def test_the_first_choice_is_the_default(name):
+    """NumPy's style says so, and the site relies on it."""
+    value = (NAMES | METHODS)[name]
+    for key, first in re.findall(r"(?m)^(\w+) : \{([^,}]+)", inspect.getdoc(value)):
+        parameter = inspect.signature(value).parameters.get(key)
+        if parameter is not None and parameter.default is not parameter.empty:
+            assert first.strip('"') == str(parameter.default), key

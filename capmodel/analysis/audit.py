@@ -79,7 +79,7 @@ def audit(problem: Problem, result: Result) -> Findings:
     p = below.input_distribution
     faults = _input_faults(problem, p, "The certificate's input")
     own = model.inputs.judged(p, below.auxiliaries) if model.inputs else None
-    if own and not faults and own.distance > 10 * model.inputs.region.anchor.distance:  # type: ignore[union-attr]
+    if own and not faults and own.distance > 10 * model.inputs.region.slater_point.distance:  # type: ignore[union-attr]
         faults = ["The certificate's input does not meet the problem's constraints."]
     found.reasons += faults
     if not faults and below.nats > 0:

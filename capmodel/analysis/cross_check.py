@@ -33,6 +33,7 @@ Solver: TypeAlias = Callable[[Any], object] | Engine
 SECONDS_EACH = 10.0
 # A wide bracket agrees with anything, so one may span at most this many times tol.
 _WIDEST = 10
+_LONGEST_CELL = 90
 _FORMS: tuple[tuple[Form, str], ...] = (("primal", "P"), ("dual", "D"))
 _SOLVERS: tuple[Literal["clarabel", "scs", "mosek"], ...] = ("clarabel", "scs", "mosek")
 _ENGINES: dict[str, Engine] = {
@@ -87,10 +88,16 @@ class CrossCheck:
         return self.ok
 
     def __repr__(self) -> str:
-        return f"{as_table(self._table())}\n{self._verdict()}"
+        remarks = [f"{name}: {reason}" for name, reason in self._remarks()]
+        return "\n".join([as_table(self._table()), *remarks, self._verdict()])
 
     def _repr_html_(self) -> str:
-        return as_html(self._table()) + as_html([["verdict", self._verdict()]])
+        return as_html(self._table()) + as_html([*self._remarks(), ["verdict", self._verdict()]])
+
+    def _remarks(self) -> list[list[str]]:
+        """The reasons that would make a row of the table too long."""
+        long = [row for row in self.rows if len(row.reason) > _LONGEST_CELL]
+        return [[printable(row.name), printable(row.reason)] for row in long]
 
     def _verdict(self) -> str:
         ran = sum(row.agrees is not None for row in self.rows)
@@ -112,7 +119,11 @@ class CrossCheck:
                     *bounds,
                     "" if row.iterations is None else f"{row.iterations:,}",
                     "" if row.seconds is None else f"{row.seconds:.3f}",
-                    printable(f"{status}: {row.reason}" if row.reason else status),
+                    printable(
+                        f"{status}: {row.reason}"
+                        if 0 < len(row.reason) <= _LONGEST_CELL
+                        else status
+                    ),
                 ]
             )
         return table

@@ -150,8 +150,8 @@ def read_counts(
         For real outputs, as in ``tabulate``.
     seed : int
         As in ``tabulate``.
-    layout : {"counts", "log", "wide"}, optional
-        Which of the three the file is, where that is in doubt.
+    layout : str, optional
+        Whether the file is "counts", a "log" or "wide", where that is in doubt.
     **hints
         As in ``read_channel``.
 

@@ -81,6 +81,7 @@ def load(file: File) -> tuple[Problem, Result | None] | Any:
     --------
     >>> import io
     >>> load(io.StringIO('[channel]\\nkind = "bsc"\\np = 0.1'))
+    (Problem(<Channel 2×2>), None)
     """
     with remarking() as remarks:
         source = open_source(file)

@@ -224,7 +224,9 @@ def _search(p: Array, change: Array) -> tuple[Array, float] | None:
         return None
     taken, t = found
     # A product keeps the last digits, which a round trip through logarithms would lose.
-    return normalized(p * np.exp(-taken)) if taken.min() > -30 else softmax(logits - taken), t
+    # It could underflow where no input meets the budgets, so that the steps grow without end.
+    moderate = taken.min() > -30 and taken[p.argmax()] < 300
+    return normalized(p * np.exp(-taken)) if moderate else softmax(logits - taken), t
 
 
 def _newton_step(p: Array, excess: Array, theta: Array) -> Array:

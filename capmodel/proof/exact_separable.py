@@ -233,12 +233,12 @@ class ExactSeparable(ExactRepairable):
             return rows
         if not isinstance(geometry := self._geometry, Separable):
             raise no_member()
-        inner = geometry.matrix(geometry.table.values(geometry.anchor))
-        anchor = self._box.pulled(ExactChannel(inner).rows)
-        rows = [mixed(row, own, _LEAST) for row, own in zip(rows, anchor, strict=True)]
+        inner = geometry.matrix(geometry.table.values(geometry.slater_point))
+        slater_point = self._box.pulled(ExactChannel(inner).rows)
+        rows = [mixed(row, own, _LEAST) for row, own in zip(rows, slater_point, strict=True)]
         kept = [ONE] * len(rows)
         for limit in self._limits:
-            sides = limit.usage(rows), limit.usage(anchor), limit.radii
+            sides = limit.usage(rows), limit.usage(slater_point), limit.radii
             for n, (used, least, radius) in enumerate(zip(*sides, strict=True)):
                 if used <= radius:
                     continue
@@ -250,7 +250,7 @@ class ExactSeparable(ExactRepairable):
                 kept[n] = min(kept[n], max(share, ZERO))
         if any(limit.weights is not None for limit in self._limits):
             kept = [min(kept)] * len(kept)
-        return list(itertools.starmap(mixed, zip(anchor, rows, kept, strict=True)))
+        return list(itertools.starmap(mixed, zip(slater_point, rows, kept, strict=True)))
 
     def minimum(self, weights: list[Row]) -> Any:
         least = self._box.minimum(weights)

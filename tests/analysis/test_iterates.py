@@ -322,3 +322,16 @@ def test_rounding_for_a_file_is_no_fault():
 def test_a_uniform_input_that_ignores_the_budget():
     problem = cm.Problem(cm.channels.bsc(0.1), costs=cm.Cost([0, 1], 0.3))
     assert "budget were ignored" in cm.check_input(problem, [0.5, 0.5]).reasons[-1]
+
+
+def test_a_wrong_sign_is_suggested_only_where_no_other_cause_is_found():
+    W = np.array([[0.75, 0.2, 0.05], [0.15, 0.55, 0.3], [0.1, 0.1, 0.8]])
+    box = cm.Box.around(W, absolute=0.04)
+    best, nominal = (cm.solve(own).input_distribution for own in (box, W))
+    for end, cause in ((nominal, "uncertainty were ignored"), ([0.9, 0.05, 0.05], "wrong sign")):
+        run = [end + (best - end) * 0.5**k for k in range(40)]
+        report = cm.check_iterates(box, run)
+        assert report.convergence == "diverging"
+        assert [x for x in ("uncertainty were ignored", "wrong sign") if x in str(report)] == [
+            cause
+        ]

@@ -99,11 +99,14 @@ def test_from_toml_through_a_saved_file_to_verify(run, name):
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("of-*.json")), ids=lambda path: path.name)
-def test_stored_files_open_and_verify(path):
+def test_stored_files_open_whole_and_verify(path, tmp_path):
     problem, result = cm.load(path)
     assert cm.verify(problem, result).ok
     again = cm.solve(problem, tol=1e-4)
     assert max(again.lower, result.lower) <= min(again.upper, result.upper)
+    cm.save(tmp_path / "again.json", problem, result)
+    before, after = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
+    assert (before["problem"], before["result"]) == (after["problem"], after["result"])
 
 
 def leaves(value, path=()):

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import random_problems as rp
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from known_answers import CASES, W
 from scipy import sparse
@@ -18,8 +18,10 @@ from scipy.sparse.linalg import aslinearoperator
 import capmodel as cm
 
 VERSION_1 = Path(__file__).parents[1] / "saved" / "version-1"
-# tests/cli/test_estimates.py opens the others.
-PROBLEM_FILES = sorted(x for x in VERSION_1.parent.glob("*/*.json") if "estimate" not in x.name)
+# tests/cli/test_estimates.py and tests/families/test_problems.py open the others.
+PROBLEM_FILES = sorted(
+    x for x in VERSION_1.parent.glob("*/*.json") if "estimate" not in x.name and x.name[:3] != "of-"
+)
 CHANNEL = f"[channel]\nmatrix = {W.tolist()}\n"
 BSC = "[[0.9, 0.1], [0.1, 0.9]]"
 
@@ -138,6 +140,7 @@ def path(tmp_path_factory):
 @pytest.mark.filterwarnings("ignore::capmodel.ConvergenceWarning")
 @settings(max_examples=100)
 @given(st.integers(0, 10**6), st.sampled_from([np.asarray, sparse.csr_array]))
+@example(122203, np.asarray)  # The inputs that are left without the dust cannot meet the budgets.
 def test_what_is_saved_comes_back_exactly(path, seed, held):
     problem, _ = rp.problem(seed, held=held)
     result = cm.solve(problem, engine="newton", tol=1e-3)

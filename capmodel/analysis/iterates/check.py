@@ -258,6 +258,8 @@ def _infeasibility(faults: list[str], numbers: Any, feasible: Mask, lenient: boo
 
 
 def _outlook(trend: Trend | None, factor: float, reached: int, feasible: bool) -> list[str]:
+    if trend is not None and trend.kind == "diverging":
+        return ["It moves away from the optimum, as if a step had the wrong sign."]
     if trend is None or not feasible or not (steps := trend.steps_for(factor, reached)) < 1e9:
         return []
     further = float(f"{max(steps, 1):.2g}")

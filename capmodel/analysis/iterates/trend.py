@@ -24,7 +24,7 @@ class Trend:
 
     def words(self) -> str:
         if self.kind == "diverging":
-            return "diverging: the shortfall grows, as if a step had the wrong sign"
+            return "diverging: the shortfall is larger than at the start"
         if self.rate is None:
             return "stalled: the shortfall has stopped falling"
         if self.kind == "sublinear":

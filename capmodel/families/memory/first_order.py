@@ -77,7 +77,7 @@ class _Policies:
         return csr((entries, self._onward.indices, self._starts), shape=(self._shape[1],) * 2)
 
 
-def climb(
+def policy_steps(
     decisions: Decisions, usage: Array | None, step: float | None, tracker: BoundTracker
 ) -> Iterator[Progress]:
     """Ever rarer checks of a run from the actions' ``usage``, and a last one when time is up.

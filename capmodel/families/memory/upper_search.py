@@ -17,7 +17,7 @@ from .conic_bound import MOST_WEIGHTS, USUAL_WEIGHTS, lowest, require_small
 from .constraint import Automaton, TooLargeError
 from .dual_bound import Decisions, DualPoint, require_room, size_of
 from .feedback_bound import USUAL_MOVES, last_outputs
-from .first_order import climb, lifted
+from .first_order import lifted, policy_steps
 from .noise import (
     MOST_PAIRS,
     USUAL_PAIRS,
@@ -188,7 +188,7 @@ class UpperSearch:
         """The last point, and about how far the best is above the least bound."""
         start = None if earlier is None else lifted(*earlier, decisions)
         least, improved_at, best = np.inf, 0, np.inf
-        for found in climb(decisions, start, self._step, self._tracker):
+        for found in policy_steps(decisions, start, self._step, self._tracker):
             self._offer(decisions, found.point, "dual", "first-order")
             # The climb's own value is a rough bound from below, and the latest is the best one.
             best = min(best, found.point.nats)

@@ -69,7 +69,9 @@ def water_filling(
         network = read_network(gains, budget, noise)
         if network.users > 1:
             raise ModelError("gains is of several users; give one's as a vector, or call wmmse.")
-        result = _result(network, _duel(network, "exact", tracker), tracker, "exact", jammed=False)
+        result = _result(
+            network, _single_user(network, "exact", tracker), tracker, "exact", jammed=False
+        )
     warn_if_short(result)
     return result
 
@@ -149,7 +151,7 @@ def jamming(
         elif network.users > 1:
             raise ModelError(f'The engine "{name}" is for one user; use "alternating".')
         else:
-            found = _duel(network, name, tracker)
+            found = _single_user(network, name, tracker)
         result = _result(network, found, tracker, name, jammed=True)
     warn_if_short(result)
     return result
@@ -224,7 +226,7 @@ def max_min_rate(
         elif not exact:
             raise ModelError('The engine "exact" is for one channel or one user; use "perturbed".')
         elif network.users == 1:
-            found = _duel(network, name, tracker)
+            found = _single_user(network, name, tracker)
         else:
             x, most = balanced(network)
             tracker.offer_upper(most)
@@ -368,7 +370,7 @@ def _baseline(
     return _result(network, found, tracker, engine, jammed=False)
 
 
-def _duel(network: Network, engine: str, tracker: BoundTracker) -> Found:
+def _single_user(network: Network, engine: str, tracker: BoundTracker) -> Found:
     def offer(x: Array, y: Array) -> None:
         tracker.offer_lower(guarantee(network, x, y), x)
         offer_upper_bound(network, y, tracker)

@@ -19,7 +19,7 @@ from .search import goals, multiplier_range, priced, solved
 from .shared import SharedRadius
 from .table import Statement, Table, tabulated
 
-# The shares of each radius within which an anchor is sought, in turn.
+# The shares of each radius within which a Slater point is sought, in turn.
 _SHARES = (0.3, 0.9, 0.99, 1 - 1e-4, 1 - 1e-6)
 _ROUNDING = 1e-12
 
@@ -31,13 +31,13 @@ def separable(statement: Statement, shape: tuple[int, int], name: str) -> Geomet
         if not table.distances:
             bounds = (like(table.layout, table.values(x)) for x in (table.lower, table.upper))
             return box_geometry(*bounds)
-        if (anchor := _anchor(table, name)) is None:
+        if (slater_point := _slater_point(table, name)) is None:
             return None
         if np.array_equal(table.lower, table.upper):
             return Singleton(trimmed(like(table.layout, table.values(table.lower))))
         if not table.shared:
-            return SeparableRows(table, anchor)
-        return SharedRadius(table, anchor, _floors(table, anchor), np.arange(shape[0]))
+            return SeparableRows(table, slater_point)
+        return SharedRadius(table, slater_point, _floors(table, slater_point), np.arange(shape[0]))
 
 
 def _empty(name: str, reason: str) -> ModelError:
@@ -69,7 +69,7 @@ def _with_room(table: Table, name: str) -> Table:
     return table
 
 
-def _anchor(table: Table, name: str) -> Array | None:
+def _slater_point(table: Table, name: str) -> Array | None:
     fixed = (table.sums(table.upper - table.lower) == 0)[:, None]
     fixed = fixed & (np.arange(len(table.distances)) < len(table.distances) - table.shared)
     fixed |= np.array_equal(table.lower, table.upper)
@@ -87,19 +87,19 @@ def _anchor(table: Table, name: str) -> Array | None:
             c if inside.all() else np.where(table.spread(inside), c, into_box(table, c))
         )
     best = np.argmin([table.usage(x).max(axis=1) for x in candidates], axis=0)
-    anchor: Array = np.take_along_axis(np.array(candidates), table.spread(best)[None], 0)[0]
+    slater_point: Array = np.take_along_axis(np.array(candidates), table.spread(best)[None], 0)[0]
     found, target, weights = None, log(table.centers.mean(axis=0)), np.ones(table.shape[0])
     for share in _SHARES:
-        if (good := fits(anchor, (1 + share) / 2)).all():
-            return anchor
+        if (good := fits(slater_point, (1 + share) / 2)).all():
+            return slater_point
         found = priced(table, target, weights, found, share=share)
         keep = table.spread(good & (not table.shared))
-        anchor = np.where(keep, anchor, into_box(table, found.x))
-    if fits(anchor, (1 + _SHARES[-1]) / 2).all():
-        return anchor
+        slater_point = np.where(keep, slater_point, into_box(table, found.x))
+    if fits(slater_point, (1 + _SHARES[-1]) / 2).all():
+        return slater_point
     # The least of the function 0 would be 0, if there were a member.
     assert found is not None
-    zeros = np.zeros(len(anchor))
+    zeros = np.zeros(len(slater_point))
     bounds = bound.row_bounds(table, zeros, found.y, found)
     if bound.total_bound(table, weights, bounds, found.y) > 0:
         raise _empty(name, "no channel meets all its constraints")
@@ -108,16 +108,16 @@ def _anchor(table: Table, name: str) -> Array | None:
     return None
 
 
-def _floors(table: Table, anchor: Array) -> Array:
+def _floors(table: Table, slater_point: Array) -> Array:
     """At [n, j], the least share of shared limit j with which row n can meet the rest."""
     count = table.shared
-    floors = table.usage(anchor)[:, -count:]
+    floors = table.usage(slater_point)[:, -count:]
     for j in np.flatnonzero(floors.any(axis=0)):
         low, high = multiplier_range(table)
         high[:, -count:] = low[:, -count:]
         low[:, j - count] = high[:, j - count] = (
             np.where(low[:, j - count] > 0, 1e28, 0.0) * low[:, j - count]
         )
-        x = solved(table, log(anchor), goals(table), within=(low, high)).x
+        x = solved(table, log(slater_point), goals(table), within=(low, high)).x
         floors[:, j] = np.minimum(floors[:, j], table.usage(x)[:, j - count])
     return floors

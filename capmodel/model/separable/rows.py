@@ -25,10 +25,10 @@ _ENOUGH = 0.2
 
 
 class Separable(Repairable, SupportFunction):
-    """The roles in the proof and in the programs. ``anchor`` is a member with room to spare."""
+    """The roles in the proof and in the programs. ``slater_point`` is a member well inside."""
 
-    def __init__(self, table: Table, anchor: Array) -> None:
-        self.table, self.anchor, self.shape = table, anchor, table.shape
+    def __init__(self, table: Table, slater_point: Array) -> None:
+        self.table, self.slater_point, self.shape = table, slater_point, table.shape
 
     @cached_property
     def mask(self) -> Matrix:
@@ -36,11 +36,11 @@ class Separable(Repairable, SupportFunction):
 
     @property
     def stored(self) -> int:
-        return len(self.anchor)
+        return len(self.slater_point)
 
     @cached_property
-    def _anchor_usage(self) -> Array:
-        return self.table.pooled(self.table.usage(self.anchor))
+    def _slater_point_usage(self) -> Array:
+        return self.table.pooled(self.table.usage(self.slater_point))
 
     def matrix(self, point: Array) -> Matrix:
         return like(self.table.layout, point)
@@ -48,14 +48,14 @@ class Separable(Repairable, SupportFunction):
     def repair(self, rows: Array) -> Array:
         table = self.table
         x = into_box(table, table.flat(rows))
-        # By convexity, a row that keeps this share of its offset from the anchor is inside.
+        # By convexity, a row that keeps this share of its offset from the Slater point is inside.
         with np.errstate(all="ignore"):
-            usage, least = table.pooled(table.usage(x)), self._anchor_usage
+            usage, least = table.pooled(table.usage(x)), self._slater_point_usage
             kept = np.where(usage > 1, np.maximum(1 - least, 0.0) / (usage - least), 1.0)
         kept = np.fmin(kept, 1.0).min(axis=1, initial=1.0)
         if (kept < 1).any():
             share = table.spread(kept)
-            x = np.where(x == self.anchor, x, share * x + (1 - share) * self.anchor)
+            x = np.where(x == self.slater_point, x, share * x + (1 - share) * self.slater_point)
         return np.asarray(table.values(x))
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
@@ -76,9 +76,11 @@ class Separable(Repairable, SupportFunction):
 
     @cached_property
     def _central(self) -> Array:
-        """Off the simplex's boundary, where the anchor has zeros that can grow."""
+        """Off the simplex's boundary, where the Slater point has zeros that can grow."""
         table = self.table
-        lifted = self.anchor + 1e-3 * (table.upper - self.anchor) / table.spread(table.lengths)
+        lifted = self.slater_point + 1e-3 * (table.upper - self.slater_point) / table.spread(
+            table.lengths
+        )
         return table.flat(self.repair(table.values(lifted)))
 
     def constrain(self, entries: Any) -> ConicForm:
@@ -92,8 +94,8 @@ class Separable(Repairable, SupportFunction):
 
 
 class SeparableRows(Separable, RowWise):
-    def __init__(self, table: Table, anchor: Array) -> None:
-        super().__init__(table, anchor)
+    def __init__(self, table: Table, slater_point: Array) -> None:
+        super().__init__(table, slater_point)
         self.rank, self.effort = 1 + len(table.distances), 60.0 * len(table.distances)
 
     @property
@@ -113,10 +115,10 @@ class SeparableRows(Separable, RowWise):
             factors=np.hstack([own.factors for own in tables]),
             radii=np.concatenate([own.radii for own in tables]),
         )
-        return cls(table, np.concatenate([part.anchor for part in parts]))
+        return cls(table, np.concatenate([part.slater_point for part in parts]))
 
     def take(self, inputs: Indices) -> "SeparableRows":
-        return SeparableRows(self.table.take(inputs), self.anchor[self.table.places(inputs)])
+        return SeparableRows(self.table.take(inputs), self.slater_point[self.table.places(inputs)])
 
     def least_by_row(self, p: Array, scores: Array, hint: Hint) -> Array:
         y = self.minimum_with(p, scores, hint).multipliers

@@ -40,8 +40,8 @@ class SharedRadius(Separable, SecondOrderSet):
 
     _barrier = 0.0
 
-    def __init__(self, table: Table, anchor: Array, floors: Array, rows: Indices) -> None:
-        super().__init__(table, anchor)
+    def __init__(self, table: Table, slater_point: Array, floors: Array, rows: Indices) -> None:
+        super().__init__(table, slater_point)
         self._floors, self._rows, self._spare = floors, rows, 1 - floors.sum(axis=0)
         self.domain = Simplices(floors.size, count=table.shared)
         self.rank, self.effort = 1 + len(table.distances), 60.0 * len(table.distances)
@@ -56,11 +56,11 @@ class SharedRadius(Separable, SecondOrderSet):
 
     @cached_property
     def first_order(self) -> FirstOrderSet:
-        return _Priced(self.table, self.anchor)
+        return _Priced(self.table, self.slater_point)
 
     def take(self, inputs: Indices) -> "SharedRadius":
-        table, anchor = self.table.take(inputs), self.anchor[self.table.places(inputs)]
-        return SharedRadius(table, anchor, self._floors, self._rows[inputs])
+        table, slater_point = self.table.take(inputs), self.slater_point[self.table.places(inputs)]
+        return SharedRadius(table, slater_point, self._floors, self._rows[inputs])
 
     @property
     def center(self) -> Array:

@@ -45,7 +45,7 @@ class Ball(
         The nominal channel.
     radius : float or array
         One number, or one per row. Total variation is half the 1-norm.
-    norm : {1, 2}
+    norm : {2, 1}
         The norm of a row's change.
     shared : bool or array
         If true, the radius is for all rows together: the sum of their 1-norms, or the Frobenius

@@ -31,7 +31,7 @@ class Written(Geometry, SupportFunction):
         return np.ones(self.shape, bool)
 
     def inner_matrix(self) -> Matrix:
-        return self._member(self._region.anchor).matrix
+        return self._member(self._region.slater_point).matrix
 
     def _member(self, point: Point, proposed: Array | None = None) -> Member:
         matrix, own = point.x[: self._region.size].reshape(self.shape), point.x[self._region.size :]
@@ -41,17 +41,17 @@ class Written(Geometry, SupportFunction):
 
     def member(self, q: Array, point: Array | None) -> Member:
         if point is None:
-            return self._member(self._region.anchor)
-        if point.shape == self._region.anchor.x.shape:
+            return self._member(self._region.slater_point)
+        if point.shape == self._region.slater_point.x.shape:
             return self._member(self._region.member(point), point)
         return self._member(self._region.nearest(point.ravel()), point.ravel())
 
     def member_near(self, matrix: Matrix, parameters: Array | None) -> Member:
-        entries, anchor = dense(matrix).ravel(), self._region.anchor
+        entries, slater_point = dense(matrix).ravel(), self._region.slater_point
         x = entries if parameters is None else np.append(entries, parameters)
-        if x.shape == anchor.x.shape and entries.min() >= 0:
+        if x.shape == slater_point.x.shape and entries.min() >= 0:
             point = self._region.judged(x)
-            if point.distance <= 10 * anchor.distance:
+            if point.distance <= 10 * slater_point.distance:
                 return self._member(point)
         return self._member(self._region.nearest(entries))
 

@@ -94,7 +94,7 @@ class Inputs:
 
         self._budgets, self._size = budgets, len(budgets.usable)
         self.region = Region((1, self._size), within, NO_INPUT)
-        self.some = self.region.member(self.region.anchor.x, self._within_budget)
+        self.some = self.region.member(self.region.slater_point.x, self._within_budget)
 
     def _within_budget(self, x: Array) -> Array:
         """Budgets are met by a stricter rule than the region's."""
@@ -102,7 +102,7 @@ class Inputs:
 
     def near(self, p: Array) -> Point:
         point = self.region.nearest(self._budgets.repair(p), self._within_budget)
-        return self.some if point is self.region.anchor else point
+        return self.some if point is self.region.slater_point else point
 
     def judged(self, p: Array, auxiliaries: Array | None) -> Point:
         x = p if auxiliaries is None else np.append(p, auxiliaries)

@@ -23,11 +23,11 @@ from capmodel.numerics.matrices.entries import by_row, like
 from .ranges import ranges
 
 _ACCURACY = 1e-11
-# The shares by which a solver's point is moved towards the anchor, in turn.
+# The shares by which a solver's point is moved towards the Slater point, in turn.
 _SHARES = (0.0, *np.logspace(-12, 0, 25))
 # A point that misses a constraint by more than this stands for no member, even on trust.
 _FAR = 1e-6
-# A variable with no proven range is trusted to stay within this multiple of its anchor.
+# A variable with no proven range is trusted to stay within this multiple of its Slater point.
 _TRUSTED_RANGE = 1e4
 
 
@@ -68,16 +68,16 @@ class Region:
                 raise ModelError(empty)
             self._sizes = abs(self.system.matrix)
             self._trusted: Array | float = np.inf
-            self.anchor = self._anchor(empty)
-            self._trusted = _TRUSTED_RANGE * (1 + np.abs(self.anchor.x[self.size :]))
+            self.slater_point = self._slater_point(empty)
+            self._trusted = _TRUSTED_RANGE * (1 + np.abs(self.slater_point.x[self.size :]))
             if np.isinf(self._high - self._low).any():
                 self._close_ranges()
 
     def _close_ranges(self) -> None:
         """Variables that only bound each other are assumed to stay within the trusted range.
 
-        If they then keep well clear of its ends, so do all members: the way from the anchor to one
-        outside would pass a member at an end.
+        If they then keep well clear of its ends, so do all members: the way from the Slater point
+        to one outside would pass a member at an end.
         """
         low, high = ranges(self.system, self._trusted)
         if (np.maximum(-low, high)[self.size :] < self._trusted / 2).all() and (low <= high).all():
@@ -149,15 +149,15 @@ class Region:
 
     def member(self, x: Array, settled: Callable[[Array], Array] = np.asarray) -> Point:
         """A member near a solver's ``x``. The caller may make a last, tiny move: ``settled``."""
-        anchor = self.anchor
-        for share in _SHARES if anchor.residual is None else _SHARES[:1]:
-            moved = settled(self._polished(x + share * (anchor.x - x)))
+        slater_point = self.slater_point
+        for share in _SHARES if slater_point.residual is None else _SHARES[:1]:
+            moved = settled(self._polished(x + share * (slater_point.x - x)))
             if (point := self.judged(moved)).residual is None:
                 return point
         return (
             point
-            if anchor.residual is not None and point.distance < anchor.distance * 10
-            else anchor
+            if slater_point.residual is not None and point.distance < slater_point.distance * 10
+            else slater_point
         )
 
     def nearest(self, entries: Array, settled: Callable[[Array], Array] = np.asarray) -> Point:
@@ -170,7 +170,7 @@ class Region:
         program = cp.Problem(cp.Minimize(cp.norm_inf(own - entries)), constraints)
         found = [self.member(np.asarray(x.value), settled) for _ in _solutions(program)]
         return min(
-            found, key=lambda x: np.abs(x.x[: self.size] - entries).max(), default=self.anchor
+            found, key=lambda x: np.abs(x.x[: self.size] - entries).max(), default=self.slater_point
         )
 
     def bound(self, weights: Array, y: Array) -> Minimum:
@@ -206,7 +206,7 @@ class Region:
         ]
         return max([self.bound(weights, 0 * self.system.b), *found], key=lambda least: least.value)
 
-    def _anchor(self, empty: str) -> Point:
+    def _slater_point(self, empty: str) -> Point:
         """A point with the widest margin. Where no margin is possible, one amid the members."""
         import cvxpy as cp
 
