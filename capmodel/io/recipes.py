@@ -1,4 +1,4 @@
-"""A builder's call as plain data, for saved files and TOML alike. See docs/files.md."""
+"""A builder's call as plain data, for saved files and TOML alike. See docs/formats.md."""
 
 import inspect
 from collections.abc import Callable

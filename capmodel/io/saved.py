@@ -1,4 +1,4 @@
-"""The saved file: a problem with its result, or an estimate, exactly. See docs/files.md."""
+"""The saved file: a problem with its result, or an estimate, exactly. See docs/formats.md."""
 
 import re
 from dataclasses import replace

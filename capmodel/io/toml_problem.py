@@ -1,4 +1,4 @@
-"""A whole problem from a TOML file. See docs/files.md."""
+"""A whole problem from a TOML file. See docs/formats.md."""
 
 import contextlib
 import re

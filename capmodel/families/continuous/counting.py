@@ -223,8 +223,7 @@ def lapidoth_moser(peak: ArrayLike, dark_current: ArrayLike = 0, *, units: Units
 
     References
     ----------
-    Their Theorem 4, as (5.67) of Sutter, *Convex programming in optimal control and information
-    theory*.
+    Their Theorem 4, as (5.67) of Sutter (2017).
 
     Examples
     --------

@@ -53,7 +53,7 @@ def capacity(
 
     References
     ----------
-    Sutter, *Convex programming in optimal control and information theory*, §5.4.
+    Sutter et al., *Efficient approximation of quantum channel capacities* (2016).
 
     Examples
     --------
