@@ -42,7 +42,7 @@ def test_the_files_hold_the_program(suffix, tmp_path):
             A, own = sparse.load_npz(path), dict(file)
         cones, at = own, own["at_input_distribution"]
     else:
-        own = io.loadmat(path, simplify_cells=True)
+        own = io.loadmat(path, simplify_cells=True, spmatrix=False)
         A, cones, at = own["A"], own["cones"], own["variables"]["input_distribution"] - 1
     sizes = {name: np.array(cones[name], int).tolist() for name in ("z", "l", "q", "ep")}
     x = solved(A, own["b"], own["c"], sizes)["x"]
