@@ -39,10 +39,9 @@ class Findings:
 
     def same(self, name: str, claimed: Any, stored: Any) -> None:
         fits = np.shape(claimed) == np.shape(stored)
-        if not (fits and np.allclose(claimed, stored, rtol=1e-13, atol=1e-14)):
-            self.reasons += (
-                [] if (reason := f"{name} is not the certificate's.") in self.reasons else [reason]
-            )
+        agrees = fits and np.allclose(claimed, stored, rtol=1e-13, atol=1e-14)
+        if not agrees and (reason := f"{name} is not the certificate's.") not in self.reasons:
+            self.reasons.append(reason)
 
 
 def require(condition: Any, reason: str) -> None:

@@ -53,9 +53,8 @@ class Options:
     traced: bool = False  # the history has enough entries to plot
     outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
     zeros: bool = True  # unused inputs get exact zeros
-    asked: Any = (
-        "auto"  # the engine as it was given, which each further family reads in its own way
-    )
+    # The engine as it was given, which each further family reads in its own way.
+    asked: Any = "auto"
 
     @classmethod
     def checked(
