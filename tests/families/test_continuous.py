@@ -305,6 +305,16 @@ def test_sutters_scheme():
     assert holds(capacity(THREE, costs=Moment(2, 2), engine="smoothing", tol=0.05), 0.6577050)
 
 
+@pytest.mark.parametrize("channel", [Poisson(3, 1), Binomial(3)])
+def test_sutters_scheme_is_certified_at_its_own_dual_point(channel, tmp_path):
+    problem = cm.continuous.Problem(channel)
+    result = cm.solve(problem, engine="smoothing", tol=2e-2)
+    assert (result.status, len(result.history)) == ("optimal", 1)
+    assert result.certificate.upper.output is not None
+    cm.save(tmp_path / "result.json", problem, result)
+    assert cm.verify(*cm.load(tmp_path / "result.json")).ok
+
+
 def test_lapidoth_and_mosers_bound_nears_the_capacity():
     gaps = [
         capacity(Poisson(peak), tol=1e-3).lower - lapidoth_moser(peak) for peak in (10, 100, 400)

@@ -39,7 +39,6 @@ class ContinuousChannel(Immutable, ABC):
     high: float
     _outputs: int  # the columns of ``_rows``
     _finite = True  # whether those are all the outputs
-    _takes_output = False  # whether ``_divergence_from`` serves
 
     def _problem(self) -> FamilyProblem[Any]:
         return problem_class("continuous")(self)  # type: ignore[call-arg]
@@ -58,6 +57,10 @@ class ContinuousChannel(Immutable, ABC):
         None if those columns are not the channel's own outputs.
         """
         return None
+
+    @property
+    def _takes_output(self) -> bool:
+        return type(self)._divergence_from is not ContinuousChannel._divergence_from
 
     def _exact_divergences(self, points: Array, weights: Array, x: Array) -> Array:
         """As ``_divergence``, with no floor under q: infinite where q lacks an output."""

@@ -36,7 +36,6 @@ _FURTHEST = 1e9
 
 class _Smooth(ContinuousChannel):
     _caveat: str | None = None
-    _takes_output = True
 
     @abstractmethod
     def _stray(self, a: Array, b: Array) -> Array:
