@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 RELEASED = Path(__file__).with_name("released")
-DIGESTS = {"0.1.0": "847a5041e315f166a75ae64817c70c74189a2d7c70dce2cda4a8190bae2da2dd"}
+DIGESTS = {
+    "0.1.0": "847a5041e315f166a75ae64817c70c74189a2d7c70dce2cda4a8190bae2da2dd",
+    "0.2.0": "aff9069a4cc75433e213144a3a42c83e7f320c1e7067e0901bfa107a46377f86",
+}
 
 
 @pytest.mark.slow
