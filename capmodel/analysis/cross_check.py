@@ -179,21 +179,13 @@ def compare(
     import cvxpy  # noqa: F401
 
     tol, theirs, rows = gap_to_reach(tol), _named(solvers), []
-    runs = {
-        name: replace(options, engine=engine, asked=engine) for name, engine in _ENGINES.items()
-    }
-    if isinstance(problem, FamilyProblem):
-        runs = {name: replace(options, asked=name) for name in problem._engines}
-    for name, own in runs.items():
-        rows.append(_run(name, problem, replace(own, traced=True)))
+    for name, engine in _engines_for(problem).items():
+        rows.append(_run(name, problem, replace(options, engine=engine, traced=True)))
         if rows[-1].status == "interrupted":
             break
     results = [row.result for row in rows if row.result is not None]
     if not results:
-        if isinstance(problem, FamilyProblem):
-            most = problem._most() / nats_per(options.units)
-        else:
-            most = most_information(min(problem.shape), options.units)
+        most = _most(problem, options.units)
         return CrossCheck(False, 0.0, most, options.units, tuple(rows), ("No engine ran.",))
     lower, upper = max(r.lower for r in results), min(r.upper for r in results)
     best = replace(min(results, key=lambda r: r.gap), lower=lower, upper=upper)
@@ -204,7 +196,7 @@ def compare(
     causes = Causes(problem, best, tol)
     for name, solver in theirs.items():
         if isinstance(solver, Engine):
-            own = replace(options, engine=solver, asked=solver, tol=tol, traced=True)
+            own = replace(options, engine=solver, tol=tol, traced=True)
             rows.append(_judged(_run(name, problem, own), best, tol))
         else:
             rows.append(_ask(name, solver, problem, best, tol, causes))
@@ -221,6 +213,16 @@ def compare(
     elif theirs and upper - lower > _WIDEST * tol:
         reasons.append("The engines' bracket is too wide to judge by; raise time_limit or tol.")
     return CrossCheck(not reasons, lower, upper, options.units, tuple(rows), tuple(reasons))
+
+
+def _engines_for(problem: Problem | FamilyProblem[Any]) -> Mapping[str, Engine | str]:
+    return _ENGINES if isinstance(problem, Problem) else {name: name for name in problem._engines}
+
+
+def _most(problem: Problem | FamilyProblem[Any], units: Units) -> float:
+    if isinstance(problem, Problem):
+        return most_information(min(problem.shape), units)
+    return problem._most() / nats_per(units)
 
 
 def _named(solvers: Any) -> dict[str, Solver]:

@@ -106,13 +106,15 @@ def outward(lower: float, upper: float, digits: int = 2) -> tuple[str, str]:
 def proven_digits(lower: float, upper: float) -> tuple[str | None, str, str]:
     """The most decimals to which both bounds round alike, and the bounds rounded outward.
 
+    A single decimal does not count, since 0.6 above [0.567, 0.584] reads as a contradiction.
+
     >>> proven_digits(0.53100440123, 0.53100440789)
     ('0.5310044', '0.5310044012', '0.5310044079')
     """
     low, high = outward(lower, upper)
     agreed = (
         text
-        for decimals in range(len(low.partition(".")[2]), 0, -1)
+        for decimals in range(len(low.partition(".")[2]), 1, -1)
         if (text := _rounded(lower, decimals, ROUND_HALF_EVEN))
         == _rounded(upper, decimals, ROUND_HALF_EVEN)
     )

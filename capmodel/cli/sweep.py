@@ -87,6 +87,8 @@ def sweep_command(
         aside(echo_of(largest.channels))
 
     outcomes = in_turn(build, points, options)
+    if vary in ("order", "memory"):
+        points = [int(point) if point.is_integer() else point for point in points]
     text = _json(vary, points, outcomes) if as_json else _table(vary, points, outcomes, largest)
     if out is None:
         show(text, newline=False)

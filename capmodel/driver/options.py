@@ -15,7 +15,7 @@ from capmodel.base.information import Units, nats_per
 from capmodel.base.labels import labels_of
 from capmodel.base.threads import one_blas_thread
 from capmodel.base.validation import flag, gap_to_reach, real_number
-from capmodel.engines.base import CONIC_TOL, INTERIOR_POINT_TOL, Engine, needs_conic
+from capmodel.engines.base import CONIC_TOL, INTERIOR_POINT_TOL, BuiltInEngine, needs_conic
 from capmodel.engines.choice import choose, named
 from capmodel.engines.newton import HeadStart
 from capmodel.engines.user import adapted
@@ -44,7 +44,7 @@ UNSAVABLE = "This problem is code, so save will refuse its result."
 class Options:
     """``solve``'s options, checked once for any number of problems."""
 
-    engine: Engine | None  # None for "auto"
+    engine: Any  # as it was given, since each family reads it in its own way
     tol: float | None
     units: Units
     seconds: float
@@ -53,8 +53,6 @@ class Options:
     traced: bool = False  # the history has enough entries to plot
     outlast_interrupt: bool = False  # Ctrl-C ends a run with the bounds so far
     zeros: bool = True  # unused inputs get exact zeros
-    # The engine as it was given, which each further family reads in its own way.
-    asked: Any = "auto"
 
     @classmethod
     def checked(
@@ -66,7 +64,9 @@ class Options:
         progress: bool | Callable[[Snapshot], object] | None = None,
     ) -> "Options":
         options = cls.of_family(engine, tol, units, time_limit, progress)
-        return options if _is_of_a_family(engine) else replace(options, engine=named(engine))
+        if not _is_of_a_family(engine):
+            named(engine)  # refuses a name that no family has
+        return options
 
     @classmethod
     def of_family(
@@ -88,7 +88,7 @@ class Options:
         report = progress if callable(progress) else None
         bar = report is None and flag(progress, "progress")
         tol = None if tol is None else gap_to_reach(tol)
-        return cls(None, tol, units, seconds, report, bar, report is not None, asked=engine)
+        return cls(engine, tol, units, seconds, report, bar, report is not None)
 
     @contextlib.contextmanager
     def tracked(self, default_tol: float, caveat: str = "") -> Iterator[BoundTracker]:
@@ -114,9 +114,7 @@ class Options:
 
     def run(self, problem: Problem, start: Result | HeadStart | None, repeated: bool) -> Result:
         """Solve, with no warning. ``repeated`` says that the problem is one of a series."""
-        finite = problem
-        if _is_of_a_family(self.asked):
-            named(self.asked)
+        finite, engine = problem, named(self.engine)
         if (surface := surface_of(problem.channels)) is not None:
             assert not isinstance(start, HeadStart)
             finite, result = self._exchanged(problem, surface, start)
@@ -130,7 +128,12 @@ class Options:
             if not self.outlast_interrupt:
                 raise
             result = with_slopes(finite, result, 0.0)
-        return described(problem, result, self.engine, repeatable=start is None)
+        return described(problem, result, engine, repeatable=start is None)
+
+    def _chosen(self, problem: Problem) -> BuiltInEngine | None:
+        """None for "auto"."""
+        engine = named(self.engine)
+        return None if engine is None else adapted(engine, problem)
 
     def _exchanged(
         self, problem: Problem, surface: Surface, start: Result | None
@@ -141,7 +144,8 @@ class Options:
 
         tols = [FAMILY_TOL if surface.names else INTERIOR_POINT_TOL]
         tols += [CONIC_TOL] * needs_conic(model_of(problem))
-        tols += [adapted(self.engine, problem).default_tol] if self.engine else []
+        if (chosen := self._chosen(problem)) is not None:
+            tols.append(chosen.default_tol)
         with self.tracked(max(tols), _caveat(problem)) as run:
             return Exchange(problem, surface, solver, run).solve(start, self.outlast_interrupt)
 
@@ -149,7 +153,7 @@ class Options:
         model, tol = model_of(problem), self.tol
         ahead = start if isinstance(start, HeadStart) else None
         proposal = None if start is None or ahead else proposal_from(start, problem)
-        chosen = None if self.engine is None else adapted(self.engine, problem)
+        chosen = self._chosen(problem)
         engines = [ahead] if ahead else choose(chosen, model, tol, nats_per(self.units), repeated)
         tol, aim = (engines[0].default_tol, engines[0].default_aim) if tol is None else (tol, tol)
         if conic := self.tol is None and needs_conic(model):
@@ -165,7 +169,7 @@ class Options:
         finally:
             if bar is not None:
                 bar.close()
-        unasked = self.tol is None and self.engine is None
+        unasked = self.tol is None and chosen is None
         if unasked and result.status == "optimal" and result.gap > INTERIOR_POINT_TOL:
             note = loose_default(tol, "the conic engines here" if conic else "so large a model")
             result = replace(result, notes=(*result.notes, note))

@@ -43,7 +43,7 @@ freeze(_NO_PRICES)
 def takes_stacks(options: Options) -> bool:
     watched = options.report is not None or options.bar
     return (
-        options.asked in ("auto", Newton.name, Newton())
+        options.engine in ("auto", Newton.name, Newton())
         and not watched
         and options.seconds >= _SHORTEST_SECONDS
     )

@@ -34,11 +34,10 @@ def numbers_in(value: Any, depth: int = 0) -> Any:
         return {"between": numbers_in(value["between"], depth + 1)}
     if isinstance(value, bool):
         raise ModelError(f"{str(value).lower()} stands where a number should; write the number.")
-    return (
-        value_of(value)
-        if isinstance(value, str) and is_numeral(value) and "," not in value
-        else value
-    )
+    if not (isinstance(value, str) and is_numeral(value) and "," not in value):
+        return value
+    # "3" may stand for a size or an order, which 3.0 may not.
+    return int(value) if value.isdecimal() and len(value) < 16 else value_of(value)
 
 
 def each_table(document: dict[str, Any], name: str) -> list[tuple[str, Any]]:

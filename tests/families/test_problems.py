@@ -215,6 +215,12 @@ def test_the_released_calls_are_shortcuts():
     assert cm.solve(channel).lower == continuous.capacity(channel).lower
 
 
+def test_a_whole_number_may_be_written_as_text(run):
+    status, out, _ = run("solve p.toml --json", '[channel]\nkind = "binomial"\ntrials = "2"\n')
+    assert status == 0
+    assert json.loads(out)["value"] == pytest.approx(BITS["binomial"], abs=1e-6)
+
+
 def test_sweeps(run):
     curve = cm.sweep(lambda trials: continuous.Problem(continuous.Binomial(trials)), [1, 2])
     assert curve.to_frame().value.tolist() == pytest.approx([1, BITS["binomial"]], abs=1e-6)
@@ -222,6 +228,7 @@ def test_sweeps(run):
         status, out, _ = run(f"sweep p.toml --vary {vary} --values 1,2", TOML[name])
         first, second = (float(line.split(",")[1]) for line in out.splitlines()[1:])
         assert (status, first < second) == (0, True)
+        assert out.splitlines()[1].startswith("1," if vary == "order" else "1.0,")
     assert "dark_current" in run("sweep p.toml --vary dark --values 1", TOML["poisson"])[2]
 
 

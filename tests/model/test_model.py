@@ -87,7 +87,12 @@ def test_units_apply_to_every_field():
 
 @pytest.mark.parametrize(
     ("lower", "upper", "shown"),
-    [(0.12341, 0.12344, "0.1234"), (0.99999, 1.00001, "1.0000"), (0.2, 0.9, None)],
+    [
+        (0.12341, 0.12344, "0.1234"),
+        (0.99999, 1.00001, "1.0000"),
+        (0.2, 0.9, None),
+        (0.567, 0.584, None),
+    ],
 )
 def test_only_proven_digits_are_shown(lower, upper, shown):
     value, low, high = proven_digits(lower, upper)

@@ -75,7 +75,7 @@ class Problem(FamilyProblem[Result], family="continuous"):
         return most_of(self.channels)
 
     def _solve(self, options: Options, start: Any) -> Result:
-        engine = one_of(options.asked, "engine", "auto", "exchange", "smoothing").replace(
+        engine = one_of(options.engine, "engine", "auto", "exchange", "smoothing").replace(
             "auto", "exchange"
         )
         if isinstance(start, Result):

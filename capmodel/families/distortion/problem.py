@@ -71,7 +71,7 @@ class RateDistortionProblem(FamilyProblem[RateDistortion], family="distortion"):
         if start is not None:
             raise ModelError("A rate–distortion problem takes no start; drop it.")
         with options.tracked(INTERIOR_POINT_TOL) as tracker:
-            return solved(self._model, self.limit, options.asked, tracker)
+            return solved(self._model, self.limit, options.engine, tracker)
 
     def _audit(self, result: RateDistortion, rigorous: bool) -> Findings:
         return audit(self._model, self.limit, self._most(), result, rigorous)

@@ -41,7 +41,7 @@ def search(
     start: Any,
 ) -> Result:
     with options.tracked(INTERIOR_POINT_TOL) as tracker:
-        inputs, method, upper_engine = channel.shape[0], options.asked, "auto"
+        inputs, method, upper_engine = channel.shape[0], options.engine, "auto"
         if not isinstance(method, Ascent):
             name = one_of(method, "engine", *_ASCENTS, *_UPPER_ENGINES)
             method, upper_engine = _ASCENTS.get(name), name if name in _UPPER_ENGINES else "auto"

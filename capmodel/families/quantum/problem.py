@@ -81,7 +81,7 @@ class Problem(FamilyProblem[Result], family="quantum"):
         return Mixture(self._states.matrices, self._states.entropies, p)
 
     def _solve(self, options: Options, start: Any) -> Result:
-        one_of(options.asked, "engine", "auto", "newton")
+        one_of(options.engine, "engine", "auto", "newton")
         if start is not None:
             raise ModelError("A quantum problem takes no start; drop it.")
         given, budgets = self._states, self._budgets
