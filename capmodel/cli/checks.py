@@ -88,7 +88,7 @@ def check_command(
     require_plot(plot, [*given["file"], iterates])
     if iterates == "-" and "-" in given["file"]:
         raise ModelError("Both PROBLEM and FILE are standard input; make one of them a file.")
-    with telling() as remarks:
+    with telling(plot=plot) as remarks:
         problem = as_problem((declaration := declaration_of(given, remarks)).problem())
         run = read_iterates(open_source(iterates), problem, variable, remarks)
     units = declaration.options.get("units", "bits")
@@ -112,7 +112,7 @@ def cross_check_command(as_json: bool, plot: str | None, **given: Any) -> int:
     FILE is as in solve. --time-limit is for each engine, and is 10 seconds by default.
     """
     require_plot(plot, given["file"])
-    with telling() as remarks:
+    with telling(plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
         problem = declaration.problem()
     shared = {k: v for k, v in declaration.options.items() if k in ("units", "time_limit")}

@@ -78,7 +78,7 @@ def estimate_command(as_json: bool, target: str | None, plot: str | None, **give
         require_output(target, "--save", [given["file"]])
     require_plot(plot, [given["file"]])
     costs, options = costs_of(given), checked_options(solve_options_of(given))
-    found, stop, echo = _estimated(_read(given), given, costs, options)
+    found, stop, echo = _estimated(_read(given, save=target, plot=plot), given, costs, options)
     show(to_json(found) if as_json else f"{found}\n{echo}".rstrip())
     if stop:
         say("warning", found.notes[-1])
@@ -89,12 +89,12 @@ def estimate_command(as_json: bool, target: str | None, plot: str | None, **give
     return INTERRUPTED if stop == "interrupted" else 0
 
 
-def _read(given: dict[str, Any]) -> Counts | Log | Estimate:
+def _read(given: dict[str, Any], **outputs: str | None) -> Counts | Log | Estimate:
     request = request_of(given, _bins(given["bins"]), given["seed"])
     hints = hints_of(given, given["key"][-1] if given["key"] else None)
     asked = click.get_current_context().get_parameter_source("method")
     sharp = given["method"] == "sharp"
-    with telling() as remarks:
+    with telling(**outputs) as remarks:
         if stored := estimate_in(source := open_source(given["file"])):
             remarks.steps.append("This is a saved estimate, so only --json and --plot apply.")
             return stored

@@ -29,11 +29,20 @@ from .printing import say
 
 
 @contextlib.contextmanager
-def telling() -> Iterator[Remarks]:
-    """Tell what the reader did and doubts, before the run; or add its doubts to an error."""
+def telling(**outputs: str | None) -> Iterator[Remarks]:
+    """Tell what the reader did and doubts, before the run; or add its doubts to an error.
+
+    ``outputs`` are the paths of the flags that write. They must spare each other, and the further
+    files that the reader opened.
+    """
+    paths = {f"--{flag}": path for flag, path in outputs.items() if path is not None}
+    if len({os.path.realpath(os.path.expanduser(path)) for path in paths.values()}) < len(paths):
+        raise ModelError(f"{' and '.join(paths)} name the same file; give each its own.")
     remarks = Remarks()
     try:
         yield remarks
+        for flag, path in paths.items():
+            require_output(path, flag, remarks.files)
     except ModelError as error:
         raise remarks.explaining(error) from None
     for kind, texts in (("note", remarks.steps), ("warning", remarks.warnings)):
@@ -142,6 +151,7 @@ def _further(
             )
         if field == "scale":
             source, hints = open_source(value), Hints.checked({"transpose": given["transpose"]})
+            remarks.files.append(value)
             content = read_content(source, hints, remarks)
             value = matrix_of(content, source.name, hints, remarks, whole=False).values
         for name in further.keys() & takers:

@@ -18,8 +18,8 @@ from .printing import aside, show
 _units = click.option("--units", type=click.Choice(["bits", "nats"]), help="Those of --kl. [bits]")
 
 
-def _problem(given: dict[str, Any]) -> Problem:
-    with telling() as remarks:
+def _problem(given: dict[str, Any], out: str | None = None) -> Problem:
+    with telling(out=out) as remarks:
         problem = as_problem(declaration_of(given, remarks).problem())
     aside(echo_of(problem.channels))
     return problem
@@ -61,4 +61,4 @@ def export_command(form: Form, out: str | None, **given: Any) -> None:
         show(cbf_text(finite_model(_problem(given)), form), newline=False)
     else:
         require_output(out, "--out", given["file"])
-        export(out, _problem(given), form=form)
+        export(out, _problem(given, out), form=form)

@@ -37,7 +37,7 @@ def solve_command(as_json: bool, target: str | None, plot: str | None, **given: 
     if target is not None:
         require_output(target, "--save", given["file"])
     require_plot(plot, given["file"])
-    with telling() as remarks:
+    with telling(save=target, plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
         problem, options = declaration.problem(), checked_options(declaration.options)
     result = options.run_any(problem, None, repeated=False)

@@ -70,14 +70,14 @@ def sweep_command(
     if out is not None:
         require_output(out, "--out", given["file"])
     require_plot(plot, given["file"])
-    if vary.startswith("budget") and len(given["cost"]) == len(given["budget"]) + 1:
-        budgets = list(given["budget"])
-        budgets.insert(_cost_number(vary) - 1, max(points))
-        given["budget"] = budgets
+    if unbudgeted := vary.startswith("budget") and len(given["cost"]) == len(given["budget"]) + 1:
+        given["budget"] = [*given["budget"], max(points)]
     if vary in _RADIAL:
         given[_RADIAL[vary].key] = max(*points, 0.0)
-    with telling() as remarks:
+    with telling(out=out, plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
+        if unbudgeted and isinstance(declaration, Declaration):
+            declaration = _with_last_budget_at(declaration, _cost_number(vary), len(given["cost"]))
         build, options = _builder(declaration, vary, points), checked_options(declaration.options)
         # What is wrong at the largest value is wrong at all, and is said once.
         largest = (
@@ -133,6 +133,20 @@ def _cost_number(vary: str) -> int:
     if (match := re.fullmatch(r"budget([1-9]\d{0,3})?", vary)) is None:
         raise ModelError(f"--vary is {vary!r:.60}; use {_NAMES}, radius or budget.")
     return int(match[1] or 1)
+
+
+def _with_last_budget_at(declaration: Declaration, number: int, flags: int) -> Declaration:
+    """The last ``flags`` costs are those of --cost. The file's come before them."""
+    budgets = [cost.budget for cost in declaration.costs]
+    if number <= (filed := len(budgets) - flags):
+        raise ModelError(
+            f"Cost {number} is the file's, and a --cost has no --budget; give it one, or vary it "
+            f"with --vary budget{filed + 1}."
+        )
+    budgets.insert(number - 1, budgets.pop())
+    for position in range(filed, len(budgets)):
+        declaration = declaration.with_budget(position, budgets[position])
+    return declaration
 
 
 def _builder(

@@ -48,7 +48,7 @@ class Tables:
     document: dict[str, Any]
     name: str  # of the file
     memoryless: Callable[[Any], Any]  # reads a discrete channel's table
-    matrix: Callable[[Any], Any]  # reads numbers that are written out, or that a file holds
+    matrix: Callable[[Any], Any]  # reads numbers and their labels, written out or in a file
     _read: set[str] = field(default_factory=set)
 
     def problem(self) -> FamilyProblem[Any]:

@@ -92,14 +92,13 @@ def _as_rows(array: Array, name: str) -> Array:
 def _paired(run: Run, problem: Problem, others: Array, name: str) -> Run:
     inputs = [p for p, _ in run.iterates]
     count, size = len(inputs), others.size // max(len(inputs), 1)
-    if count == 1:
-        others = others[None]
+    if others.ndim == 3:
+        others = _by_iterate(others, (count, *problem.shape))
+    elif count == 1:
+        is_row = others.shape == (1, size) != problem.shape
+        others = others if is_row else others[None]
     elif others.ndim == 2 and (others.shape[0] != count or (size == count and ACROSS in run.notes)):
         others = others.T
-    elif others.ndim == 3 and others.shape[0] != count:
-        # The iterates are along the last axis of a NumPy array, or the first of one in a mat file.
-        others = np.moveaxis(others, 2 if others.shape[2] == count else 1, 0)
-        others = others if others.shape[1:] == problem.shape else others.swapaxes(1, 2)
     if not others.ndim or len(others) != count:
         raise ModelError(
             f"There are {count:,} inputs, and {name} is {times(others.shape)}; give one for each."
@@ -107,6 +106,15 @@ def _paired(run: Run, problem: Problem, others: Array, name: str) -> Run:
     if name.startswith("Q") and others.shape[1:] == (problem.shape[0] * problem.shape[1],):
         others = others.reshape(count, *problem.shape)
     return replace(run, iterates=zip(inputs, others, strict=True))
+
+
+def _by_iterate(stack: Array, shape: tuple[int, ...]) -> Array:
+    """The iterates may be along any axis, as a mat file's reader puts the last one first."""
+    # Turning the axes round transposes no channel, so those orders come first.
+    for orders in ((0, 1, 2), (2, 0, 1), (1, 2, 0)), ((2, 1, 0), (1, 0, 2)):
+        if fitting := [own for x in orders if (own := stack.transpose(x)).shape == shape]:
+            return max(fitting, key=lambda own: np.allclose(own.sum(axis=2), 1, atol=1e-4))
+    return stack
 
 
 def _numbers(table: Table) -> tuple[Array, list[str] | None]:

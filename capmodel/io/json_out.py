@@ -11,7 +11,7 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import real_array
-from capmodel.model.channel import Channel, held_by
+from capmodel.model.channel import Channel, held_by, is_sampled
 from capmodel.model.cost import Cost
 from capmodel.model.family_problem import FamilyProblem
 from capmodel.model.geometry.blockwise import settled
@@ -26,11 +26,9 @@ from capmodel.numerics.matrices.entries import is_sparse
 from capmodel.numerics.matrices.external import External
 from capmodel.numerics.matrices.streamed import Mapped
 
-from .recipes import written
+from .recipes import INFINITY, spelt, written
 
 _MOST_LISTED = 10_000
-# JSON has no such number. Python's float and JavaScript's Number both read this text.
-INFINITY = "Infinity"
 
 
 def to_json(value: Any, packed: bool = False) -> str:
@@ -51,13 +49,14 @@ def _plain(packed: bool, value: Any) -> Any:
     if packed and isinstance(value, np.ndarray) and not _is_listed(value):
         data = base64.b64encode(value.astype("<f8").tobytes()).decode()
         return {"shape": value.shape, "base64": data}
-    if isinstance(value, np.ndarray | np.generic):
+    # A date or a duration of nanoseconds would turn into a bare integer.
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind not in "mM":
         return value.tolist()
     if is_sparse(value):
         entries = value.tocoo()
         places = {"rows": entries.row, "columns": entries.col}
         return {"shape": list(map(int, value.shape)), **places, "values": entries.data}
-    if dataclasses.is_dataclass(value):
+    if dataclasses.is_dataclass(value) and type(value).__module__.startswith("capmodel."):
         return fields_of(value)
     if isinstance(value, Problem):
         if value.constraints and value.constraints.curved:
@@ -75,9 +74,7 @@ def _plain(packed: bool, value: Any) -> Any:
 def fields_of(value: Any) -> dict[str, Any]:
     """The public ones of a dataclass."""
     names = (field.name for field in dataclasses.fields(value))
-    own = _attributes(value, *(name for name in names if not name.startswith("_")))
-    endless = (name for name, x in own.items() if isinstance(x, float) and math.isinf(x))
-    return own | {name: "-" * (own[name] < 0) + INFINITY for name in endless}
+    return {name: spelt(getattr(value, name)) for name in names if not name.startswith("_")}
 
 
 def _has_infinity(vector: Any) -> bool:
@@ -103,10 +100,11 @@ def _model(value: Any) -> dict[str, Any]:
             f"The channel is {held.kind}, whose entries a file cannot hold; give it as an array "
             "or a sparse matrix."
         )
+    mark = {"sampled": True} if is_sampled(value) else {}
     if isinstance(value, Channel):
-        return {"kind": "channel", **_attributes(value, "matrix", "inputs", "outputs")}
+        return {"kind": "channel", **_attributes(value, "matrix", "inputs", "outputs"), **mark}
     if isinstance(value, UncertaintySet):
-        return _set(value) | _attributes(value, "inputs", "outputs")
+        return _set(value) | _attributes(value, "inputs", "outputs") | mark
     raise ModelError(
         f"A file cannot hold the label {value!r:.60}; use text, numbers or tuples of them."
     )
@@ -146,7 +144,8 @@ def _data(value: Any, held: FieldType, name: str) -> Any:
         return [_data(channel, "channel", name) for channel in value]
     if isinstance(value, Channel | int) or is_sparse(value):
         return value
-    return real_array(value, name, 0, 1, 2, 3)
+    array = real_array(value, name, 0, 1, 2, 3)
+    return array if array.ndim else float(array)
 
 
 def _require_same_again(value: UncertaintySet, kind: Kind, fields: dict[str, Any]) -> None:
@@ -162,5 +161,5 @@ def _require_same_again(value: UncertaintySet, kind: Kind, fields: dict[str, Any
     if not same:
         raise ModelError(
             f"Given to {kind.cls.__name__} again, its fields {reason}; list every argument in "
-            "fields, keep each unchanged under its own name, and accept NumPy arrays for them."
+            "fields, keep each unchanged under its own name, and accept floats and NumPy arrays."
         )

@@ -1,6 +1,7 @@
 """A builder's call as plain data, for saved files and TOML alike. See docs/formats.md."""
 
 import inspect
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,18 @@ from capmodel.model.physical.recipe import BUILDERS, Recipe
 _MODULES = algebra, awgn, privacy, textbook
 _LISTS = {"parts", "points", "thresholds", "distributions"}
 _CONSTELLATIONS = {"pam": constellations.pam, "qam": constellations.qam, "psk": constellations.psk}
+# JSON has no such number. Python's float and JavaScript's Number both read this text.
+INFINITY = "Infinity"
+
+
+def spelt(value: Any) -> Any:
+    """``value``, or its text if it is infinite."""
+    endless = isinstance(value, float) and math.isinf(value)
+    return "-" * bool(value < 0) + INFINITY if endless else value
+
+
+def unspelt(value: Any) -> Any:
+    return float(value) if value in (INFINITY, f"-{INFINITY}") else value
 
 
 def written(recipe: Recipe) -> dict[str, Any]:
@@ -32,9 +45,9 @@ def _written(value: Any) -> Any:
         return list(map(_written, value))
     if isinstance(value, np.ndarray):
         parts = {"real": value.real.tolist(), "imag": value.imag.tolist()}
-        return parts if np.iscomplexobj(value) else value.tolist()
+        return parts if np.iscomplexobj(value) else _written(value.tolist())
     if not hasattr(value, "cdf"):
-        return value
+        return spelt(value)
     if (stated := parameters_of(value)) is None:
         raise ModelError(
             "A distribution that is not one of scipy.stats's frozen ones is code, which a file "
@@ -80,9 +93,9 @@ def _listed(value: Any, name: str) -> list[Any]:
 
 def _ranged(value: Any) -> Any:
     if isinstance(value, list):
-        return [_ranged(own) if isinstance(own, dict) else own for own in value]
+        return [_ranged(own) if isinstance(own, dict) else unspelt(own) for own in value]
     if not isinstance(value, dict):
-        return value
+        return unspelt(value)
     if value.keys() != {"between"}:
         raise ModelError(f"{value!r:.60} is no number; write a range as {{between = [1, 2]}}.")
     return Between(*checked_range(value["between"], "between"))

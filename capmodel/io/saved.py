@@ -126,7 +126,7 @@ def _labels(stored: dict[str, Any], shape: tuple[int, ...]) -> dict[str, Any]:
 def _model(stored: dict[str, Any]) -> Any:
     if (name := typed(stored["kind"], str)) == "channel":
         matrix = _matrix(stored["matrix"])
-        return restored_channel(matrix, **_labels(stored, matrix.shape))
+        return _marked(restored_channel(matrix, **_labels(stored, matrix.shape)), stored)
     if name == "built":
         return built(stored["builder"], typed(stored["arguments"], dict), _model)
     if name not in KINDS and "." in name:
@@ -139,6 +139,12 @@ def _model(stored: dict[str, Any]) -> Any:
         **{field: _field(stored[field]) for field in kind.fields if field in stored}
     )
     vars(model).update(_labels(stored, model.shape))
+    return _marked(model, stored) if kind.built_in else model
+
+
+def _marked(model: Any, stored: dict[str, Any]) -> Any:
+    if typed(stored.get("sampled", False), bool):
+        model._set(_sampled=True)
     return model
 
 
@@ -199,7 +205,9 @@ def _result(stored: dict[str, Any]) -> Result:
         worst_case=_matrix(stored["worst_case"]),
         prices=array_of(stored["prices"]),
         certificate=certificate,
-        proven=certificate.lower.proven and certificate.upper.proven,
+        proven=typed(stored.get("proven", True), bool)
+        and certificate.lower.proven
+        and certificate.upper.proven,
         history=tuple(Snapshot(**_scalars(s, iteration=int, **shared)) for s in stored["history"]),
         notes=tuple(typed(note, str) for note in typed(stored["notes"], list)),
         **_labels(stored, (len(p), len(q))),

@@ -15,7 +15,7 @@ from capmodel.base.labels import Labels
 from capmodel.base.validation import freeze
 from capmodel.model.cost import Cost
 
-from .json_out import INFINITY
+from .recipes import INFINITY, unspelt
 
 
 def typed(value: Any, kind: Any) -> Any:
@@ -78,8 +78,8 @@ def restored(stored: Any, kind: Any, private: Mapping[str, Any] | None = None) -
         kinds, fields = typing.get_type_hints(kind), typed(stored, dict)
         names = [own.name for own in dataclasses.fields(kind) if not own.name.startswith("_")]
         return kind(**{x: restored(fields[x], kinds[x]) for x in names}, **(private or {}))
-    if kind is float and stored in (INFINITY, f"-{INFINITY}"):
-        return float(stored)
+    if kind is float and (number := unspelt(stored)) is not stored:
+        return number
     return typed(stored, kind)
 
 

@@ -63,7 +63,7 @@ def parse_toml(source: Source, text: str, remarks: Remarks) -> Declaration | Fam
     reader = _Reader(source, remarks)
     if (family := family_of(document)) is None:
         return reader.declaration(document)
-    tables = Tables(family, document, source.name, reader._part, reader._values)
+    tables = Tables(family, document, source.name, reader._part, reader._labelled)
     return FamilyDeclaration(tables, reader.options(document))
 
 
@@ -92,6 +92,11 @@ class _Reader:
             known_keys(document, (), ("channel", "set", "cost", "solve", "memory"))
             if "channel" not in document and not document.get("set"):
                 raise ModelError("There is no channel; add [channel] with a matrix or a file.")
+            if "memory" in document:
+                raise ModelError(
+                    "[memory] is for one known channel; give [channel] in place of [set], or "
+                    "remove it."
+                )
         with self._within("[channel] of "):
             center = self._part(document["channel"]) if "channel" in document else None
             if isinstance(center, Family) and document.get("set"):
@@ -153,6 +158,7 @@ class _Reader:
         path = (
             table["file"] if table["file"].startswith("~") else self.source.folder / table["file"]
         )
+        self.remarks.files.append(str(path))
         return open_source(path), Hints.checked({k: table[k] for k in NAMES if k in table})
 
     def _inline(self, table: dict[str, Any]) -> Matrix:
@@ -200,22 +206,27 @@ class _Reader:
         arguments |= {"parts": value["parts"]} if "parts" in value else {}
         return built(value["kind"], arguments, self._part)
 
-    def _values(self, value: Any, stack: bool = False) -> Any:
-        """Numbers that are written out, or that a file holds."""
+    def _labelled(self, value: Any, stack: bool = False) -> tuple[Any, tuple[Any, Any]]:
+        """Numbers that are written out, or that a file holds; and a matrix's labels there."""
+        none = None, None
         if not isinstance(value := numbers_in(value), str | dict):
-            return value
+            return value, none
         table = self._table(value, _MATRIX_KEYS)
         if "matrix" in table:
-            return self._inline(table).values
+            return self._inline(table).values, none
         source, hints = self._opened(table)
         content = read_content(source, hints, self.remarks)
         if stack and getattr(content, "ndim", 0) == 3:
-            return content.swapaxes(1, 2) if hints.transpose else content
+            return content.swapaxes(1, 2) if hints.transpose else content, none
         if stack:
             raise ModelError(
                 f"{source.name} holds no stack of matrices; save one, or write them out."
             )
-        return matrix_of(content, source.name, hints, self.remarks, whole=False).values
+        found = matrix_of(content, source.name, hints, self.remarks, whole=False)
+        return found.values, (found.row_labels, found.column_labels)
+
+    def _values(self, value: Any, stack: bool = False) -> Any:
+        return self._labelled(value, stack)[0]
 
     def _set(self, table: Any, center: Channel | None) -> Around | UncertaintySet:
         kinds = {name: kind for name, kind in KINDS.items() if kind.constructors}

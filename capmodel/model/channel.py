@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Hashable, Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -77,6 +77,7 @@ class Channel(Immutable):
         outputs: Iterable[Hashable] | None = None,
     ) -> None:
         self._hold(_read(matrix, "the channel"), labels_of(matrix), inputs, outputs)
+        made_from(self, matrix)
 
     @classmethod
     def from_operator(
@@ -178,6 +179,7 @@ class Channel(Immutable):
 
 
 ChannelLike: TypeAlias = Channel | MatrixLike
+_Model = TypeVar("_Model")
 
 
 def _read(matrix: Any, name: str) -> Matrix | External:
@@ -287,18 +289,25 @@ def discrete(channel: Channel, name: str) -> Channel:
 
 def derived(matrix: Matrix, parts: Iterable[Channel], inputs: Any, outputs: Any) -> Channel:
     """The channel that was computed from ``parts``."""
-    channel = Channel(matrix, inputs=inputs, outputs=outputs)
-    channel._set(_sampled=any(part._sampled for part in parts))
-    return channel
+    return made_from(Channel(matrix, inputs=inputs, outputs=outputs), *parts)
+
+
+def made_from(made: _Model, *sources: Any) -> _Model:
+    """``made``, marked as sampled if any of its ``sources`` is."""
+    if any(map(is_sampled, sources)):
+        vars(made)["_sampled"] = True
+    return made
 
 
 def is_sampled(channels: Any) -> bool:
     """Whether a model rests on matrices that only sample a real-valued output."""
+    if not isinstance(channels, Immutable):
+        return False
     if getattr(channels, "_sampled", False):
         return True
-    held = vars(channels).values() if isinstance(channels, Immutable) else ()
+    held = vars(channels).values()
     parts = (part for own in held for part in (own if isinstance(own, tuple) else [own]))
-    return any(is_sampled(part) for part in parts if isinstance(part, Immutable))
+    return any(map(is_sampled, parts))
 
 
 def chained(before: Channel | None, channel: Channel, after: Channel | None) -> Channel:

@@ -136,3 +136,16 @@ def test_variables_by_name(run):
     status, _, err = run("check w.csv run.mat --kl 0.02 --variable a")
     assert (status, "left out b" in err) == (0, True)
     assert "no worst case" in run("check w.csv run.mat --kl 0.02 --variable a --variable b")[1]
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+@pytest.mark.parametrize("last", [False, True])
+@pytest.mark.parametrize("suffix", ["mat", "npz"])
+def test_square_channels_may_be_stacked_along_either_end(run, count, last, suffix):
+    np.savetxt("square.csv", square := [[0.9, 0.1], [0.3, 0.7]], delimiter=",")
+    best = cm.capacity(cm.KLBall(square, 0.01))
+    stack = np.stack([best.worst_case] * count, axis=-1 if last else 0)
+    arrays = {"p": np.tile(best.input_distribution, (count, 1)), "Q": stack}
+    savemat("run.mat", arrays)
+    np.savez("run.npz", **arrays)
+    assert run(f"check square.csv run.{suffix} --kl 0.01")[0] == 0

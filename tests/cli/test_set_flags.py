@@ -99,3 +99,31 @@ def test_a_flag_that_would_be_ignored_is_refused(run, flags, words):
     status, _, err = run(f"solve w.csv {flags}")
     assert status == 2
     assert words in err
+
+
+def test_a_swept_budget_counts_the_costs_of_the_file(run):
+    filed = "[[cost]]\nper_input = [0, 1, 0]\nbudget = 0.9\n"
+    line = "sweep a.toml --cost 0,0,1 --cost 1,0,0 --budget 0.8 --values 0.05,0.1 --json --vary"
+    costs = map(cm.Cost, np.eye(3)[[1, 2, 0]], [0.9, 0.05, 0.8])
+    first = json.loads(run(f"{line} budget2", filed)[1])[0]
+    assert first["value"] == pytest.approx(cm.capacity(W, costs=costs).value, abs=1e-7)
+    status, _, err = run(f"{line} budget", filed)
+    assert (status, "--vary budget2" in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "solve a.toml --save w.csv",
+        "export a.toml -o w.csv",
+        "sweep a.toml --vary kl --values 0.1 -o w.csv",
+        "solve w.csv --ball 0.1 --scale scale.csv --save scale.csv",
+        "solve w.csv --save o.png --plot ./o.png",
+        "estimate w.csv --save o.png --plot o.png",
+    ],
+)
+def test_an_output_spares_the_other_files(run, line, tmp_path):
+    status, _, err = run(line, "\n")
+    assert (status, "being read" in err or "the same file" in err) == (2, True)
+    assert np.array_equal(np.loadtxt("w.csv", delimiter=","), W)
+    assert not (tmp_path / "o.png").exists()

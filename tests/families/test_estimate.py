@@ -252,3 +252,10 @@ def test_printing():
 def test_refusals(counts, options, message):
     with pytest.raises(cm.ModelError, match=message):
         cm.estimate(counts, **options)
+
+
+def test_a_table_of_one_row_carries_nothing():
+    rng = np.random.default_rng(0)
+    for row in [[3414, 2283, 1017, 2568, 718], *rng.integers(4000, size=(10, 6))]:
+        found = cm.estimate([row])
+        assert (found.lower, found.upper) == (0, 0)

@@ -358,3 +358,34 @@ def test_a_graph_beside_the_noiseless_bound_fails():
     assert not cm.verify(
         problem, replace(result, certificate=replace(result.certificate, upper=upper))
     )
+
+
+def test_a_forbidden_word_names_labels_by_their_value():
+    rows = [[1, 0, 0], [0, 0.9, 0.1], [0.3, 0.3, 0.4]]
+    for labels in [1, 2, 3], [1.0, 2.0, 3.0], np.float32([1, 2, 3]):
+        channel = cm.Channel(rows, inputs=labels)
+        for word in (1, 1), "11", (1.0, 1.0):
+            assert memory.Problem(channel, forbidden=[word]).forbidden == ((0, 0),)
+
+
+def test_a_wide_channel_with_no_memory_verifies():
+    problem = memory.Problem(np.random.default_rng(0).dirichlet(np.ones(3000), 3))
+    assert cm.verify(problem, cm.solve(problem)).ok
+
+
+def test_a_channel_with_no_memory_runs_the_engine_that_is_named():
+    result = cm.solve(memory.Problem(cm.channels.bec(0.1)), engine="clarabel", tol=1e-6)
+    assert result.engine != "newton"
+    assert result.lower <= 0.9 <= result.upper
+
+
+def test_negative_weights_do_not_verify():
+    problem = continuous.Problem([continuous.Poisson(3), continuous.Poisson(3, 1)])
+    assert not cm.verify(problem, replace(cm.solve(problem), weights=np.full(2, -0.5))).ok
+
+
+def test_a_distortion_keeps_the_labels_of_its_file(run):
+    Path("d.csv").write_text("source,x,y\na,0,1\nb,1,0\n")
+    text = '[channel]\nkind = "rate_distortion"\nsource = [0.5, 0.5]\nlimit = 0.1\n'
+    found = json.loads(run("solve p.toml --json", text + 'distortion = "d.csv"')[1])
+    assert (found["inputs"], found["outputs"]) == (["a", "b"], ["x", "y"])

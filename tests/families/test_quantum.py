@@ -142,3 +142,23 @@ def test_labels_are_kept_and_must_agree():
         assert cm.quantum.capacity(given_as).inputs == ("a", "b", "c")
         with pytest.raises(cm.ModelError, match="labels disagree"):
             cm.quantum.capacity(given_as, costs=cm.Cost(pd.Series({"b": 1, "a": 0, "c": 0}), 0))
+
+
+def test_labels_that_repeat_lose_no_state_in_a_file(tmp_path):
+    states = pd.DataFrame([[1, 0], [0, 1], [0.6, 0.8]], index=["a", "a", "b"])
+    cm.save(tmp_path / "a.json", problem := cm.quantum.Problem(states), cm.solve(problem))
+    again, result = cm.load(tmp_path / "a.json")
+    assert (again.inputs, len(again.states)) == (("a", "a", "b"), 3)
+    assert cm.verify(again, result).ok
+
+
+@pytest.mark.filterwarnings("ignore::capmodel.ConvergenceWarning")
+@pytest.mark.parametrize(("budget", "seconds"), [(0, None), (1e-9, None), (1e-7, 0), (1e-9, 0)])
+def test_a_bound_at_a_nearly_singular_state_verifies(budget, seconds):
+    for seed in range(30):
+        states = np.random.default_rng(seed).normal(size=(6, 6))
+        states /= np.linalg.norm(states, axis=1)[:, None]
+        problem = cm.quantum.Problem(states, costs=cm.Cost([0, 1, 0, 0, 1, 1], budget))
+        result = cm.solve(problem, time_limit=seconds)
+        assert cm.verify(problem, result).ok
+        assert result.upper <= math.log2(6) + 1e-12

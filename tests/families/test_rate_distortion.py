@@ -156,3 +156,11 @@ def test_a_run_that_stops_short_still_holds(engine):
 def test_bad_input_is_named(source, distortion, limit, words):
     with pytest.raises(cm.ModelError, match=words):
         cm.rate_distortion(source, distortion, limit)
+
+
+def test_a_large_common_distortion_hides_no_rate():
+    source = [1 - 1e-5, 1e-5]
+    result = cm.rate_distortion(source, 1e12 + 1 - np.eye(2), 1e12)
+    assert result.lower <= entropy(source, base=2) <= result.upper
+    assert not cm.rate_distortion([0.7, 0.3], 1e15 + 1 - np.eye(2), 1e15 + 0.25).proven
+    assert cm.rate_distortion([0.7, 0.3], 5 - np.eye(2), 4.3).upper < 1e-8

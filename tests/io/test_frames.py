@@ -89,3 +89,8 @@ def test_a_missing_value_is_a_label_like_any_other(missing):
             cm.Ball(frame(), 0.1) & cm.KLBall(other, 0.1)
     with pytest.raises(cm.ModelError, match="names two"):
         cm.Channel(frame(missing(), missing()))
+
+
+def test_a_data_frame_may_be_intersected_with_a_set():
+    ball, frame = cm.KLBall(W, 0.01), pd.DataFrame(W)
+    assert cm.capacity(frame & ball).value == BITS

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -241,3 +242,22 @@ def test_a_failed_write_leaves_the_old_file_and_no_other(tmp_path, monkeypatch, 
     with pytest.raises((cm.ModelError, KeyboardInterrupt)):
         cm.save(tmp_path / "r", cm.Problem(W))
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@dataclass(frozen=True)
+class Key:
+    number: int
+
+
+@pytest.mark.parametrize(
+    "label", [Key, lambda k: np.datetime64(k, "ns"), lambda k: (np.timedelta64(k, "ns"), "a")]
+)
+def test_a_label_that_would_not_come_back_is_refused(label, tmp_path):
+    with pytest.raises(cm.ModelError, match="cannot hold the label"):
+        cm.save(tmp_path / "a.json", cm.Channel(np.eye(2), inputs=[label(1), label(2)]))
+
+
+def test_memory_beside_a_set_is_refused():
+    text = f'[set]\nkind = "scenarios"\nchannels = [{BSC}]\n[memory]\nforbidden = ["11"]\n'
+    with pytest.raises(cm.ModelError, match="is for one known channel"):
+        cm.load(io.StringIO(text))

@@ -169,3 +169,10 @@ def test_the_rate_is_drawn_with_its_worst_point(name):
         cm.plot.rate(problem, result, over="drift")
     assert cm.plot.inputs(problem, result).patches
     assert len(cm.plot.worst_case(problem, result)) == 3
+
+
+def test_an_infinite_argument_of_a_builder_is_saved(tmp_path):
+    laws = [stats.truncnorm(0, np.inf, loc=Between(0, 0.1)), stats.truncnorm(-np.inf, 3, loc=2)]
+    cm.save(tmp_path / "family.json", family := quantized(laws, [1]))
+    again, at = cm.load(tmp_path / "family.json")[0].channels, dict.fromkeys(family.ranges, 0.05)
+    assert np.array_equal(again.at(**at).matrix, family.at(**at).matrix)

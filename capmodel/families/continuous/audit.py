@@ -47,7 +47,9 @@ def audit(model: Model, most: float, result: Result) -> Findings:
         found.reasons.append("The result says that it is proven, and its certificate does not.")
     found.compare(result, below.nats, most if above is None else above.nats)
     weights = result.weights
-    if weights.shape != (len(model.channels),) or not abs(np.abs(weights).sum() - 1) <= 1e-9:
+    if weights.shape != (len(model.channels),) or not (
+        weights.min() >= 0 and abs(weights.sum() - 1) <= 1e-9
+    ):
         found.reasons.append("weights is no distribution on the channels.")
     found.same("points", result.points, points)
     found.same("probabilities", result.probabilities, below.probabilities)

@@ -41,9 +41,8 @@ def audit(
     mean = model.mean(channel)
     forbidden = scaled.allowed is not None and rows[~scaled.allowed].any()
     spent = float(scaled.p @ row_dot(rows, scaled.distortion))
-    # The mean itself would round away a small excess over a large least distortion.
     used = np.flatnonzero(rows.any(axis=0))
-    constant = len(used) == 1 and model.constants[used[0]] <= limit
+    constant = len(used) == 1 and model.sufficient(limit)[used[0]]
     if not constant and (forbidden or spent > 1 + sum(rows.shape) * EPS):
         found.upper = most
         found.reasons.append(

@@ -28,11 +28,11 @@ def declared(tables: Any) -> RateDistortionProblem:
             )
         if distortion == "hamming":
             require_memory(100.0 * len(source) ** 2, "Hamming's distortion", "merge symbols")
-            distortion = 1 - np.eye(len(source))
+            distortion, own = 1 - np.eye(len(source)), (None, None)
         else:
-            distortion = tables.matrix(distortion)
+            distortion, own = tables.matrix(distortion)
         made = RateDistortionProblem(source, distortion, limit)
-        made._model.labels = sides(made.distortion.shape, (None, None), inputs, outputs)
+        made._model.labels = sides(made.distortion.shape, own, inputs, outputs)
         return made
 
     found: RateDistortionProblem = tables.one("channel", lambda table: tables.call(problem, table))

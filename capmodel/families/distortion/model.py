@@ -62,6 +62,13 @@ class Source:
         # The mean distortion if one reproduction serves for all, which takes no rate.
         self.constants = p @ self.distortion[self.occurs]
 
+    def sufficient(self, limit: float) -> Mask:
+        """The reproductions that meet ``limit`` alone."""
+        # The mean itself would round away a small excess over a large least distortion.
+        excess = self.distortion[self.occurs] / 2 - self._minima[self.occurs, None] / 2
+        room = (limit / 2 - self.least / 2) - self._rounding / 2
+        return np.asarray(self.p[self.occurs] @ excess <= max(room, 0.0))
+
     def checked(self, limit: Any) -> float:
         value = real_number(limit, "limit")
         if value < self.least - self._rounding:

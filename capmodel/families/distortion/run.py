@@ -20,8 +20,8 @@ def solved(model: Source, limit: float, engine: str, tracker: BoundTracker) -> R
     name = one_of(engine, "engine", "auto", "newton", *SOLVERS).replace("auto", "newton")
     channel, price = model.nearest(), 0.0
     tracker.offer_lower(0.0, (0.0, BlahutBound(0.0)))
-    if model.constants.min() <= limit:
-        channel[:] = np.arange(channel.shape[1]) == model.constants.argmin()
+    if (enough := np.flatnonzero(model.sufficient(limit))).size:
+        channel[:] = np.arange(channel.shape[1]) == enough[model.constants[enough].argmin()]
         tracker.offer_upper(0.0)
         tracker.record(name)
     else:

@@ -19,6 +19,7 @@ from capmodel.model.budgets import Budgets
 from capmodel.model.geometry.singleton import Singleton
 from capmodel.model.problem import Model
 from capmodel.model.proposal import Proposal
+from capmodel.numerics.matrices.entries import row_entropies
 from capmodel.proof.certificate import priced_maximum
 
 from .confidence import Region
@@ -85,8 +86,10 @@ def _optimum(
         usable=budgets.usable[owners],
         slater_point=slater_point,
     )
-    model = Model(Singleton(rows, entropies), shared)
+    # These entropies may exceed the rows' own, and the run takes a capacity to be at least 0.
+    shift = max(float((entropies - row_entropies(rows)).max()), 0.0)
+    model = Model(Singleton(rows, entropies - shift), shared)
     run = Run(model, tol, tol, "nats")
     result = run.solve(choose(None, model, tol, 1.0, repeated=True), None)
     assert run.guess is not None
-    return result.lower, run.guess
+    return max(result.lower - shift, 0.0), run.guess

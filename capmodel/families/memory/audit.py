@@ -8,7 +8,7 @@ from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
 from capmodel.base.findings import Findings, Misfit, checked_array, require
 from capmodel.base.information import EPS, FLOOR, Array, entropies, most_information, normalized
-from capmodel.proof.certificate import information_error
+from capmodel.proof.certificate import divergence_bounds, information_error
 
 from .certificate import Certificate, RateProof, UpperProof
 from .channel import FiniteStateChannel
@@ -116,7 +116,12 @@ def _upper(channel: FiniteStateChannel, constraint: Automaton, proof: UpperProof
         proof.test, "test distribution", (contexts, outputs), least=FLOOR**2, most=2
     )
     decisions = Decisions(kernel, constraint, graph, proof.memory, _entropies(channel, proof))
-    return decisions.bound(test, checked_array(proof.potential, "potential", (decisions.size,)))
+    nats = decisions.bound(test, checked_array(proof.potential, "potential", (decisions.size,)))
+    if channel.states > 1 or contexts > 1:
+        return nats
+    # With no memory the discrete engines have run, and their allowance for rounding is smaller.
+    rows, q = kernel[0, :, :, 0], normalized(test[0])
+    return min(nats, float(divergence_bounds(-rows @ np.log(q), entropies(rows), outputs).max()))
 
 
 def _entropies(channel: FiniteStateChannel, proof: UpperProof) -> Array:

@@ -9,7 +9,7 @@ from capmodel.base.errors import ModelError
 from capmodel.base.information import EPS, Array, ArrayLike
 from capmodel.base.labels import Labels, sides
 from capmodel.base.validation import ROW_SUM_TOLERANCE, Immutable, first, nonnegative_array, times
-from capmodel.model.channel import as_channel
+from capmodel.model.channel import as_channel, is_sampled
 from capmodel.model.family_problem import FamilyProblem, problem_class
 from capmodel.model.sets.base import UncertaintySet
 
@@ -102,7 +102,11 @@ def as_finite_state(value: Any) -> FiniteStateChannel:
         )
     if _nesting(value) > 2:
         return FiniteStateChannel(value)
-    plain = as_channel(value, "the channel")
+    if is_sampled(plain := as_channel(value, "the channel")):
+        raise ModelError(
+            "The channel's output is real-valued, and the bounds with memory need a discrete one; "
+            "give awgn thresholds."
+        )
     matrix = nonnegative_array(plain, "the channel", 2, row="input")
     return FiniteStateChannel(matrix[None, :, :, None], inputs=plain.inputs, outputs=plain.outputs)
 

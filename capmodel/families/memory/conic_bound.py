@@ -23,8 +23,8 @@ USUAL_WEIGHTS, MOST_WEIGHTS = 30_000, 2_000_000
 def require_small(weights: float, most: int) -> None:
     if weights > most:
         raise TooLargeError(
-            f"The memory is past the limit: the upper bound's program would have over {most:,} "
-            "weights; lower it."
+            f"The problem is past the limit: the upper bound's program would have over {most:,} "
+            "weights; lower any memory, or merge some of the channel's inputs or outputs."
         )
 
 

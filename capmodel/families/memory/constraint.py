@@ -63,11 +63,17 @@ def read_words(forbidden: Any, inputs: int, labels: Labels) -> frozenset[Word]:
         forbidden = [forbidden]
     if not isinstance(forbidden, Iterable):
         raise ModelError(f'forbidden is {forbidden!r:.60}; give a list of words, such as ["11"].')
-    names = {str(label): x for x, label in enumerate(labels or ())}
+    names = {own(label): x for own in (_name, str) for x, label in enumerate(labels or ())}
     # Positions serve as well, unless a label could be taken for another input's.
     if all(name == str(x) or not name.isdigit() for name, x in names.items()):
         names = {str(x): x for x in range(inputs)} | names
     return frozenset(_word(word, names) for word in forbidden)
+
+
+def _name(symbol: Any) -> str:
+    """The label 1.0 is the symbol 1, and no other input's position."""
+    whole = isinstance(symbol, float | np.floating) and float(symbol).is_integer()
+    return str(int(symbol) if whole else symbol)
 
 
 def _word(given: Any, names: dict[str, int]) -> Word:
@@ -78,12 +84,12 @@ def _word(given: Any, names: dict[str, int]) -> Word:
             f'{LONGEST_WORD} inputs, such as ["11"] or [(1, 1)].'
         )
     for symbol in symbols:
-        if str(symbol) not in names:
+        if _name(symbol) not in names:
             raise ModelError(
                 f"The forbidden word {given!r:.60} holds {symbol!r:.40}, which is no input; use "
                 f"{listed(list(names))}, in a list where one has several characters."
             )
-    return tuple(names[str(symbol)] for symbol in symbols)
+    return tuple(names[_name(symbol)] for symbol in symbols)
 
 
 @dataclass(frozen=True, eq=False)

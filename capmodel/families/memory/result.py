@@ -29,6 +29,7 @@ class Rate(Bracket):
     ----------
     gradient : array
         That of ``lower`` in the chain's matrix, along changes that keep its row sums and its zeros.
+        Where a result or its chain was given, the matrix is that chain's ``probabilities``.
     upper_gradient : array
         The same of ``upper``.
     """

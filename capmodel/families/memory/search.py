@@ -46,7 +46,8 @@ def search(
             name = one_of(method, "engine", *_ASCENTS, *_UPPER_ENGINES)
             method, upper_engine = _ASCENTS.get(name), name if name in _UPPER_ENGINES else "auto"
         chain = None if start is None else as_chain(start, inputs)
-        if channel.states == 1 and not words and not memory and method is None:
+        unasked = method is None and upper_engine == "auto"
+        if channel.states == 1 and not words and not memory and unasked:
             status, name = _memoryless(channel, constraint, order, tracker), "newton"
         else:
             name = "l-bfgs" if method is None else method.name

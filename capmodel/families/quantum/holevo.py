@@ -15,7 +15,7 @@ from capmodel.proof.certificate import priced_maximum
 from .states import Operators
 
 # Smaller eigenvalues of σ are rounding, and are raised to this.
-_LEAST = 1e-17
+_LEAST = 1e-15
 
 
 class Mixture:

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -92,18 +93,22 @@ class Problem(FamilyProblem[Result], family="quantum"):
             first = budgets.repair(budgets.spread(np.ones(budgets.usable.sum())))[usable]
             first += 1e-3 / len(first) / np.maximum(budgets.reduced.max(1, initial=0), 1)
             tracker.offer_lower(0.0, budgets.slater_point)
+            above: OutputState | None = None
             steps = descend(at, normalized(first), budgets.reduced)
             for tracker.iterations, (mixture, prices) in enumerate(steps):
-                nats, prices = mixture.upper(*every, budgets, prices)
-                tracker.offer_upper(nats, (budgets.spread(normalized(mixture.p)), prices))
+                weights = budgets.spread(normalized(mixture.p))
+                # As the audit evaluates it, since σ's least eigenvalues change with any rounding.
+                nats, prices = self._mixture(normalized(weights)).upper(*every, budgets, prices)
+                if not above or nats < above.nats:
+                    above = OutputState(nats, weights, prices / budgets.scale)
+                tracker.offer_upper(min(nats, self._most()))
                 p = budgets.repair(budgets.spread(mixture.p))
                 tracker.offer_lower(at(p[usable]).lower(), p)
                 tracker.record("newton")
                 if tracker.ended():
                     break
-            above = OutputState(
-                tracker.upper, tracker.at_upper[0], tracker.at_upper[1] / budgets.scale
-            )
+            assert above is not None
+            above = replace(above, nats=tracker.upper)
             prices = above.prices.copy()
             for k in kinks(budgets):
                 gains = at(tracker.at_lower[usable]).exact_divergences(*every)
@@ -133,7 +138,8 @@ class Problem(FamilyProblem[Result], family="quantum"):
         )[0]
         used = p > 0
         found = Findings(
-            Mixture(given.matrices[used], given.entropies[used], p[used]).lower(), upper
+            Mixture(given.matrices[used], given.entropies[used], p[used]).lower(),
+            min(upper, self._most()),
         )
         for k in budgets.overspent(p):
             found.lower = 0.0
@@ -155,8 +161,12 @@ class Problem(FamilyProblem[Result], family="quantum"):
     @classmethod
     def _from_data(cls, data: Any) -> Self:
         states, labels = data.get("states", tuple[complex, ...]), data.get("inputs", Labels)
-        named: Any = states if labels is None else dict(zip(labels, states, strict=True))
-        return cls(named, costs=data.costs("costs"))
+        if labels is not None and len(labels) != len(states):
+            raise ValueError("its labels do not match its states")
+        # Not through a dict, as a data frame's labels may repeat.
+        made = cls(states, costs=data.costs("costs"))
+        made._set(_states=replace(made._states, inputs=labels))
+        return made
 
     def _private_fields(self) -> Mapping[str, Any]:
         return {"_states": self._states}

@@ -66,10 +66,12 @@ class Remarks:
 
     steps: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)  # the further ones that it opened
 
     def add(self, other: "Remarks") -> None:
         self.steps += other.steps
         self.warnings += other.warnings
+        self.files += other.files
 
     def explaining(self, error: ModelError) -> ModelError:
         """``error``, with the doubts that may be its cause."""

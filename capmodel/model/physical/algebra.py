@@ -12,7 +12,14 @@ import numpy as np
 from capmodel.base.errors import ModelError
 from capmodel.base.labels import labels_of
 from capmodel.base.machine import require_memory
-from capmodel.model.channel import Channel, ChannelLike, derived, in_memory, require_chain
+from capmodel.model.channel import (
+    Channel,
+    ChannelLike,
+    derived,
+    in_memory,
+    is_sampled,
+    require_chain,
+)
 from capmodel.model.sets.base import UncertaintySet
 from capmodel.numerics.matrices.entries import Matrix, csr, is_sparse, values
 
@@ -177,7 +184,8 @@ def _joined(how: str, parts: list[Any]) -> Family | None:
     """None if no part is a Family. Names that two parts share get the part's position."""
     if not any(isinstance(part, Family) for part in parts):
         return None
-    if any(x.quadrature_error is not None for x in filter(None, map(surface_of, parts))):
+    surfaces = filter(None, map(surface_of, parts))
+    if any(map(is_sampled, parts)) or any(x.quadrature_error is not None for x in surfaces):
         raise ModelError(
             "A real-valued output cannot be joined with a Family, or as one; give awgn thresholds."
         )

@@ -15,7 +15,7 @@ from capmodel.model.channel import (
     Channel,
     ChannelLike,
     in_memory,
-    is_sampled,
+    made_from,
     require_same_shape,
     restored_channel,
 )
@@ -120,7 +120,7 @@ class Affine(
         for slope in slopes:
             freeze(slope)
         self._set(center=base, directions=slopes, domain=domain, nonnegative=bool(nonnegative))
-        self._set(_sampled=is_sampled(center))
+        made_from(self, center)
         listed = directions if isinstance(directions, list | tuple) else ()
         self._describe(geometry, *labels_of(center, *listed))
 
@@ -136,7 +136,6 @@ class Affine(
         domain: Any = self.domain
         made = Affine(center, directions, domain=domain, nonnegative=self.nonnegative)
         made._set(inputs=(before or self).inputs, outputs=(after or self).outputs)
-        made._set(_sampled=any(map(is_sampled, (before, self, after))))
         return made
 
     def _formulas(self) -> Formulas:

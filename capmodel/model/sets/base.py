@@ -16,6 +16,7 @@ from capmodel.model.channel import (
     checked_shape,
     held_by,
     in_memory,
+    made_from,
     require_chain,
 )
 from capmodel.model.geometry.base import Geometry
@@ -85,8 +86,9 @@ class UncertaintySet(ABC):
     # The help for the command's flag, if it has one; and the argument that a sweep varies.
     _flag: ClassVar[str | None] = None
     _radius: ClassVar[str] = "radius"
-    # Makes NumPy leave ``array & set`` to us.
+    # These make NumPy and pandas leave ``array & set`` to us.
     __array_ufunc__ = None
+    __pandas_priority__ = 5000
 
     def __init_subclass__(
         cls, *, kind: str | None = None, fields: Fields | None = None, **others: Any
@@ -158,11 +160,11 @@ class UncertaintySet(ABC):
 
     def __matmul__(self, other: ChannelLike) -> "UncertaintySet":
         require_chain(self, after := _known(other))
-        return self._cascaded(None, after)
+        return made_from(self._cascaded(None, after), self, after)
 
     def __rmatmul__(self, other: ChannelLike) -> "UncertaintySet":
         require_chain(before := _known(other), self)
-        return self._cascaded(before, None)
+        return made_from(self._cascaded(before, None), before, self)
 
     def __repr__(self) -> str:
         return f"<{self._words()}{'' if self._is_data() else UNSAVABLE}>"

@@ -8,7 +8,7 @@ import numpy as np
 from capmodel.base.information import EPS, Units
 from capmodel.base.labels import axes_of, labels_of, require_same_order
 from capmodel.base.validation import is_one_number
-from capmodel.model.channel import ChannelLike, center_of, held_by, is_sampled, require_same_shape
+from capmodel.model.channel import ChannelLike, center_of, held_by, made_from, require_same_shape
 from capmodel.model.geometry.blockwise import Deferred
 from capmodel.model.geometry.box_rows import BoxRows, box_geometry, pinned_bounds
 from capmodel.model.geometry.rowwise import RowSet
@@ -57,6 +57,7 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
         require_same_shape([low.shape, high.shape], ["lower", "upper"])
         self._set(lower=low, upper=high)
         self._describe(box_geometry(low, high), *labels_of(lower, upper))
+        made_from(self, lower, upper)
 
     @classmethod
     def around(
@@ -107,7 +108,7 @@ class Box(BuiltInSet, kind="box", fields={"lower": "matrix", "upper": "matrix"})
             box._describe(box_geometry(lower, upper), None, None)
         else:
             box = cls(*_bounds(held, *widths))
-        box._set(inputs=channel.inputs, outputs=channel.outputs, _sampled=is_sampled(channel))
+        made_from(box, channel)._set(inputs=channel.inputs, outputs=channel.outputs)
         if not by_entry:
             fixed, share = f"{float(widths[0]):.6g}", f"{100 * float(widths[1]):.6g}%"
             both = [fixed] * bool(widths[0] or not widths[1]) + [share] * bool(widths[1])
