@@ -63,7 +63,8 @@ def separable_slopes(
 
 def _opened(part: Any, statement: Statement) -> Statement:
     def opened(limit: Limit) -> Limit:
-        return replace(limit, radius=np.where(limit.radius > 0, limit.radius, _OPENED))
+        radius = part._by_weight(limit.distance, np.full(len(limit.radius), _OPENED))
+        return replace(limit, radius=np.where(limit.radius > 0, limit.radius, radius))
 
     return replace(statement, limits=tuple(map(opened, statement.limits)))
 

@@ -160,7 +160,7 @@ class Exchange:
                 break
         if not surface.smooth:
             # Only the thorough search may stand for a bound.
-            nats = -math.inf if len(worse) else rate - SEARCH_ERROR
+            nats = -math.inf if len(worse) or self._is_late() else rate - SEARCH_ERROR
             self._keep(replace(lower, nats=nats, proven=False))
             return worse
         # A little is kept back, for the change of units. Where the scenarios' own gap is wide, or

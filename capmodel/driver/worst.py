@@ -19,6 +19,8 @@ SEARCH_ERROR = 1e-9
 # curvature is known, so that nothing else will find a dip.
 _GRID, _DENSE_GRID = (1, 17, 5, 3, 3, 2, 2), (1, 1025, 33, 11, 7, 5, 3)
 _STARTS = 4
+# A member of the dense grid may be slow to build, so the clock is read after this many.
+_BETWEEN_CLOCKS = 32
 # The lowest cells go first, this many at a time.
 _ROUND = 2048
 
@@ -38,7 +40,12 @@ def low_points(
     count = (_DENSE_GRID if dense else _GRID)[len(free)]
     shares = np.zeros((count ** len(free), len(surface.names)))
     shares[:, free] = list(itertools.product(np.linspace(0, 1, count), repeat=len(free)))
-    rates = rates_at(surface, p, thetas := surface.at(shares))
+    rates, thetas = np.full(len(shares), np.inf), surface.at(shares)
+    step = _BETWEEN_CLOCKS if dense else len(thetas)
+    for start in range(0, len(thetas), step):
+        rates[start : start + step] = rates_at(surface, p, thetas[start : start + step])
+        if is_late():
+            break
     grid = rates.reshape((count,) * len(free) or 1)
     dips = np.flatnonzero(grid <= minimum_filter(grid, 3, mode="nearest"))
     starts = _apart(

@@ -16,6 +16,9 @@ from .exact import ZERO, Row, Unproven, rational
 from .exact_separable import ExactSeparable
 from .exact_sets import ExactNamed, ExactParametric, ExactRowHull, ExactSet
 
+_APART = "In exact arithmetic the parts' vertices do not meet as they do up to rounding."
+_SAME_WEIGHT = 1e-6
+
 
 class ExactSection(ExactNamed):
     """It holds every member of all ``mixtures`` that is in ``rest``, and lies in each mixture.
@@ -38,11 +41,13 @@ class ExactSection(ExactNamed):
         try:
             blocks = list(common_vertices([first, *others], upper, fixed))
         except NoVertices:
-            raise Unproven(
-                "In exact arithmetic the parts' vertices do not meet as they do up to rounding."
-            ) from None
+            raise Unproven(_APART) from None
         _require_within_balls(ordered, first, blocks)
         self._nearest = list(itertools.starmap(_nearest, zip(section.weights, blocks, strict=True)))
+        # Parts that are parallel only up to rounding share less here than they were meant to.
+        for suggested, exact, nearest in zip(section.weights, blocks, self._nearest, strict=True):
+            if np.abs(suggested - exact[nearest].astype(float)).max() > _SAME_WEIGHT:
+                raise Unproven(_APART)
         self._count = max(map(len, blocks))
         parts = zip(blocks, first.blocks(), strict=True)
         vertices = np.hstack(

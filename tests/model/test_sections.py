@@ -127,3 +127,22 @@ def test_structured_mixtures_reach_their_gap(seed, tmp_path):
     assert result.status == "optimal"
     assert cm.verify(*cm.load(tmp_path / "a.json"))
     assert seed == 3485 or cm.verify(problem, result, rigorous=True)
+
+
+def test_parts_that_are_parallel_only_up_to_rounding_get_no_false_exact_bound():
+    near = 0.8 * (far := np.array([[0.7, 0.3], [0.2, 0.8]])) + 0.1
+    both = Hull([far, near]) & Affine(near, [far - near])
+    report = cm.verify(both, cm.capacity(both), rigorous=True)
+    assert report.lower <= cm.capacity(near).upper
+
+
+@pytest.mark.parametrize("by_row", [False, True])
+@pytest.mark.parametrize(
+    "around", [lambda x: KLBall(x, 0.05), lambda x: Box.around(x, relative=0.2), cm.Channel]
+)
+def test_a_vertex_that_a_zero_rules_out_leaves_its_weight_to_the_others(around, by_row):
+    Z = [[1, 0], [0.3, 0.7]]
+    both = Hull([Z, [[0.9, 0.1], [0.4, 0.6]]], by_row=by_row) & around(Z)
+    result = cm.capacity(both)
+    assert np.abs(result.worst_case.sum(axis=1) - 1).max() < 1e-15
+    assert cm.verify(both, result).ok

@@ -271,3 +271,14 @@ def test_a_ball_holds_its_centre_though_its_room_is_within_rounding(radius):
     for tail in np.geomspace(0.1, 10, 12) * 1e-32 / radius:
         ball = cm.DivergenceBall(np.eye(2) + tail, radius, "chi-square")
         assert cm.capacity(ball, engine="newton").value == pytest.approx(1, abs=1e-8)
+
+
+@pytest.mark.parametrize("weight", [1e-12, 1e-40, 1e-250])
+def test_a_tiny_weight_in_a_shared_radius_nearly_frees_its_row(weight):
+    for ball in (
+        lambda w: KLBall(W, 0.1, shared=[1, 1, w], units="nats"),
+        lambda w: DivergenceBall(W, 0.1, "hellinger", shared=[1, 1, w]),
+    ):
+        light, free = cm.capacity(ball(weight), tol=1e-10), cm.capacity(ball(0), tol=1e-10)
+        assert light.lower <= free.upper + 1e-11
+        assert cm.verify(ball(weight), light, rigorous=True).ok

@@ -503,3 +503,16 @@ def test_a_low_snr_at_which_many_inputs_give_nearly_one_output():
     result = cm.capacity(awgn(qam(64), snr_db=Between(-6.43969, 2.7)), costs=cost)
     shannon = np.log2(1 + cost.budget * 10**-0.643969)
     assert (result.status, shannon - 1e-5 < result.lower <= shannon) == ("optimal", True)
+
+
+def test_a_run_that_is_late_leaves_the_dense_grid():
+    calls = []
+
+    def member(p):
+        calls.append(p)
+        return bsc(p)
+
+    with pytest.warns(cm.ConvergenceWarning):
+        result = cm.capacity(Family(member, {"p": (0.1, 0.2)}), time_limit=0)
+    assert len(calls) < 200
+    assert result.lower <= cm.special.robust_bsc(0.1, 0.2) <= result.upper + 1e-12

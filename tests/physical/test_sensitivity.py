@@ -132,3 +132,13 @@ def test_mutual_information():
     assert cm.mutual_information(cm.Scenarios([W, OTHER])) == pytest.approx(min(listed))
     with pytest.raises(cm.ModelError, match="2 entries"):
         cm.mutual_information(W, [0.5, 0.5])
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_the_slope_at_a_shared_radius_of_0_heeds_the_weights(norm):
+    def ball(radius):
+        return Ball(W, radius, norm=norm, shared=[1, 2, 3, 4])
+
+    known, near = (cm.capacity(ball(radius), tol=1e-11) for radius in (0, 1e-5))
+    slope = cm.sensitivity(ball(0), known).radius.sum()
+    assert slope == pytest.approx((near.value - known.value) / 1e-5, rel=2e-3)

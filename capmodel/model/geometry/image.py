@@ -12,7 +12,7 @@ import numpy as np
 from capmodel.base.information import EPS, TINY, Array, Mask
 from capmodel.numerics.matrices.entries import Matrix, csr, dense, row_entropies, values_like
 
-from .base import Geometry, Member, Minimum
+from .base import Geometry, Hint, Member, Minimum
 from .conic import ConicForm, ConicSet, SupportFunction, require_conic_memory
 
 
@@ -76,12 +76,21 @@ class Image(Geometry, ConicSet):
         return shares, values_like(self.inner.mask, weights / np.maximum(shares, TINY)[:, None])
 
     def minimum(self, p: Array, scores: Array) -> Minimum:
-        least = self.inner.minimum(*self.pulled_back(p, scores))
+        return self._widened(self.inner.minimum(*self.pulled_back(p, scores)), p, scores)
+
+    def minimum_with(self, p: Array, scores: Array, hint: Hint) -> Minimum:
+        if hint.multipliers is None:
+            return self.minimum(p, scores)
+        own = Hint(self.inner_member(hint.member.parameters), (), hint.multipliers, thorough=True)
+        return self._widened(self.inner.minimum_with(*self.pulled_back(p, scores), own), p, scores)
+
+    def _widened(self, least: Minimum, p: Array, scores: Array) -> Minimum:
+        """The inner set's minimum, less the rounding in ``pulled_back``."""
         terms = sum(self.shape) + sum(self.inner.shape) + 32
         rounding = (
             2 * terms * EPS * float(p @ np.abs(scores).max(axis=1, where=self.mask, initial=0))
         )
-        return Minimum(least.value - rounding, least.proven)
+        return Minimum(least.value - rounding, least.proven, multipliers=least.multipliers)
 
     def constrain(self, entries: Any) -> ConicForm:
         import cvxpy as cp

@@ -126,8 +126,12 @@ class CutDomain(Domain):
     def repair(self, x: Array) -> Array:
         # A hull's weights may have to be below the floor that its own repair has.
         simplex = isinstance(self.base, Simplex | Simplices) and x.min() > 0
-        own = self.base.repair(x)
-        x = np.where(simplex & (x < 2 * FLOOR), x, own)
+        own = np.array(self.base.repair(x))
+        if self.cuts.pinned.size:
+            # The other weights must make up for those that go.
+            own[self.cuts.pinned] = 0.0
+            own = self.base.repair(own)
+        x = np.where(simplex & (x < 2 * FLOOR) & (own < 4 * FLOOR), x, own)
         x[self.cuts.pinned] = 0.0
         x = self._pulled(x, self.cuts.slacks(x, 0.0), 0.0)
         x[self.cuts.pinned] = 0.0

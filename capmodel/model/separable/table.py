@@ -22,13 +22,14 @@ from capmodel.numerics.matrices.entries import (
 )
 
 from .distances import Distance
-from .kernel import FORWARD
+from .kernel import FORWARD, OTHER
 
 # The search keeps entries above this, so that their logarithms and reciprocals are finite.
 _LEAST = 1e-290
 # A norm fixes an entry that it lets move by less than this, or by less than this share of itself.
 _NEGLIGIBLE, _ROUNDED = 1e-40, 1e-15
-# Beyond this radius, a ball of a divergence adds only probabilities that a double cannot hold.
+# Beyond this radius, a row's ball of a built-in divergence adds only probabilities that a double
+# cannot hold. That is not so for a user's, or where the radius divides a row's share.
 _LARGEST_RADIUS = 1e6
 
 
@@ -195,7 +196,8 @@ def tabulated(statement: Statement, shape: tuple[int, int], units: Array | None 
             reach = np.where(fixed, 0.0, 2 * width)
         else:
             free = (limit.radius == 0) | np.isinf(limit.radius)
-            radii[:, k] = np.where(free, np.inf, np.minimum(limit.radius, _LARGEST_RADIUS))
+            most = np.inf if limit.shared or distance.kind == OTHER else _LARGEST_RADIUS
+            radii[:, k] = np.where(free, np.inf, np.minimum(limit.radius, most))
             factors[k] = distance.factor(c)
             reach = np.where(distance.keeps(c) | (radius == 0), 0.0, np.inf)
             centers[k], c = c, c / unit

@@ -1,5 +1,6 @@
 """A user's ``Divergence``, as a distance; and the checks that its four functions are one."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -31,8 +32,14 @@ class UserDistance(Entrywise):
                 ) from error
 
     def keeps(self, c: Array) -> Mask:
-        grows = np.isfinite(self._asked("value", np.array([0.5]), np.zeros(1)))
-        return np.asarray((c == 0) & ~grows)
+        if not (zeros := np.asarray(c == 0)).any():
+            return zeros
+        if np.isnan(grown := self._asked("value", np.array([0.5]), np.zeros(1))[0]):
+            raise ModelError(
+                "The divergence's value is NaN where the centre is 0; return infinity there to "
+                "keep the zeros, or else its limit, as scipy.special.xlogy and rel_entr do."
+            )
+        return np.asarray(zeros & math.isinf(grown))
 
     def value(self, x: Array, c: Array, factor: Array) -> Array:
         return np.where(x == c, 0.0, self._asked("value", x, c))

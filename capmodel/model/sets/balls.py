@@ -70,14 +70,19 @@ class BallSet(BuiltInSet):
 
     def _limit(self, distance: Distance, radius: Array, scale: Matrix | None = None) -> Statement:
         """``radius`` is in the distance's own units."""
-        if self._is_shared:
-            weights = np.ones(len(radius)) * self.shared
-            with np.errstate(all="ignore"):
-                radius = radius / (np.sqrt(weights) if distance.power == 2 else weights)
-            radius = np.where(weights > 0, radius, np.inf)
         shared = self._is_shared and len(radius) > 1
         center = in_memory(self.center, "center").matrix
-        return Statement((), (Limit(distance, center, radius, scale, shared),))
+        limit = Limit(distance, center, self._by_weight(distance, radius), scale, shared)
+        return Statement((), (limit,))
+
+    def _by_weight(self, distance: Distance, radius: Array) -> Array:
+        """How far each row may go if it takes all of a shared ``radius``."""
+        if not self._is_shared:
+            return radius
+        weights = np.ones(len(radius)) * self.shared
+        with np.errstate(all="ignore"):
+            radius = radius / (np.sqrt(weights) if distance.power == 2 else weights)
+        return np.where(weights > 0, radius, np.inf)
 
     def _own_geometry(self) -> Geometry | None:
         """Without one, the ball takes that of any separable set."""

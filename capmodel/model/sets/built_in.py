@@ -12,14 +12,18 @@ from capmodel.model.channel import in_memory, require_same_shape
 from capmodel.model.geometry.base import Geometry
 from capmodel.model.geometry.image import Image
 from capmodel.model.geometry.oracles import Parametrized
+from capmodel.model.written.geometry import Written
 from capmodel.numerics.matrices.entries import dense, values_like
 
 from .base import UncertaintySet
-from .intersected import intersection
+from .intersected import IntersectionGeometry, intersection, written_out
 from .user_geometry import minimum_error
 
 if TYPE_CHECKING:
     import cvxpy
+
+# A repaired channel is this far inside, so that a solver knows it for a member the next time.
+_MARGIN = 1e-8
 
 
 class BuiltInSet(Immutable, UncertaintySet):
@@ -49,13 +53,27 @@ class BuiltInSet(Immutable, UncertaintySet):
 
     def repair(self, Q: Array) -> Array:
         geometry = self._convex(matrix := dense(in_memory(Q, "Q").matrix), "Q")
-        if isinstance(geometry, Parametrized | Image):
-            # Only a solver can tell which parameters name a matrix.
-            geometry = intersection([geometry], "The set")
         with np.errstate(all="ignore"):
+            if isinstance(geometry, Parametrized | Image | IntersectionGeometry | Written):
+                return self._searched(geometry, matrix)
             member = geometry.member_near(matrix, None)
         self._require_proven(member.solver_error is None, "member")
         return dense(member.matrix)
+
+    def _searched(self, geometry: Any, matrix: Array) -> Array:
+        """``repair``, where only a solver can tell which variables name a matrix."""
+        written: Any = (
+            geometry if isinstance(geometry, Written) else written_out([geometry], "The set")
+        )
+        member = written.member_near(matrix, None)
+        if member.solver_error is None and np.array_equal(member.matrix, matrix):
+            return matrix
+        if member.solver_error is not None and not isinstance(geometry, Written):
+            written = intersection([geometry], "The set")
+            member = written.member_near(matrix, None)
+        self._require_proven(member.solver_error is None, "member")
+        found = dense(member.matrix)
+        return np.asarray(found + _MARGIN * (dense(written.inner_matrix()) - found))
 
     def minimum(self, weights: Array) -> float:
         geometry = self._convex(weights := real_array(weights, "weights", 2), "weights")

@@ -12,7 +12,7 @@ from capmodel.base.quiet import quietly
 from capmodel.model.channel import checked_shape
 from capmodel.model.separable.build import separable
 from capmodel.model.separable.table import Statement
-from capmodel.model.written.constraints import asked, rebuilt
+from capmodel.model.written.constraints import asked, moved
 from capmodel.model.written.geometry import Written
 from capmodel.model.written.recognition import recognised
 
@@ -69,7 +69,7 @@ class ConvexSet(BuiltInSet):
             self._set(_recognised=recognised(matrix, written))
 
         def on(entries: Any) -> list[Any]:
-            return [rebuilt(x, {id(matrix): cp.reshape(entries, shape, "C")}) for x in written]
+            return moved(written, matrix, cp.reshape(entries, shape, "C"))
 
         geometry = self._recognised and separable(self._recognised, shape, name)
         self._describe(geometry or Written(shape, on, name), None, None)

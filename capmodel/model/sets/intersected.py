@@ -34,12 +34,21 @@ Candidate = tuple[Array, list[Array | None]]
 
 def intersection(parts: Sequence[Any], name: str) -> "IntersectionGeometry | Written":
     """The channels in all of ``parts``. ``name`` is for errors."""
-    parts = [part.parametric if isinstance(part, RowHull) else part for part in parts]
+    parts = _conic(parts)
     if not any(isinstance(part, Written | Image) for part in parts):
         supported = all(isinstance(part, SupportFunction) for part in parts)
         with contextlib.suppress(_NoInterior), np.errstate(all="ignore"):
             return (_SupportedIntersection if supported else IntersectionGeometry)(parts, name)
-    whole = Pattern(np.ones(parts[0].shape, bool))
+    return written_out(parts, name)
+
+
+def _conic(parts: Sequence[Any]) -> list[Any]:
+    return [part.parametric if isinstance(part, RowHull) else part for part in parts]
+
+
+def written_out(parts: Sequence[Any], name: str) -> Written:
+    """The same, from their constraints alone."""
+    whole, parts = Pattern(np.ones(parts[0].shape, bool)), _conic(parts)
 
     def constraints(entries: Any) -> list[Any]:
         own = [part.constrain(whole.to(part.pattern, entries)).constraints for part in parts]

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import Array
+from capmodel.base.information import EPS, Array
+from capmodel.base.machine import require_memory
+from capmodel.base.quiet import quietly
 from capmodel.base.validation import times
 from capmodel.numerics.conic_system import conic_system
-from capmodel.numerics.matrices.entries import Matrix
+from capmodel.numerics.matrices.entries import Matrix, csr
 
 
 def checked_constraints(returned: Any, owner: str) -> list[Any]:
@@ -20,7 +22,56 @@ def checked_constraints(returned: Any, owner: str) -> list[Any]:
     constraints = [returned] if single else list(returned)
     for position, constraint in enumerate(constraints):
         _check(constraint, position, owner)
-    return constraints
+    return list(map(_with_stated_exponents, constraints))
+
+
+def _with_stated_exponents(node: Any) -> Any:
+    """CVXPY rounds an exponent to a fraction of small terms, which describes another set."""
+    if _is_opaque(node):
+        return node
+    arguments = list(map(_with_stated_exponents, node.args))
+    if (getattr(node, "approx_error", None) or 0) > 4 * EPS:
+        return _refined(node, arguments)
+    changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
+    return node.copy(arguments) if changed else node
+
+
+def _refined(atom: Any, arguments: list[Any]) -> Any:
+    """The same atom, with a fraction that is its exponent up to rounding."""
+    if hasattr(atom, "original_p"):
+        settings = {"p": atom.original_p, "axis": atom.axis, "keepdims": atom.keepdims}
+    else:
+        settings = {"p": getattr(atom.p, "value", atom.p)}
+        settings |= {"axis": atom.axis, "keepdims": atom.keepdims} if hasattr(atom, "axis") else {}
+    for bits in range(14, 53, 2):
+        with quietly():
+            refined = type(atom)(*arguments, **settings, max_denom=2**bits)
+        if refined.approx_error <= 4 * EPS:
+            break
+    return refined
+
+
+def _nodes(node: Any) -> Iterator[Any]:
+    yield node
+    if not _is_opaque(node):
+        for argument in node.args:
+            yield from _nodes(argument)
+
+
+def _is_opaque(node: Any) -> bool:
+    """Whether it holds a program of its own, so that it cannot be copied with other leaves."""
+    return type(node).__name__.lower() in ("perspective", "partialproblem", "indicator")
+
+
+def is_opaque(constraint: Any) -> bool:
+    return any(map(_is_opaque, _nodes(constraint)))
+
+
+def moved(constraints: list[Any], variable: Any, value: Any) -> list[Any]:
+    """``constraints`` on ``variable``, as those on the expression ``value``."""
+    if any(map(is_opaque, constraints)):
+        return [*constraints, variable == value]
+    return [rebuilt(constraint, {id(variable): value}) for constraint in constraints]
 
 
 def _check(constraint: Any, position: int, owner: str) -> None:
@@ -58,12 +109,27 @@ def asked(function: Any, variable: Any, owner: str) -> list[Any]:
     return checked_constraints(returned, owner)
 
 
-def linear_map(size: int, expression: Callable[[Any], Any]) -> tuple[Matrix, Array]:
-    """A and b, for an affine ``expression`` of a vector x whose entries, by rows, are A·x + b."""
+def linear_map(
+    size: int, expression: Callable[[Any], Any], fill: bool = False
+) -> tuple[Matrix, Array] | None:
+    """A and b, for an affine ``expression`` of a vector x whose entries, by rows, are A·x + b.
+
+    CVXPY writes some, such as a cumulative sum, with further variables. Taking those out may
+    ``fill`` the matrix. Without leave to, or if equations do not fix them, the answer is None.
+    """
     import cvxpy as cp
+    from scipy.sparse.linalg import splu
 
     system = conic_system(size, lambda x: [cp.vec(expression(x), order="C") + 0 * x[0] <= 0])
-    return system.matrix, -system.b
+    if not (count := system.auxiliaries):
+        return system.matrix, -system.b
+    if not fill or system.cones or system.equalities != count:
+        return None
+    equations, rows = system.matrix[:count], system.matrix[count:]
+    require_memory(32.0 * len(system.b) * size, "The constraints, as costs,", "use fewer")
+    known = np.column_stack([equations[:, :size].toarray(), system.b[:count]])
+    shifts = rows[:, size:] @ splu(equations[:, size:].tocsc()).solve(known)
+    return csr(rows[:, :size].toarray() - shifts[:, :-1]), shifts[:, -1] - system.b[count:]
 
 
 def rebuilt(node: Any, leaves: Mapping[int, Any]) -> Any:
@@ -81,7 +147,9 @@ def signed(constraint: Any) -> list[Any] | None:
 
     kinds = cp.constraints
     if isinstance(constraint, kinds.Equality | kinds.Zero):
-        return [constraint.expr, -constraint.expr]
+        whole = constraint.expr
+        parts = [cp.real(whole), cp.imag(whole)] if whole.is_complex() else [whole]
+        return [side for part in parts for side in (part, -part)]
     if isinstance(constraint, kinds.Inequality):
         return [constraint.expr]
     return [-constraint.expr] if isinstance(constraint, kinds.NonNeg) else None

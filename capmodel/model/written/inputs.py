@@ -1,8 +1,8 @@
 """Constraints on the input distribution. Affine ones are costs, and the others a conic region."""
 
-import itertools
+import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from capmodel.model.cost import Cost, charged
 from capmodel.model.geometry.base import Minimum
 from capmodel.numerics.conic_system import ConicSystem, conic_system
 
-from .constraints import asked, linear_map, rebuilt, signed
+from .constraints import asked, is_opaque, linear_map, moved, rebuilt, signed
 from .region import Point, Region
 
 NO_INPUT = "No input distribution meets the constraints and the budgets; loosen or drop one."
@@ -45,16 +45,10 @@ class InputConstraints(Immutable):
         p, curved = cp.Variable(inputs, name="input_distribution"), []
         costs: dict[tuple[bytes, float], Cost] = {}
         for constraint in asked(function, p, "input"):
-            sides = signed(constraint)
-            if sides and sides[0].is_affine() and all(x is p for x in constraint.variables()):
-                for cost in itertools.chain(*(_costs(side, p) for side in sides)):
-                    costs[cost.per_input.tobytes(), cost.budget] = cost
-            else:
+            if (own := _costs(constraint, p)) is None:
                 curved.append(constraint)
-
-        def on(x: Any) -> list[Any]:
-            return [rebuilt(constraint, {id(p): x}) for constraint in curved]
-
+            costs |= {(cost.per_input.tobytes(), cost.budget): cost for cost in own or ()}
+        on = functools.partial(moved, curved, p)
         return cls(costs.values(), conic_system(inputs, on) if curved else None)
 
     @property
@@ -73,13 +67,25 @@ class InputConstraints(Immutable):
         return f"<{len(self.costs)} affine{' and some curved' * bool(self.curved)} constraints>"
 
 
-def _costs(expression: Any, p: Any) -> Iterator[Cost]:
-    """Those that say that ``expression`` is at most 0, less those that every input meets."""
-    matrix, constant = linear_map(p.size, lambda x: rebuilt(expression, {id(p): x}))
-    require_memory(64.0 * math.prod(matrix.shape), "The constraints, as costs,", "use fewer")
-    for row, budget in zip(matrix.toarray() + 0.0, 0.0 - constant, strict=True):
-        if charged(cost := Cost(row, budget)).max() > budget:
-            yield cost
+def _costs(constraint: Any, p: Any) -> list[Cost] | None:
+    """Those that say the same, less those that every input meets; None if it is not affine."""
+    if is_opaque(constraint) or not all(x is p for x in constraint.variables()):
+        return None
+    if not ((sides := signed(constraint)) and sides[0].is_affine()):
+        return None
+    costs: list[Cost] = []
+    for side in sides:
+        found = linear_map(p.size, functools.partial(_at, side, p), fill=True)
+        if found is None:
+            return None
+        matrix, constant = found
+        require_memory(64.0 * math.prod(matrix.shape), "The constraints, as costs,", "use fewer")
+        costs += map(Cost, matrix.toarray() + 0.0, 0.0 - constant)
+    return [cost for cost in costs if charged(cost).max() > cost.budget]
+
+
+def _at(expression: Any, p: Any, x: Any) -> Any:
+    return rebuilt(expression, {id(p): x})
 
 
 class Inputs:

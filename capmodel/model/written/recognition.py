@@ -16,7 +16,7 @@ from capmodel.model.separable.distances import Absolute, Forward, Reverse, Squar
 from capmodel.model.separable.table import Limit, Statement
 from capmodel.numerics.matrices.entries import Matrix, by_row, csr, dense, like
 
-from .constraints import linear_map, rebuilt, signed
+from .constraints import is_opaque, linear_map, rebuilt, signed
 
 # Each further limit on a row nests the search once more.
 _MOST_LIMITS = 3
@@ -48,6 +48,10 @@ def recognised(variable: Any, constraints: list[Any]) -> Statement | None:
     reader = _Reader(variable)
     try:
         for constraint in constraints:
+            _require(not is_opaque(constraint))
+            _require(
+                not any(x.is_complex() for x in (*constraint.constants(), *constraint.parameters()))
+            )
             sides = signed(constraint)
             _require(sides is not None and all(x is variable for x in constraint.variables()))
             for side in sides or ():
@@ -84,7 +88,9 @@ class _Reader:
             leaves = {id(a): cp.reshape(x[end - a.size : end], a.shape, "C") for a, end in parts}
             return rebuilt(expression, leaves)
 
-        return linear_map(int(ends[-1]), in_terms_of)
+        if (found := linear_map(int(ends[-1]), in_terms_of)) is None:
+            raise _Unknown
+        return found
 
     def add(self, expression: Any) -> None:
         """The constraints that each entry of ``expression`` is at most 0."""

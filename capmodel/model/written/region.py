@@ -111,8 +111,11 @@ class Region:
             residual = max(residual, move)
         return Point(x, None if residual == 0 else residual if residual < np.inf else np.inf)
 
-    def _polished(self, x: Array) -> Array:
-        """The nearest point that meets the equalities, and those inequalities that it missed."""
+    def _projected(self, x: Array, kept: int = 0) -> Array:
+        """The nearest point that meets the equalities, and those inequalities that it missed.
+
+        Its first ``kept`` variables stay as they are.
+        """
         from scipy import sparse
         from scipy.sparse.linalg import splu
 
@@ -124,10 +127,16 @@ class Region:
                 break
             tight |= missed
             rows = system.matrix[np.flatnonzero(tight)]
-            gram = rows @ rows.T
+            moving = rows.multiply(np.arange(len(x)) >= kept).tocsr() if kept else rows
+            gram = moving @ moving.T
             solve = splu((gram + sparse.diags_array(1e-13 * gram.diagonal() + TINY)).tocsc()).solve
             for _ in range(3):
-                x = x + solve(system.b[: system.linear][tight] - rows @ x) @ rows
+                x = x + solve(system.b[: system.linear][tight] - rows @ x) @ moving
+        return x
+
+    def _polished(self, x: Array) -> Array:
+        """That point, with rows that are distributions."""
+        x, system = self._projected(x), self.system
         # What should be 0 is left with the others' rounding noise.
         quiet = np.where(np.abs(x) < 1e-15, 0.0, x)
         for own in (x, self._substituted(x), self._substituted(quiet), quiet):
@@ -168,7 +177,13 @@ class Region:
             return point
         constraints, x = self.system.constrain(own := cp.Variable(self.size))
         program = cp.Problem(cp.Minimize(cp.norm_inf(own - entries)), constraints)
-        found = [self.member(np.asarray(x.value), settled) for _ in _solutions(program)]
+        found = []
+        for _ in _solutions(program):
+            # A member is to stay as it is, though the solver's variables miss it a little.
+            same = settled(self._projected(np.append(entries, x.value[self.size :]), self.size))
+            if (point := self.judged(same)).residual is None:
+                return point
+            found.append(self.member(np.asarray(x.value), settled))
         return min(
             found, key=lambda x: np.abs(x.x[: self.size] - entries).max(), default=self.slater_point
         )
