@@ -4,7 +4,7 @@ theme:
   name: readthedocs
   highlightjs: false
   navigation_depth: 3
-extra_css: [site.css]
+extra_css: [highlight.css, site.css]
 hooks: [docs/site_hooks.py]
 exclude_docs: |
   site_hooks.py
@@ -14,7 +14,9 @@ validation:
   omitted_files: warn
   anchors: warn
   unrecognized_links: warn
-markdown_extensions: [pymdownx.superfences]
+markdown_extensions:
+  - pymdownx.highlight: {pygments_lang_class: true}
+  - pymdownx.superfences
 plugins:
   - search
   - mkdocstrings:
@@ -30,12 +32,15 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
+            show_overloads: false
+            extensions: ["docs/site_hooks.py:PublicParameters"]
             filters: ["!^_", "!^(require|steps|steps_from|default_aim|guess|pulse|content|shape)$"]
 nav:
   - Getting started:
       - Overview: index.md
       - A first problem: start.md
       - translation.md
+      - examples/index.md
   - Guides:
       - State a robust problem: [physical.md, models.md, choosing.md, results.md]
       - Use measured data: [measured.md, files.md]

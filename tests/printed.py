@@ -1,13 +1,14 @@
 """The outputs that the manual shows under its code, and whether they are what the code prints.
 
-Run this file as a script, with or without some pages, to write the outputs that differ, and the
-pictures, anew.
+Run this file as a script, with or without some pages or examples, to write the outputs that differ,
+and the pictures, anew.
 """
 
 import contextlib
 import io
 import os
 import re
+import runpy
 import shutil
 import sys
 import tempfile
@@ -17,6 +18,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
+OUTPUTS = ROOT / "docs" / "outputs"  # a folder for each example
 _BLOCK = re.compile(r"```python\n(.*?)```", re.DOTALL)
 _SHOWN = re.compile(r"\n\n```text\n(.*?)```", re.DOTALL)
 _NUMBER = re.compile(r"-?\d[\d,]*(?:\.\d+)?(?:e[-+]?\d+)?")
@@ -65,7 +67,34 @@ def pictures(page):
     return set(shown) - {"gap-against-time.png"}  # which the benchmarks draw
 
 
-def refresh(page):
+def run_example(path):
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        runpy.run_path(str(path), run_name="__main__")
+    return printed.getvalue()
+
+
+def refresh_example(path):
+    Path("printed.txt").write_text(run_example(path), encoding="utf-8")
+    shutil.rmtree(folder := OUTPUTS / path.stem, ignore_errors=True)
+    folder.mkdir(parents=True)
+    for own in ["printed.txt", *Path().glob("*.png")]:
+        shutil.copy(own, folder)
+
+
+def refresh_notebook(path):
+    import nbclient
+    import nbformat
+
+    book = nbformat.read(path, 4)
+    metadata = dict(book.metadata)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MPLBACKEND")
+        nbclient.execute(book, record_timing=False)
+    book.metadata = metadata
+    nbformat.write(book, path)
+
+
+def refresh_page(page):
     text = page.read_text(encoding="utf-8")
     for printed, shown in reversed(list(outputs(page))):
         try:
@@ -79,6 +108,11 @@ def refresh(page):
 
 if __name__ == "__main__":
     os.environ["MPLBACKEND"] = "agg"
-    for own in [Path(name).resolve() for name in sys.argv[1:]] or pages():
+    from matplotlib import pyplot
+
+    refreshers = {".md": refresh_page, ".py": refresh_example, ".ipynb": refresh_notebook}
+    everything = [*pages(), *(x for x in ROOT.glob("examples/*") if x.suffix in refreshers)]
+    for own in [Path(name).resolve() for name in sys.argv[1:]] or everything:
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-            refresh(own)
+            refreshers[own.suffix](own)
+        pyplot.close("all")

@@ -3,14 +3,13 @@
 import json
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from printed import assert_alike, outputs, pages, pictures
+from printed import OUTPUTS, assert_alike, outputs, pages, pictures, run_example
 
 from capmodel.cli import main
 
@@ -18,12 +17,18 @@ ROOT = Path(__file__).parent.parent
 PAGES = [page for page in pages() if "```python" in page.read_text(encoding="utf-8")]
 
 
+def timeless(text):
+    """Less the table of a cross-check, whose times and solvers are those of one machine."""
+    return re.sub(r"(?m)^ +lower +upper +iterations.*(\n.+)*", "", text)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
-def test_example(path, capsys, tmp_path, monkeypatch):
+def test_example(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(path), run_name="__main__")
-    assert capsys.readouterr().out
+    printed, stored = run_example(path), OUTPUTS / path.stem
+    assert_alike(timeless(printed), timeless((stored / "printed.txt").read_text(encoding="utf-8")))
+    assert {x.name for x in tmp_path.glob("*.png")} == {x.name for x in stored.glob("*.png")}
 
 
 @pytest.mark.slow
@@ -46,17 +51,18 @@ def test_the_manuals_commands(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_notebook(tmp_path):
     # In a process of its own, because Jupyter's client leaves event loops and sockets behind.
-    code = (
-        "import sys, nbclient, nbformat;"
-        "book = nbclient.execute(nbformat.read(sys.argv[1], 4), timeout=120);"
-        "print(*(kind for c in book.cells for o in c.get('outputs', []) for kind in o['data']))"
-    )
-    env = {key: value for key, value in os.environ.items() if key != "MPLBACKEND"}
-    env |= {"JUPYTER_DATA_DIR": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
-    command = [sys.executable, "-c", code, ROOT / "examples" / "tutorial.ipynb"]
+    shutil.copy(stored := ROOT / "examples" / "tutorial.ipynb", fresh := tmp_path / stored.name)
+    env = os.environ | {"JUPYTER_DATA_DIR": str(tmp_path), "IPYTHONDIR": str(tmp_path)}
+    command = [sys.executable, ROOT / "tests" / "printed.py", fresh]
     done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, env=env)
     assert done.returncode == 0, done.stderr
-    assert (done.stdout.count("image/png"), done.stdout.count("text/latex")) == (4, 1)
+    own, shown = (
+        [x["data"] for cell in book["cells"] for x in cell.get("outputs", ())]
+        for book in (json.loads(path.read_text(encoding="utf-8")) for path in (fresh, stored))
+    )
+    assert [sum(kind in x for x in own) for kind in ("image/png", "text/latex")] == [4, 1]
+    for pair in zip(own, shown, strict=True):
+        assert_alike(*(timeless("".join(x["text/plain"])) for x in pair))
 
 
 def test_the_course_is_stored_with_its_outputs():

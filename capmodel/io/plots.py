@@ -129,6 +129,8 @@ def inputs(problem: ProblemLike, result: Result, ax: "Axes | None" = None) -> "A
         else ax.vlines(places[used], 0, p[used], alpha=0.6)
     )
     ax.set(ylabel="probability", ylim=(0, 1.6 * p.max()))
+    # The room above the bars is for the divergences, and is no probability.
+    ax.set_yticks([x for x in ax.get_yticks() if x <= min(1 + 1e-9, 1.6 * p.max())])
     name_ticks(ax.xaxis, result.inputs, len(p), "input")
 
     right = ax.twinx()

@@ -18,7 +18,7 @@ Method: TypeAlias = Literal["tight", "clopper-pearson", "sharp"]
 METHODS = ("tight", "clopper-pearson", "sharp")
 MadeBy: TypeAlias = Literal[Method, "samples"]
 
-_POINTER = 'method="sharp" (--method sharp) is far narrower on large tables'
+_POINTER = 'method="sharp" (--method sharp) is narrower on most tables'
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -62,8 +62,10 @@ def awgn(
         Rising numbers at which each axis is quantised. For complex points the output (i, j) is cell
         i of the real part and cell j of the imaginary one. Without them the output is real-valued:
         its bounds include the error of quadrature, and ``matrix`` only samples it.
-    gain, phase : float
-        The phase is in radians, and needs complex points.
+    gain : float
+        The factor on each point's amplitude.
+    phase : float
+        In radians. It needs complex points.
 
     Returns
     -------
