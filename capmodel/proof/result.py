@@ -115,7 +115,10 @@ def column_names(costs: int, labels: Labels, inputs: int) -> list[str]:
     """Of a table's prices and, if they are not too many, its inputs' probabilities."""
     # Inside p(…), no label can start a spreadsheet's formula.
     shown = (labels or range(inputs)) if inputs <= _MOST_COLUMNS else ()
-    return [f"price{k + 1}" for k in range(costs)] + [f"p({printable(str(x))})" for x in shown]
+    names = [printable(str(x)) for x in shown]
+    if len(set(names)) < len(names):
+        names = [f"{k}: {name}" for k, name in enumerate(names)]
+    return [f"price{k + 1}" for k in range(costs)] + [f"p({name})" for name in names]
 
 
 def described(

@@ -94,3 +94,8 @@ def test_a_missing_value_is_a_label_like_any_other(missing):
 def test_a_data_frame_may_be_intersected_with_a_set():
     ball, frame = cm.KLBall(W, 0.01), pd.DataFrame(W)
     assert cm.capacity(frame & ball).value == BITS
+
+
+def test_labels_that_print_alike_keep_their_columns():
+    frame = cm.capacity(cm.Channel(np.eye(3), inputs=[1, "a", "1"])).to_frame()
+    assert list(frame.filter(like="p(")) == ["p(0: 1)", "p(1: a)", "p(2: 1)"]

@@ -75,7 +75,7 @@ def from_json(document: Any, name: str, hints: Hints, remarks: Remarks, samples:
         columns = list(dict.fromkeys(key for record in value for key in record))
         _require_room(len(value), len(columns), name)
         return _table([columns, *([record.get(key) for key in columns] for record in value)], name)
-    return _from_lists(value, parent if isinstance(parent, dict) else {}, name)
+    return _from_lists(value, parent if isinstance(parent, dict) else {}, name, remarks)
 
 
 def _followed(value: Any, steps: list[str], name: str) -> tuple[Any, Any]:
@@ -162,7 +162,7 @@ def _from_mapping(
     return _table([["", *inner], *rows], name)
 
 
-def _from_lists(rows: list[Any], beside: dict[str, Any], name: str) -> Any:
+def _from_lists(rows: list[Any], beside: dict[str, Any], name: str, remarks: Remarks) -> Any:
     for row_key, column_key in _LABEL_KEYS:
         left, top = beside.get(row_key), beside.get(column_key)
         if isinstance(top, list) and all(_is_flat(row) and len(row) == len(top) for row in rows):
@@ -172,6 +172,11 @@ def _from_lists(rows: list[Any], beside: dict[str, Any], name: str) -> Any:
                 )
             if not any(key in beside for key, _ in _LABEL_KEYS):
                 return _table([top, *rows], name)
+    if keys := [key for pair in _LABEL_KEYS for key in pair if isinstance(beside.get(key), list)]:
+        remarks.warnings.append(
+            f"The labels in {listed(keys)} of {name} are left out; they need one matrix, with a "
+            "label for each of its rows and columns. Are its rows the inputs?"
+        )
     try:
         if (array := np.array(rows)).dtype.kind in "iuf":
             return array

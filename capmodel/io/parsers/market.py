@@ -45,6 +45,10 @@ def read_market(text: str, name: str, hints: Hints, remarks: Remarks) -> Any:
             numbers = _spelt_out(body, width, name, head.count("\n") + 1, hints)
             lines = (" ".join(f"{x:.17g}" for x in row) for row in numbers.tolist())
             body = "\n".join(lines)
+        # SciPy pads a triangle that is cut short with zeros.
+        triangle = rows * (rows + 1 - 2 * ("skew" in symmetry)) // 2
+        if not indices and symmetry != "general" and len(numbers) != triangle:
+            raise ValueError(f"it holds {len(numbers):,} of {triangle:,} entries")
         if np.any(numbers[:, :indices] != np.round(numbers[:, :indices])):
             raise ValueError("an index is no whole number")
         if "integer" in field:

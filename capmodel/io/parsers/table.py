@@ -1,10 +1,11 @@
 """Rows of cells, from a delimited text file or any other table."""
 
 import csv
+import functools
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -104,11 +105,11 @@ def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
     if cells := hints.cells:
         lines = [line if cells.has_line(i) else "" for i, line in enumerate(lines, 1)]
     comments = {i: line for i, line in enumerate(lines) if is_comment(line)}
+    if "---" in text or "===" in text:
+        comments |= {i: x for i, x in enumerate(lines) if len(x) < 9999 and _RULE.fullmatch(x)}
     # Blanked, not dropped, so that line numbers hold.
     for i in [*comments, *([0] if declared else [])]:
         lines[i] = ""
-    if "---" in text or "===" in text:
-        lines = ["" if len(line) < 9999 and _RULE.fullmatch(line) else line for line in lines]
     if "[,1]" in text:
         lines = [_R_POSITION.sub(r"\1\2", line) for line in lines]
     if " # " in text:
@@ -123,8 +124,7 @@ def parse_text(text: str, name: str, hints: Hints, remarks: Remarks) -> Table:
     table = table_of(
         name, rows, point_is_decimal=delimiter == ",", tuples=tuples, delimiter=delimiter
     )
-    hidden = [i + 1 for i, line in comments.items() if _like_a_row(line, delimiter, table)]
-    if hidden:
+    if hidden := sorted(_like_rows(comments, delimiter, table)):
         remarks.warnings.append(
             f"Line {listed(hidden, 3)} of {name} is skipped as a comment, though it looks like a "
             "row; if it is one, put its first cell in quotes."
@@ -139,10 +139,15 @@ def _without_remark(line: str) -> str:
     return data if mark and ends_in_a_number and data.count('"') % 2 == 0 else line
 
 
-def _like_a_row(comment: str, delimiter: str, table: Table) -> bool:
-    cells = [cell.strip() for cell in comment.split(None if delimiter == " " else delimiter)]
-    attached = comment.lstrip().lstrip("#%/")[:1].strip()
-    return bool(attached) and len(cells) == len(table.rows[-1]) > 1 and is_numeral(cells[-1])
+def _like_rows(comments: dict[int, str], delimiter: str, table: Table) -> Iterator[int]:
+    """The lines with the table's width that end in a number, or hold one of its words."""
+    known = functools.cache(lambda: {cell for row in table.rows[1:] for cell in row})
+    for i, comment in comments.items():
+        cells = [cell.strip() for cell in comment.split(None if delimiter == " " else delimiter)]
+        attached = comment.lstrip().lstrip("#%/")[:1].strip()
+        fits = attached and len(cells) == len(table.rows[-1]) > 1
+        if fits and (is_numeral(cells[-1]) or any(x and x in known() for x in cells)):
+            yield i + 1
 
 
 def _sample(lines: list[str]) -> list[str]:

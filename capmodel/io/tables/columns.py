@@ -10,7 +10,7 @@ from capmodel.base.display import listed
 from capmodel.base.errors import ModelError
 from capmodel.base.validation import nearest
 from capmodel.families.measured.headings import names_a_summary, names_a_total
-from capmodel.io.parsers.hints import Hints, Remarks
+from capmodel.io.parsers.hints import Hints, Remarks, either
 from capmodel.io.parsers.numerals import is_missing, is_numeral, values_of
 from capmodel.io.parsers.table import Table
 from capmodel.io.parsers.trimming import are_words, is_word, trimmed
@@ -89,24 +89,53 @@ def columns_of(
         # No column has the number 0, so that is a name.
         header = table.named or bool(words) or "0" in texts or _has_header(table, wide, remarks)
     names = table.rows[0] if header else None
-    # Joined files repeat their header. A header of numbers may be a sample too.
-    repeated = names if names and are_words(names) else None
-    if again := [
-        line for line, row in zip(table.lines, table.rows, strict=True) if row == repeated
-    ][1:]:
-        remarks.steps.append(f"Skipped the header where it comes again: line {listed(again, 5)}.")
+    repeated = names if names and _is_repeated(table, wide, remarks) else None
     table = table.only(i for i, row in enumerate(table.rows) if i >= header and row != repeated)
     if not table.rows:
         raise ModelError(f"{table.name} holds no samples; write some under its header.")
     first = [row[0] for row in table.rows]
-    while len(first) > 1 and closes(first[-1]) and first.count(first[-1]) == 1:
-        remarks.steps.append(f"Left out the row {first.pop()!r}.")
+    while (
+        hints.totals is not False
+        and first[1:]
+        and closes(first[-1])
+        and first.count(first[-1]) == 1
+    ):
+        # Among words, SD may as well be an input.
+        if names_a_total(label := first.pop()) or not is_word(first[0]):
+            remarks.steps.append(f"Left out the row {label!r}.")
+        else:
+            remarks.warnings.append(
+                f"The last row, {label!r:.40}, is left out as a summary; if it is a sample, add "
+                "--no-totals (totals=False in Python)."
+            )
     table = table.only(range(len(first)))
     # R leaves out the name of its column of row names.
     longer = names and names[0] and all(len(row) == len(names) + 1 for row in table.rows)
     if names and longer and len(set(first)) == len(first) and table.rows[0][-1]:
         names = ["", *names]
     return Columns(_evened(table, len(names or table.rows[0]), wide), names, hints)
+
+
+def _is_repeated(table: Table, wide: bool, remarks: Remarks) -> bool:
+    """Whether rows that equal the header are that again, as in joined files, and no samples."""
+    names, *rows = table.rows
+    again = [line for line, row in zip(table.lines[1:], rows, strict=True) if row == names]
+    # A header of numbers may be a sample too.
+    if not (again and are_words(names)):
+        return False
+    # So may one of words, where the outputs are named as the inputs are.
+    others = {cell for row in rows if row != names for cell in row}
+    if not (
+        (any if wide else all)(x in others for x in names) or 2 * len(again) > max(len(rows), 2)
+    ):
+        remarks.steps.append(f"Skipped the header where it comes again: line {listed(again, 5)}.")
+        return True
+    if not wide:
+        remarks.warnings.append(
+            f"Line {listed(again, 5)} of {table.name} equals the header, and counts as a sample; "
+            "if the header was repeated there, remove it."
+        )
+    return False
 
 
 def closes(label: str) -> bool:
@@ -147,4 +176,9 @@ def _has_header(table: Table, wide: bool, remarks: Remarks) -> bool:
     numbers = np.array(values_of(top, ""))
     if counts_up(numbers) or (wide and all(is_numeral(cell) for cell in top if cell)):
         raise ambiguous(table.name, "header", top)
+    if wide and all(map(is_word, top)) and len(set(top)) == len(top):
+        remarks.warnings.append(
+            f"The first line of {table.name} counts as samples, since its words come again; if it "
+            f"names the inputs, say so with {either('header')}."
+        )
     return False

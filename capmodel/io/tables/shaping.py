@@ -154,7 +154,13 @@ def _with_one_label_column(table: Table, hints: Hints, remarks: Remarks) -> tupl
         numbered = (not top[0] or announced(0)) if hints.index is None else hints.index
         if hints.index is None and not numbered and _is_numbered(columns[0]):
             raise ambiguous(table.name, "index", columns[0])
-        remarks.steps.append(f"Took the column {top[unique[0]]!r:.40} as labels.")
+        took = f"Took the column {top[unique[0]]!r:.40} as labels"
+        # Numbers in no order may as well be the counts of an output with such a name.
+        steps = np.diff(values_of(columns[unique[0]], ""))
+        if (steps > 0).any() and (steps < 0).any():
+            remarks.warnings.append(f"{took}; if it is an output, rename it.")
+        else:
+            remarks.steps.append(f"{took}.")
         others += [0] * bool(numbered and top[0] and not hints.index)
         order = [unique[0], *order[bool(numbered) :]]
         hints = replace(hints, index=True)
