@@ -16,7 +16,6 @@ from .exact import ZERO, Row, Unproven, rational
 from .exact_separable import ExactSeparable
 from .exact_sets import ExactNamed, ExactParametric, ExactRowHull, ExactSet
 
-_APART = "In exact arithmetic the parts' vertices do not meet as they do up to rounding."
 _SAME_WEIGHT = 1e-6
 
 
@@ -41,37 +40,46 @@ class ExactSection(ExactNamed):
         try:
             blocks = list(common_vertices([first, *others], upper, fixed))
         except NoVertices:
-            raise Unproven(_APART) from None
+            raise Unproven(
+                "In exact arithmetic the parts' vertices do not meet as they do up to rounding."
+            ) from None
         _require_within_balls(ordered, first, blocks)
         self._nearest = list(itertools.starmap(_nearest, zip(section.weights, blocks, strict=True)))
-        # Parts that are parallel only up to rounding share less here than they were meant to.
-        for suggested, exact, nearest in zip(section.weights, blocks, self._nearest, strict=True):
-            if np.abs(suggested - exact[nearest].astype(float)).max() > _SAME_WEIGHT:
-                raise Unproven(_APART)
         self._count = max(map(len, blocks))
-        parts = zip(blocks, first.blocks(), strict=True)
-        vertices = np.hstack(
-            [(own @ first.flat(rows))[np.arange(self._count) % len(own)] for own, rows in parts]
-        )
-        listed = [_rows(vertex.reshape(shape)) for vertex in vertices]
-        self._hull = (
-            ExactRowHull(listed)
-            if first.by_row
-            else ExactParametric([{} for _ in range(shape[0])], listed, "simplex", False)
-        )
+        self._hull = self._outer = _hull(first, blocks, shape)
+        # Parts that are parallel only up to rounding share less here than they were meant to, so
+        # the minimum is also taken over the suggested vertices.
+        triples = zip(section.weights, blocks, self._nearest, strict=True)
+        if any(np.abs(a - b[k].astype(float)).max() > _SAME_WEIGHT for a, b, k in triples):
+            suggested = (np.vectorize(Fraction, "O")(own) for own in section.weights)
+            suggested = (own / own.sum(axis=1, keepdims=True) for own in suggested)
+            both = list(map(np.vstack, zip(blocks, suggested, strict=True)))
+            self._outer = _hull(first, both, shape)
         self.size = sum(map(len, section.weights))
 
     def support(self, n: int) -> set[int]:
-        return self._hull.support(n)
+        return self._outer.support(n)
 
     def minimum(self, weights: list[Row]) -> Any:
-        return self._hull.minimum(weights)
+        return self._outer.minimum(weights)
 
     def at(self, parameters: Array) -> list[Row]:
         given = np.maximum(parameters, 0.0).reshape(len(self._nearest), -1)
         given[~given.any(axis=1)] = 1.0
         pairs = zip(self._nearest, given, strict=True)
         return self._hull.at(np.concatenate([np.bincount(*pair, self._count) for pair in pairs]))
+
+
+def _hull(first: Polytope, blocks: list[Any], shape: tuple[int, ...]) -> ExactNamed:
+    """That of the mixtures of ``first`` whose weights are in ``blocks``."""
+    count, parts = max(map(len, blocks)), zip(blocks, first.blocks(), strict=True)
+    vertices = np.hstack(
+        [(own @ first.flat(rows))[np.arange(count) % len(own)] for own, rows in parts]
+    )
+    listed = [_rows(vertex.reshape(shape)) for vertex in vertices]
+    if first.by_row:
+        return ExactRowHull(listed)
+    return ExactParametric([{} for _ in range(shape[0])], listed, "simplex", False)
 
 
 def _table(rows: Sequence[Row], shape: tuple[int, ...]) -> Any:

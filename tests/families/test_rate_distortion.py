@@ -163,4 +163,4 @@ def test_a_large_common_distortion_hides_no_rate():
     result = cm.rate_distortion(source, 1e12 + 1 - np.eye(2), 1e12)
     assert result.lower <= entropy(source, base=2) <= result.upper
     assert not cm.rate_distortion([0.7, 0.3], 1e15 + 1 - np.eye(2), 1e15 + 0.25).proven
-    assert cm.rate_distortion([0.7, 0.3], 5 - np.eye(2), 4.3).upper < 1e-8
+    assert cm.rate_distortion([0.5, 0.5], 2 - np.eye(2), 1.5).upper == 0

@@ -146,3 +146,10 @@ def test_a_vertex_that_a_zero_rules_out_leaves_its_weight_to_the_others(around, 
     result = cm.capacity(both)
     assert np.abs(result.worst_case.sum(axis=1) - 1).max() < 1e-15
     assert cm.verify(both, result).ok
+
+
+def test_such_parts_verify_where_the_worst_case_is_exactly_in_both():
+    center = np.array([[0.7, 0.2, 0.1], [0.1, 0.8, 0.1], [0.15, 0.25, 0.6]])
+    move = np.outer([1, 0, 0], [-0.1, 0.1, 0])
+    both = Hull([center, center - move]) & Affine(center, [move])
+    assert cm.verify(both, cm.capacity(both), rigorous=True).ok

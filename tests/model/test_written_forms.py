@@ -28,8 +28,19 @@ def perspective(Q):
     return [worst, s == 1, cp.perspective(cp.square(x), s) <= 0.05**2]
 
 
-def optimized(Q):
-    inner = cp.Problem(cp.Minimize(t := cp.Variable()), [cp.abs(Q - W) <= t])
+def perspectives(Q):
+    s, changes = cp.Variable(nonneg=True), cp.vec(Q - W, order="C")
+    return [s == 1, *(cp.perspective(cp.square(changes[k]), s) <= 0.05**2 for k in range(9))]
+
+
+def supported(Q):
+    y, changes = cp.Variable(9), cp.vec(Q - W, order="C")
+    loose, tight = (cp.suppfunc(y, [cp.norm(y, 1) <= size]) for size in (0.1, 1))
+    return [loose(changes) <= 0.05, tight(changes) <= 0.05]
+
+
+def optimized(Q, factor=1):
+    inner = cp.Problem(cp.Minimize(t := cp.Variable()), [factor * cp.abs(Q - W) <= t])
     return [partial_optimize(inner, opt_vars=[t]) <= 0.05]
 
 
@@ -38,7 +49,10 @@ def optimized(Q):
     [
         perspective,
         optimized,
-        lambda Q: [cp.transforms.indicator([cp.abs(Q - W) <= 0.05]) <= 0],
+        lambda Q: [*optimized(Q, 0.5), *optimized(Q)],
+        perspectives,
+        supported,
+        lambda Q: [cp.transforms.indicator([cp.abs(Q - W) <= x]) <= 0 for x in (0.2, 0.05)],
         lambda Q: [cp.abs(1j * (Q - W)) <= 0.05],
         lambda Q: [cp.power(cp.abs(Q - W) / 0.1, 1.0015) <= 0.5**1.0015],
         lambda Q: [cp.power(cp.abs(Q - W) / 0.1, np.pi) <= 0.5**np.pi],
@@ -74,6 +88,19 @@ def test_a_norm_and_a_geometric_mean_keep_their_exponents():
     Q = verified(cm.ConvexSet(W.shape, constraints)).worst_case
     assert np.linalg.norm(Q[1] - W[1], order) == pytest.approx(0.1, abs=2e-6)
     assert np.prod(Q[0] ** weights) == pytest.approx(0.4, abs=2e-6)
+
+
+def test_a_geometric_mean_may_have_a_weight_of_0():
+    def constraints(Q):
+        return [cp.geo_mean(Q[0], [0.8123, 0.1877, 0]) >= 0.5, Q[1, 2] >= 0.8]
+
+    Q = verified(cm.ConvexSet((2, 3), constraints)).worst_case
+    assert Q[0, 0] ** 0.8123 * Q[0, 1] ** 0.1877 == pytest.approx(0.5, abs=1e-6)
+
+
+def test_an_exponent_that_cannot_be_restored_is_refused():
+    with pytest.raises(cm.ModelError, match="exponent that CVXPY rounds"):
+        cm.ConvexSet(W.shape, lambda Q: [cp.transforms.indicator([Q**1.2345 <= 0.9]) <= 0])
 
 
 def test_cumulative_sums_of_the_input_are_costs(tmp_path):

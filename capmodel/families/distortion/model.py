@@ -67,7 +67,9 @@ class Source:
         # The mean itself would round away a small excess over a large least distortion.
         excess = self.distortion[self.occurs] / 2 - self._minima[self.occurs, None] / 2
         room = (limit / 2 - self.least / 2) - self._rounding / 2
-        return np.asarray(self.p[self.occurs] @ excess <= max(room, 0.0))
+        means = self.p[self.occurs] @ excess
+        negligible = self._rounding <= 1e-12 * means
+        return np.asarray((means <= max(room, 0.0)) | (negligible & (self.constants <= limit)))
 
     def checked(self, limit: Any) -> float:
         value = real_number(limit, "limit")

@@ -93,28 +93,28 @@ class Problem(FamilyProblem[Result], family="quantum"):
             first = budgets.repair(budgets.spread(np.ones(budgets.usable.sum())))[usable]
             first += 1e-3 / len(first) / np.maximum(budgets.reduced.max(1, initial=0), 1)
             tracker.offer_lower(0.0, budgets.slater_point)
-            above: OutputState | None = None
             steps = descend(at, normalized(first), budgets.reduced)
             for tracker.iterations, (mixture, prices) in enumerate(steps):
                 weights = budgets.spread(normalized(mixture.p))
                 # As the audit evaluates it, since σ's least eigenvalues change with any rounding.
                 nats, prices = self._mixture(normalized(weights)).upper(*every, budgets, prices)
-                if not above or nats < above.nats:
-                    above = OutputState(nats, weights, prices / budgets.scale)
-                tracker.offer_upper(min(nats, self._most()))
+                tracker.offer_upper(nats, (weights, prices))
                 p = budgets.repair(budgets.spread(mixture.p))
                 tracker.offer_lower(at(p[usable]).lower(), p)
                 tracker.record("newton")
                 if tracker.ended():
                     break
-            assert above is not None
-            above = replace(above, nats=tracker.upper)
+            status, (weights, prices) = tracker.ended() or "stalled", tracker.at_upper
+            if status != "optimal" and tracker.upper > self._most():
+                tracker.offer_upper(self._most())
+                tracker.record("newton")
+            above = OutputState(tracker.upper, weights, prices / budgets.scale)
             prices = above.prices.copy()
             for k in kinks(budgets):
                 gains = at(tracker.at_lower[usable]).exact_divergences(*every)
                 prices[k] = right_slope(self.costs, budgets, k, gains[None])
             return Result(
-                **tracker.fields(tracker.ended() or "stalled", "newton"),
+                **tracker.fields(tracker.ended() or status, "newton"),
                 input_distribution=tracker.at_lower,
                 prices=prices / tracker.unit,
                 inputs=given.inputs,

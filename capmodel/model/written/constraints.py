@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from capmodel.base.errors import ModelError
-from capmodel.base.information import EPS, Array
+from capmodel.base.information import Array
 from capmodel.base.machine import require_memory
-from capmodel.base.quiet import quietly
 from capmodel.base.validation import times
 from capmodel.numerics.conic_system import conic_system
 from capmodel.numerics.matrices.entries import Matrix, csr
+
+from .atoms import as_stated, is_opaque
 
 
 def checked_constraints(returned: Any, owner: str) -> list[Any]:
@@ -22,49 +23,7 @@ def checked_constraints(returned: Any, owner: str) -> list[Any]:
     constraints = [returned] if single else list(returned)
     for position, constraint in enumerate(constraints):
         _check(constraint, position, owner)
-    return list(map(_with_stated_exponents, constraints))
-
-
-def _with_stated_exponents(node: Any) -> Any:
-    """CVXPY rounds an exponent to a fraction of small terms, which describes another set."""
-    if _is_opaque(node):
-        return node
-    arguments = list(map(_with_stated_exponents, node.args))
-    if (getattr(node, "approx_error", None) or 0) > 4 * EPS:
-        return _refined(node, arguments)
-    changed = any(new is not old for new, old in zip(arguments, node.args, strict=True))
-    return node.copy(arguments) if changed else node
-
-
-def _refined(atom: Any, arguments: list[Any]) -> Any:
-    """The same atom, with a fraction that is its exponent up to rounding."""
-    if hasattr(atom, "original_p"):
-        settings = {"p": atom.original_p, "axis": atom.axis, "keepdims": atom.keepdims}
-    else:
-        settings = {"p": getattr(atom.p, "value", atom.p)}
-        settings |= {"axis": atom.axis, "keepdims": atom.keepdims} if hasattr(atom, "axis") else {}
-    for bits in range(14, 53, 2):
-        with quietly():
-            refined = type(atom)(*arguments, **settings, max_denom=2**bits)
-        if refined.approx_error <= 4 * EPS:
-            break
-    return refined
-
-
-def _nodes(node: Any) -> Iterator[Any]:
-    yield node
-    if not _is_opaque(node):
-        for argument in node.args:
-            yield from _nodes(argument)
-
-
-def _is_opaque(node: Any) -> bool:
-    """Whether it holds a program of its own, so that it cannot be copied with other leaves."""
-    return type(node).__name__.lower() in ("perspective", "partialproblem", "indicator")
-
-
-def is_opaque(constraint: Any) -> bool:
-    return any(map(_is_opaque, _nodes(constraint)))
+    return as_stated(constraints)
 
 
 def moved(constraints: list[Any], variable: Any, value: Any) -> list[Any]:

@@ -16,7 +16,8 @@ from capmodel.model.cost import Cost, charged
 from capmodel.model.geometry.base import Minimum
 from capmodel.numerics.conic_system import ConicSystem, conic_system
 
-from .constraints import asked, is_opaque, linear_map, moved, rebuilt, signed
+from .atoms import is_opaque
+from .constraints import asked, linear_map, moved, rebuilt, signed
 from .region import Point, Region
 
 NO_INPUT = "No input distribution meets the constraints and the budgets; loosen or drop one."

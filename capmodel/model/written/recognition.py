@@ -16,7 +16,8 @@ from capmodel.model.separable.distances import Absolute, Forward, Reverse, Squar
 from capmodel.model.separable.table import Limit, Statement
 from capmodel.numerics.matrices.entries import Matrix, by_row, csr, dense, like
 
-from .constraints import is_opaque, linear_map, rebuilt, signed
+from .atoms import is_opaque
+from .constraints import linear_map, rebuilt, signed
 
 # Each further limit on a row nests the search once more.
 _MOST_LIMITS = 3
