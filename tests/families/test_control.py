@@ -1,6 +1,7 @@
 """Decision processes, against Riccati's equation, value iteration and proven capacities."""
 
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -110,7 +111,10 @@ def test_a_discounted_case_matches_value_iteration(discount, start):
 def test_the_engines_bracket_one_program(seed, basis):
     process = control.Process((0, 1), (0, 0.5), holding, transition=stock)
     options = {"basis": basis, "samples": 400, "seed": seed, "steps": 0}
-    runs = [control.solve(process, engine=e, **options) for e in ("auto", "fast-gradient", "scs")]
+    runs = [control.solve(process, engine=e, **options) for e in ("auto", "fast-gradient")]
+    # SCS before 3.3 can stall here, and its bounds must hold then too.
+    with warnings.catch_warnings(action="ignore", category=cm.ConvergenceWarning):
+        runs.append(control.solve(process, engine="scs", **options))
     assert max(r.program_lower for r in runs) <= min(r.program_upper for r in runs)
     assert control.solve(process, **options).value == runs[0].value
     assert control.solve(process, **options | {"samples": 800}).value <= runs[0].program_upper
