@@ -66,3 +66,9 @@ def test_a_triangle_that_is_cut_short_is_refused():
     assert counts(text + "2\n7\n").matrix.tolist() == [[9, 1, 9], [1, 4, 2], [9, 2, 7]]
     with pytest.raises(cm.ModelError, match="4 of 6 entries"):
         counts(text)
+
+
+def test_a_matrix_under_the_name_of_labels_is_none():
+    assert counts('{"rows": [[9, 1], [2, 8]]}').matrix.tolist() == [[9, 1], [2, 8]]
+    found = counts('{"columns": ["a", "b"], "rows": [[9, 1], [2, 8]]}')
+    assert (found.inputs, found.outputs) == (None, ("a", "b"))

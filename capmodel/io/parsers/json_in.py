@@ -163,6 +163,8 @@ def _from_mapping(
 
 
 def _from_lists(rows: list[Any], beside: dict[str, Any], name: str, remarks: Remarks) -> Any:
+    # The matrix may itself be named "rows".
+    beside = {key: x for key, x in beside.items() if isinstance(x, list) and x is not rows}
     for row_key, column_key in _LABEL_KEYS:
         left, top = beside.get(row_key), beside.get(column_key)
         if isinstance(top, list) and all(_is_flat(row) and len(row) == len(top) for row in rows):
@@ -172,7 +174,9 @@ def _from_lists(rows: list[Any], beside: dict[str, Any], name: str, remarks: Rem
                 )
             if not any(key in beside for key, _ in _LABEL_KEYS):
                 return _table([top, *rows], name)
-    if keys := [key for pair in _LABEL_KEYS for key in pair if isinstance(beside.get(key), list)]:
+    if keys := [
+        x for x in beside if any(x in pair for pair in _LABEL_KEYS) and _is_flat(beside[x])
+    ]:
         remarks.warnings.append(
             f"The labels in {listed(keys)} of {name} are left out; they need one matrix, with a "
             "label for each of its rows and columns. Are its rows the inputs?"
