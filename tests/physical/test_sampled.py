@@ -1,5 +1,7 @@
 """A matrix that only samples a real-valued output proves nothing, whatever is made of it."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -47,3 +49,8 @@ def test_what_cannot_carry_the_mark_refuses_it(channel):
     for call in cm.memory.Problem, cm.memory.capacity, cm.memory.feedback_capacity:
         with pytest.raises(cm.ModelError, match="real-valued"):
             call(channel)
+
+
+def test_a_stored_file_has_the_mark():
+    problem, result = cm.load(Path(__file__).parents[1] / "saved" / "version-2" / "sampled.json")
+    assert (result.proven, cm.solve(problem).proven) == (False, False)
