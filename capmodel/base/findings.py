@@ -1,12 +1,14 @@
 """What the audit of a certificate finds, in any family."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .bracket import Bracket
 from .information import nats_per
+
+_Certificate = TypeVar("_Certificate")
 
 
 class Misfit(Exception):
@@ -47,6 +49,12 @@ class Findings:
 def require(condition: Any, reason: str) -> None:
     if not condition:
         raise Misfit(reason)
+
+
+def certificate_of(result: Any, kind: type[_Certificate]) -> _Certificate:
+    if not isinstance(certificate := result.certificate, kind):
+        raise Misfit("The result has no certificate.")
+    return certificate
 
 
 def checked_array(

@@ -85,10 +85,10 @@ def check_command(
     capmodel check problem.toml iterates.csv --plot run.png
     capmodel check channel.csv run.mat --kl 0.01 --tol 1e-4
     """
-    require_plot(plot, [*given["file"], iterates])
+    require_plot(plot)
     if iterates == "-" and "-" in given["file"]:
         raise ModelError("Both PROBLEM and FILE are standard input; make one of them a file.")
-    with telling(plot=plot) as remarks:
+    with telling([*given["file"], iterates], plot=plot) as remarks:
         problem = as_problem((declaration := declaration_of(given, remarks)).problem())
         run = read_iterates(open_source(iterates), problem, variable, remarks)
     units = declaration.options.get("units", "bits")
@@ -111,8 +111,8 @@ def cross_check_command(as_json: bool, plot: str | None, **given: Any) -> int:
 
     FILE is as in solve. --time-limit is for each engine, and is 10 seconds by default.
     """
-    require_plot(plot, given["file"])
-    with telling(plot=plot) as remarks:
+    require_plot(plot)
+    with telling(given["file"], plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
         problem = declaration.problem()
     shared = {k: v for k, v in declaration.options.items() if k in ("units", "time_limit")}

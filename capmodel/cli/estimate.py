@@ -19,7 +19,7 @@ from capmodel.model.cost import Cost
 
 from . import INTERRUPTED
 from .figures import draw_estimate, require_plot
-from .inputs import checked_options, echo_of, require_output, telling
+from .inputs import checked_options, echo_of, telling
 from .options import (
     Subcommand,
     cost_options,
@@ -74,9 +74,7 @@ def estimate_command(as_json: bool, target: str | None, plot: str | None, **give
     capmodel estimate counts.csv --method sharp
     capmodel estimate log.csv --input dose --output early --output late --where type=BJ
     """
-    if target is not None:
-        require_output(target, "--save", [given["file"]])
-    require_plot(plot, [given["file"]])
+    require_plot(plot)
     costs, options = costs_of(given), checked_options(solve_options_of(given))
     found, stop, echo = _estimated(_read(given, save=target, plot=plot), given, costs, options)
     show(to_json(found) if as_json else f"{found}\n{echo}".rstrip())
@@ -94,7 +92,7 @@ def _read(given: dict[str, Any], **outputs: str | None) -> Counts | Log | Estima
     hints = hints_of(given, given["key"][-1] if given["key"] else None)
     asked = click.get_current_context().get_parameter_source("method")
     sharp = given["method"] == "sharp"
-    with telling(**outputs) as remarks:
+    with telling([given["file"]], **outputs) as remarks:
         if stored := estimate_in(source := open_source(given["file"])):
             remarks.steps.append("This is a saved estimate, so only --json and --plot apply.")
             return stored

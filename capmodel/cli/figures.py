@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -18,19 +17,17 @@ from capmodel.model.family_problem import FamilyProblem
 from capmodel.model.physical.family import Family
 from capmodel.model.problem import Problem
 
-from .inputs import require_output
 from .printing import say
 
 _FORMATS = ("png", "svg", "pdf")
 
 
-def require_plot(path: str | None, sources: Iterable[str]) -> None:
+def require_plot(path: str | None) -> None:
     """Refuse, before the run, a plot that could not be made after it."""
     if path is None:
         return
     if _format(path) not in _FORMATS:
         raise ModelError(f"--plot is {path!r:.80}; end its name with .png, .svg or .pdf.")
-    require_output(path, "--plot", sources)
     require_extra("matplotlib.figure", "plot", "--plot")
 
 

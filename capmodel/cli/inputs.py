@@ -29,20 +29,20 @@ from .printing import say
 
 
 @contextlib.contextmanager
-def telling(**outputs: str | None) -> Iterator[Remarks]:
+def telling(files: Iterable[str], **outputs: str | None) -> Iterator[Remarks]:
     """Tell what the reader did and doubts, before the run; or add its doubts to an error.
 
-    ``outputs`` are the paths of the flags that write. They must spare each other, and the further
-    files that the reader opened.
+    ``outputs`` are the paths of the flags that write. They must spare each other, the ``files``
+    that the command names, and the further ones that the reader opened.
     """
     paths = {f"--{flag}": path for flag, path in outputs.items() if path is not None}
+    _require_outputs(paths, [*files])
     if len({os.path.realpath(os.path.expanduser(path)) for path in paths.values()}) < len(paths):
         raise ModelError(f"{' and '.join(paths)} name the same file; give each its own.")
     remarks = Remarks()
     try:
         yield remarks
-        for flag, path in paths.items():
-            require_output(path, flag, remarks.files)
+        _require_outputs(paths, remarks.files)
     except ModelError as error:
         raise remarks.explaining(error) from None
     for kind, texts in (("note", remarks.steps), ("warning", remarks.warnings)):
@@ -164,10 +164,13 @@ def checked_options(options: dict[str, Any]) -> Options:
     return replace(Options.checked(**options), outlast_interrupt=True)
 
 
-def require_output(path: str, flag: str, sources: Iterable[str]) -> None:
-    """Refuse, before the run, a path that cannot be written or that holds the input."""
-    target = writable(path)
-    for source in sources:
-        with contextlib.suppress(OSError):
-            if os.path.samefile(target, os.path.expanduser(source)):
-                raise ModelError(f"{flag} names the file that is being read; choose another path.")
+def _require_outputs(paths: dict[str, str], sources: list[str]) -> None:
+    """Refuse, before the run, a flag's path that cannot be written or that holds an input."""
+    for flag, path in paths.items():
+        target = writable(path)
+        for source in sources:
+            with contextlib.suppress(OSError):
+                if os.path.samefile(target, os.path.expanduser(source)):
+                    raise ModelError(
+                        f"{flag} names the file that is being read; choose another path."
+                    )

@@ -11,7 +11,7 @@ from capmodel.model.problem import Problem, as_problem, finite_model
 from capmodel.programs.cbf import cbf_text
 from capmodel.programs.standard import Form
 
-from .inputs import declaration_of, echo_of, require_output, telling
+from .inputs import declaration_of, echo_of, telling
 from .options import Subcommand, json_option, problem_options
 from .printing import aside, show
 
@@ -19,7 +19,7 @@ _units = click.option("--units", type=click.Choice(["bits", "nats"]), help="Thos
 
 
 def _problem(given: dict[str, Any], out: str | None = None) -> Problem:
-    with telling(out=out) as remarks:
+    with telling(given["file"], out=out) as remarks:
         problem = as_problem(declaration_of(given, remarks).problem())
     aside(echo_of(problem.channels))
     return problem
@@ -60,5 +60,4 @@ def export_command(form: Form, out: str | None, **given: Any) -> None:
     if out is None:
         show(cbf_text(finite_model(_problem(given)), form), newline=False)
     else:
-        require_output(out, "--out", given["file"])
         export(out, _problem(given, out), form=form)

@@ -10,7 +10,7 @@ from capmodel.io.storing import save
 
 from . import INTERRUPTED
 from .figures import draw_result, require_plot
-from .inputs import checked_options, declaration_of, require_output, telling, with_echo
+from .inputs import checked_options, declaration_of, telling, with_echo
 from .options import Subcommand, engine_options, json_option, plot_option, problem_options
 from .printing import say, show
 
@@ -34,10 +34,8 @@ def solve_command(as_json: bool, target: str | None, plot: str | None, **given: 
     capmodel solve pairs.csv --input sent --output heard --count n --normalize
     capmodel solve problem.toml --save result.json
     """
-    if target is not None:
-        require_output(target, "--save", given["file"])
-    require_plot(plot, given["file"])
-    with telling(save=target, plot=plot) as remarks:
+    require_plot(plot)
+    with telling(given["file"], save=target, plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
         problem, options = declaration.problem(), checked_options(declaration.options)
     result = options.run_any(problem, None, repeated=False)

@@ -25,7 +25,7 @@ from capmodel.proof.result import Result, column_names
 
 from . import INTERRUPTED
 from .figures import draw_curve, require_plot
-from .inputs import checked_options, declaration_of, echo_of, require_output, telling
+from .inputs import checked_options, declaration_of, echo_of, telling
 from .options import (
     Subcommand,
     engine_options,
@@ -67,14 +67,12 @@ def sweep_command(
     capmodel sweep channel.csv --cost 0,1 --vary budget --values 0.1,0.2,0.5 -o curve.csv
     """
     points = _points(values)
-    if out is not None:
-        require_output(out, "--out", given["file"])
-    require_plot(plot, given["file"])
+    require_plot(plot)
     if unbudgeted := vary.startswith("budget") and len(given["cost"]) == len(given["budget"]) + 1:
         given["budget"] = [*given["budget"], max(points)]
     if vary in _RADIAL:
         given[_RADIAL[vary].key] = max(*points, 0.0)
-    with telling(out=out, plot=plot) as remarks:
+    with telling(given["file"], out=out, plot=plot) as remarks:
         declaration = declaration_of(given, remarks)
         if unbudgeted and isinstance(declaration, Declaration):
             declaration = _with_last_budget_at(declaration, _cost_number(vary), len(given["cost"]))

@@ -5,7 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from capmodel.base.findings import Findings, checked_array, checked_distribution, require
+from capmodel.base.findings import (
+    Findings,
+    certificate_of,
+    checked_array,
+    checked_distribution,
+    require,
+)
 from capmodel.base.information import EPS
 from capmodel.model.budgets import within_budget
 
@@ -19,10 +25,7 @@ _ROOM = 2e-12
 
 
 def audit(model: Model, most: float, result: Result) -> Findings:
-    require(
-        isinstance(certificate := result.certificate, Certificate), "The result has no certificate."
-    )
-    assert certificate is not None
+    certificate = certificate_of(result, Certificate)
     below, above, channel = certificate.lower, certificate.upper, model.channels[0]
     points = checked_array(
         below.points, "mass points", (np.size(below.points),), channel.low, channel.high

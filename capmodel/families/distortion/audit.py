@@ -3,13 +3,13 @@
 import numpy as np
 
 from capmodel.base.extras import require_extra
-from capmodel.base.findings import Findings, checked_array, require
+from capmodel.base.findings import Findings, certificate_of, checked_array, require
 from capmodel.base.information import EPS, entropies, normalized, row_dot
 from capmodel.proof.certificate import information_error
 
 from .model import Source
 from .result import Certificate, RateDistortion
-from .tilting import lower_bound, weights
+from .tilting import lower_bound_at
 
 # Any Z gives a bound, but beside a smaller one the weights that ``tilting`` cuts to 0 would count.
 _LEAST_SUM = 1e-60
@@ -18,10 +18,7 @@ _LEAST_SUM = 1e-60
 def audit(
     model: Source, limit: float, most: float, result: RateDistortion, rigorous: bool
 ) -> Findings:
-    require(
-        isinstance(certificate := result.certificate, Certificate), "The result has no certificate."
-    )
-    assert certificate is not None
+    certificate = certificate_of(result, Certificate)
     below, above, scaled = certificate.lower, certificate.upper, model.scaled(limit)
     channel = checked_array(above.test_channel, "test channel", model.distortion.shape, least=0)
     require(
@@ -35,8 +32,7 @@ def audit(
     if below.sums is not None:
         require(0 <= below.slope < np.inf, "The certificate's slope is out of range.")
         sums = np.maximum(checked_array(below.sums, "sums", scaled.p.shape, least=0), _LEAST_SUM)
-        loads = (scaled.p / sums) @ weights(scaled, below.slope)
-        found.lower = lower_bound(scaled, below.slope, sums, loads)
+        found.lower = lower_bound_at(scaled, below.slope, sums)
 
     mean = model.mean(channel)
     forbidden = scaled.allowed is not None and rows[~scaled.allowed].any()

@@ -66,10 +66,14 @@ class Source:
         """The reproductions that meet ``limit`` alone."""
         # The mean itself would round away a small excess over a large least distortion.
         excess = self.distortion[self.occurs] / 2 - self._minima[self.occurs, None] / 2
-        room = (limit / 2 - self.least / 2) - self._rounding / 2
         means = self.p[self.occurs] @ excess
         negligible = self._rounding <= 1e-12 * means
-        return np.asarray((means <= max(room, 0.0)) | (negligible & (self.constants <= limit)))
+        within = means <= max(self._half_room(limit), 0.0)
+        return np.asarray(within | (negligible & (self.constants <= limit)))
+
+    def _half_room(self, limit: float) -> float:
+        """Half of what ``limit`` surely leaves above the least distortion."""
+        return float((limit / 2 - self.least / 2) - self._rounding / 2)
 
     def checked(self, limit: Any) -> float:
         value = real_number(limit, "limit")
@@ -85,7 +89,7 @@ class Source:
         # Halves cannot overflow.
         minima = self._minima[self.occurs, None]
         excess = snapped(self.distortion[self.occurs], minima) / 2 - minima / 2
-        p, room = self.p[self.occurs], (limit / 2 - self.least / 2) - self._rounding / 2
+        p, room = self.p[self.occurs], self._half_room(limit)
         if room <= self._rounding:
             return Scaled(p, np.zeros(excess.shape), excess == 0, 0.0, 0.0)
         excess /= room

@@ -13,7 +13,7 @@ from capmodel.numerics.interior_point import descend
 from .conic import conic_points
 from .model import Scaled, Source
 from .result import BlahutBound, Certificate, ChannelRate, RateDistortion
-from .tilting import Tilted, lower_bound, weights
+from .tilting import Tilted, lower_bound_at
 
 
 def solved(model: Source, limit: float, engine: str, tracker: BoundTracker) -> RateDistortion:
@@ -77,8 +77,7 @@ def _newton(model: Scaled, tracker: BoundTracker) -> None:
 
 def _conic(model: Scaled, solver: str, tracker: BoundTracker) -> None:
     for q, slope, sums in conic_points(model, solver, tracker):
-        loads = (model.p / sums) @ weights(model, slope)
-        lower = BlahutBound(lower_bound(model, slope, sums, loads), float(slope), sums)
+        lower = BlahutBound(lower_bound_at(model, slope, sums), float(slope), sums)
         tracker.offer_lower(lower.nats, (slope, lower))
         _offer(Tilted(model, q, max(slope, 1e-6), 1e-15), tracker, solver)
         if tracker.ended():

@@ -43,6 +43,11 @@ def lower_bound(model: Scaled, slope: float, sums: Array, loads: Array) -> float
     return float(-slope - model.p @ logs - math.log(loads.max()) - rounding)
 
 
+def lower_bound_at(model: Scaled, slope: float, sums: Array) -> float:
+    """The same, where the loads have yet to be found."""
+    return lower_bound(model, slope, sums, (model.p / sums) @ weights(model, slope))
+
+
 class Tilted:
     """Φ at ``q``, as an ``interior_point.Point``. The slope is sought from ``slope`` on."""
 

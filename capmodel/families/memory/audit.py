@@ -6,7 +6,7 @@ import numpy as np
 
 from capmodel.base.errors import ModelError
 from capmodel.base.extras import require_extra
-from capmodel.base.findings import Findings, Misfit, checked_array, require
+from capmodel.base.findings import Findings, Misfit, certificate_of, checked_array, require
 from capmodel.base.information import EPS, FLOOR, Array, entropies, most_information, normalized
 from capmodel.proof.certificate import divergence_bounds, information_error
 
@@ -31,9 +31,7 @@ def audit(
     result: Result,
     rigorous: bool,
 ) -> Findings:
-    certificate = result.certificate
-    require(isinstance(certificate, Certificate), "The result has no certificate.")
-    assert certificate is not None
+    certificate = certificate_of(result, Certificate)
     below, above = certificate.lower, certificate.upper
     if rigorous:
         require_extra("flint", "rigorous", "A rigorous check")

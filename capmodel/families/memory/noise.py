@@ -12,7 +12,7 @@ from .channel import FiniteStateChannel
 from .constraint import Automaton
 from .source import Source
 from .windows import MOST_ENTRIES, Tree
-from .word_laws import laws_of
+from .word_laws import laws_of, roundings_per_use
 
 # The pairs of words that a block's entropy sums over, times the states' square: by default, and
 # when a user names the memory.
@@ -87,8 +87,7 @@ def block_entropies(kernel: Array, depth: int, memory: int) -> Array:
     entropies, drift = np.concatenate(parts).T, kernel.sum(axis=2)
     for _ in range(memory - depth):
         entropies = (drift @ entropies).reshape(states, -1)
-    # Each use has the kernel's own sum, and one over the states. A relative error in a chance is an
-    # absolute one under the logarithm: the 2.
-    fan = int(np.count_nonzero(kernel.reshape(states * inputs, -1), axis=1).max())
-    roundings = (memory + 2) * (fan + states + 10) + 2 * outputs ** math.ceil(depth / 2) + outputs
+    roundings = (memory + 2) * roundings_per_use(kernel)
+    roundings += 2 * outputs ** math.ceil(depth / 2) + outputs
+    # A relative error in a chance is an absolute one under the logarithm: the 2.
     return np.asarray(entropies - roundings * EPS * (2 + entropies))

@@ -26,9 +26,7 @@ class WordLaws:
         self._blocks[-1] = self._blocks[-1].reshape(len(blocks[most]), -1, states).sum(axis=2)
         # The inputs that come after each block.
         self._later = [inputs ** sum(steps[k + 1 :]) for k in range(len(steps))]
-        fan = int(np.count_nonzero(kernel.reshape(states * inputs, -1), axis=1).max())
-        # For each use: the kernel's own sum, which misses 1, and a block's sum over the states.
-        self.roundings = length * (fan + states + 10) + sum(
+        self.roundings = length * roundings_per_use(kernel) + sum(
             int(np.count_nonzero(block, axis=1).max()) for block in self._blocks
         )
 
@@ -45,6 +43,13 @@ class WordLaws:
         for block, later in zip(self._blocks, self._later, strict=True):
             law = _applied(block.T, law, later)
         return law.reshape(count, -1)
+
+
+def roundings_per_use(kernel: Array) -> int:
+    """Each use has the kernel's own sum, which misses 1, and one over the states."""
+    states, inputs = kernel.shape[:2]
+    fan = int(np.count_nonzero(kernel.reshape(states * inputs, -1), axis=1).max())
+    return int(fan + states + 10)
 
 
 def _applied(matrix: Array, values: Array, later: int) -> Array:

@@ -9,7 +9,12 @@ import numpy as np
 
 from capmodel.base.display import counted
 from capmodel.base.errors import ModelError
-from capmodel.base.findings import Findings, checked_array, checked_distribution, require
+from capmodel.base.findings import (
+    Findings,
+    certificate_of,
+    checked_array,
+    checked_distribution,
+)
 from capmodel.base.information import Array, ArrayLike, most_information, nats_per, normalized
 from capmodel.base.labels import Labels
 from capmodel.base.validation import one_of
@@ -127,8 +132,8 @@ class Problem(FamilyProblem[Result], family="quantum"):
             raise ModelError(
                 "Ball arithmetic does not cover quantum states; verify it without rigorous."
             )
-        require(isinstance(result.certificate, Certificate), "The result has no certificate.")
-        below, above = result.certificate.lower, result.certificate.upper
+        certificate = certificate_of(result, Certificate)
+        below, above = certificate.lower, certificate.upper
         given, budgets, count = self._states, self._budgets, len(self.states)
         p = checked_distribution(below.input_distribution, "input", count)
         prices = checked_array(above.prices, "prices", (len(self.costs),), least=0)
